@@ -1,0 +1,1 @@
+"""Momentum and frequency grids, and the transforms between their layouts."""

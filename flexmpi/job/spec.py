@@ -1,0 +1,83 @@
+"""What a validated job holds. Energies and temperatures are in the model's units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from flexmpi.model.hamiltonian import Cell, Model
+
+PAIRING = ("singlet", "triplet")
+PARTICLE_HOLE = ("density", "magnetic")
+
+
+@dataclass(frozen=True)
+class Grid:
+    mesh: Cell  # padded with ones to three axes
+    temperature: float | None = None  # only `tc` can do without
+    accuracy: float = 1e-8  # of the frequency basis
+    omega_max: float | None = None  # chosen from the model unless given
+
+
+@dataclass(frozen=True)
+class Solver:
+    method: str = "flex"  # or "rpa"
+    tolerance: float = 1e-7
+    max_iterations: int = 200  # at one temperature
+    eigen_tolerance: float = 1e-7
+    symmetry: bool = True  # False computes on the whole zone in complex arithmetic
+    seed: Path | None = None  # a stored result to start from
+
+
+@dataclass(frozen=True)
+class Window:
+    """Cutoffs of a uniform Matsubara grid, for the two parts of the vertex."""
+
+    fluctuating: float
+    instantaneous: float
+
+
+@dataclass(frozen=True)
+class Channel:
+    kind: str
+    q: Cell | None = (0, 0, 0)  # mesh indices, each in range(n); None for a scan
+    q_written: tuple[float, ...] | None = None  # the same momentum as the job gave it
+    scan: tuple[Cell, ...] | None = None  # the path's or patch's mesh points; None for the whole zone
+    count: int = 1
+    max_displacement: float | None = None
+    symmetry: str | None = None
+    parity: str | None = None  # "even" or "odd" in frequency
+    left: bool = False
+    window: Window | None = None
+    total_frequency: int = 0  # Ω / 2πT; needs a window
+    vertex: str = "single-exchange"  # or "conserving"
+    susceptibility: bool = False
+
+
+@dataclass(frozen=True)
+class TcSearch:
+    floor: float | None = None  # the lowest temperature to try; chosen from the band width unless given
+    precision: float = 1e-3  # relative width of the final bracket
+
+
+@dataclass(frozen=True)
+class Sweep:
+    command: str  # "run" or "tc"
+    axes: Mapping[str, tuple[Any, ...]]  # dotted job key -> its values; the points are their product
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    grid: Grid
+    solver: Solver = Solver()
+    channels: tuple[Channel, ...] = ()
+    tc: TcSearch = TcSearch()
+    sweep: Sweep | None = None
+    title: str = ""
+    # The job as it was read, overrides applied, and the folder that its paths are relative to.
+    document: Mapping[str, Any] = field(default_factory=dict)
+    folder: Path = Path()
+    notes: tuple[str, ...] = ()  # repairs and warnings to show the user

@@ -1,0 +1,1 @@
+"""Pairing and particle-hole kernels and their eigenstates."""

@@ -1,0 +1,1 @@
+"""Hamiltonians: presets, term lists, Wannier90 files and the bond basis."""

@@ -1,0 +1,1 @@
+"""Communicators, exchanges between ranks and timing."""

@@ -1,0 +1,1 @@
+"""Whole calculations: one temperature, Tc, sweeps and convergence."""

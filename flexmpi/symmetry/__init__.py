@@ -1,0 +1,1 @@
+"""The point group of a model and the names of its representations."""

@@ -1,0 +1,33 @@
+"""A space-group operation, as it acts on cells and orbitals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """c†_a(R) → Σ_b mixing[b, a] c†_b(rotation @ R + shifts[a]).
+
+    `mixing` is real and orthogonal, and orbitals that it mixes have the same shift.
+    """
+
+    rotation: np.ndarray  # [3, 3] integers
+    shifts: np.ndarray  # [orbital, 3] integers
+    mixing: np.ndarray  # [orbital, orbital]
+
+    @classmethod
+    def identity(cls, orbitals: int) -> Operation:
+        return cls(np.eye(3, dtype=int), np.zeros((orbitals, 3), int), np.eye(orbitals))
+
+    @property
+    def is_permutation(self) -> bool:
+        """Whether each orbital goes into a single one, up to a sign."""
+        return bool(np.all(np.abs(self.mixing).max(axis=0) > 1 - 1e-12))
+
+    @property
+    def momentum_rotation(self) -> np.ndarray:
+        """The integer matrix that acts on k in reciprocal lattice vectors."""
+        return np.rint(np.linalg.inv(self.rotation).T).astype(int)
