@@ -1,0 +1,78 @@
+"""Self-consistency at one temperature."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from flexmpi.errors import NotConverged
+from flexmpi.flex.equations import Equations, Solution, State
+from flexmpi.flex.mixing import Anderson
+from flexmpi.flex.observer import Observer
+from flexmpi.grids.basis import both_signs, with_negative_frequencies
+from flexmpi.grids.hermitian import along_last_axis
+
+_MARGIN_WEIGHT = 2.0  # of log δ beside Σ, in the norm that mixing minimises
+_LONGEST_MARGIN_STEP = 0.7
+_PATIENCE = 40  # iterations without a halved residual, before giving up
+
+
+def iterate(
+    equations: Equations, start: State, tolerance: float, damping: float, observer: Observer
+) -> tuple[Solution, int]:
+    """Mix Σ and log δ until both stand still. Returns the solution and the iterations taken."""
+    problem, shape = equations.problem, start.sigma_kabw.shape
+    unit = problem.energy_scale / 8
+    weights = np.repeat(problem.zone.weights / unit**2, 2 * math.prod(shape[1:]))
+    mixer = Anderson(np.append(weights, _MARGIN_WEIGHT**2 * problem.team.is_root), problem.team, damping)
+    x = np.append(start.sigma_kabw.view(float), math.log(start.margin))
+    mu, best, best_at = start.mu, math.inf, 0
+    for count in range(1, problem.solver.max_iterations + 1):
+        margin = math.exp(x[-1])
+        solution = equations(x[:-1].view(complex).reshape(shape), margin, mu)
+        residual, gap, mu = solution.residual, solution.margin_change, solution.state.mu
+        observer.working(f"T = {solution.temperature:.5g}, iteration {count}, residual {residual:.1e}")
+        # The margin must be right relative to itself too, or the true ladders could be past their pole.
+        if residual < tolerance and abs(gap) < margin / 2:
+            return solution, count
+        if residual < best / 2:
+            best, best_at = residual, count
+        if not math.isfinite(residual) or count - best_at > _PATIENCE:
+            break
+        change = np.append(solution.sigma_change.view(float), np.clip(gap / max(margin, 0.1), -1, 1))
+        del solution
+        move = mixer.step(x, change)
+        x = x + move / max(1, abs(move[-1]) / _LONGEST_MARGIN_STEP)
+        x[-1] = min(x[-1], math.log(0.9))
+    raise NotConverged(f"the residual was {residual:.1e} after {count} iterations")
+
+
+def is_causal(solution: Solution, slack: float) -> bool:
+    """Whether Im Σ(k, iω) is negative semidefinite at every ω > 0, to within `slack`."""
+    sigma = np.moveaxis(solution.state.sigma_kabw, -1, 1)
+    damping = np.linalg.eigvalsh((sigma - sigma.conj().swapaxes(-1, -2)) / 2j)
+    return solution.problem.team.max(damping.max(initial=-math.inf)) < slack
+
+
+def carried_to(state: State, beta: float, omega: np.ndarray) -> State:
+    """A first guess at another temperature or on other frequencies."""
+    if beta == state.beta and np.array_equal(omega, state.omega):
+        return state
+    known, wanted = (np.arcsinh(w / (3 * state.omega[0])) for w in (both_signs(state.omega), omega))
+    sigma_kabw = along_last_axis(with_negative_frequencies(state.sigma_kabw), _local_cubic(known, wanted) + 0j)
+    # Close to the instability the margin falls about as fast as the temperature.
+    odds = state.margin / (1 - state.margin) * (state.beta / beta) ** 0.8
+    return State(beta, omega, sigma_kabw, min(odds / (1 + odds), 0.8), state.mu)
+
+
+def _local_cubic(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Interpolation through the four nearest points, which unlike the basis tolerates noise."""
+    wanted = np.clip(wanted, known[0], known[-1])
+    nodes = np.clip(np.searchsorted(known, wanted) - 2, 0, len(known) - 4)[:, None] + np.arange(4)
+    matrix = np.zeros((len(known), len(wanted)))
+    for n in range(4):
+        others = known[np.delete(nodes, n, axis=1)]
+        factors = (wanted[:, None] - others) / (known[nodes[:, n, None]] - others)
+        matrix[nodes[:, n], np.arange(len(wanted))] = factors.prod(axis=1)
+    return matrix

@@ -1,0 +1,18 @@
+"""How the solvers report. Every rank makes every call, so an observer may communicate or raise."""
+
+from __future__ import annotations
+
+from flexmpi.flex.equations import Solution
+
+
+class Observer:
+    """Ignores everything; subclasses show progress and write checkpoints."""
+
+    def say(self, line: str) -> None:
+        """A step is finished, or something needs the user's notice."""
+
+    def working(self, line: str) -> None:
+        """What is going on now. It comes once per FLEX iteration and per kernel product."""
+
+    def reached(self, solution: Solution) -> None:
+        """A temperature on the way has converged, so cooling could resume from it."""

@@ -1,0 +1,78 @@
+"""The sparse frequency basis at one temperature.
+
+Hermitian fields, X(-iω) = X(iω)†, are kept at ω ≥ 0 only. Times come in adjacent pairs τ, β - τ.
+Matrices here act from the right on a last axis of frequencies or times.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexmpi.grids.basis_cache import Tables, basis_tables
+from flexmpi.parallel.team import Team
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The frequencies ω ≥ 0 of one statistics. Its matrices act on Re X, Im X of each in turn."""
+
+    indices: np.ndarray
+    omega: np.ndarray
+    to_time: np.ndarray
+    from_time: np.ndarray
+
+
+class Basis:
+    def __init__(self, beta: float, tables: Tables) -> None:
+        self.beta = beta
+        self.times = beta * tables["times"]
+        self.poles = tables["poles"] / beta
+        self.fermions = self._sampling(tables, "fermionic", 1)
+        self.bosons = self._sampling(tables, "bosonic", 0)
+        # (X(0+) + X(0-)) / 2 = T Σ_n X(iω_n) needs only the Hermitian parts, with these weights.
+        self.sum_weights = (tables["u_ends"] @ np.linalg.pinv(_interleaved(tables["u_fermionic"])))[::2] / beta
+
+    @classmethod
+    def covering(cls, beta: float, omega_max: float, accuracy: float, team: Team) -> Basis:
+        return cls(beta, team.on_root(lambda: basis_tables(octave_for(beta, omega_max), accuracy)))
+
+    def _sampling(self, tables: Tables, statistics: str, offset: int) -> Sampling:
+        u_time, u_omega = tables["u_time"], _interleaved(tables[f"u_{statistics}"])
+        return Sampling(
+            indices=tables[statistics],
+            omega=(2 * tables[statistics] + offset) * np.pi / self.beta,
+            to_time=np.ascontiguousarray((u_time @ np.linalg.pinv(u_omega)).T / self.beta),
+            from_time=np.ascontiguousarray((u_omega @ np.linalg.inv(u_time)).T * self.beta),
+        )
+
+
+def octave_for(beta: float, omega_max: float) -> int:
+    """β ω_max is rounded up to a power of two, so that few bases serve all jobs."""
+    return max(4, math.ceil(math.log2(beta * omega_max)))
+
+
+def interpolation(poles: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The matrix from values at frequencies `known`, of both signs, to those `wanted`.
+
+    A function that the basis holds is a sum over its real poles, Σ_p c_p / (iω - pole_p).
+    """
+    at_known, at_wanted = (1 / (1j * omega - poles[:, None]) for omega in (known, wanted))
+    scale = 1 / np.abs(at_known).max(axis=1, keepdims=True)
+    return np.linalg.lstsq(at_known * scale, at_wanted * scale, rcond=1e-15)[0]
+
+
+def both_signs(omega: np.ndarray) -> np.ndarray:
+    """Fermionic frequencies ω > 0 with their negatives, ascending."""
+    return np.concatenate([-omega[::-1], omega])
+
+
+def with_negative_frequencies(x_kabw: np.ndarray) -> np.ndarray:
+    """A Hermitian fermionic field on `both_signs` of its frequencies."""
+    return np.concatenate([x_kabw[..., ::-1].conj().swapaxes(-2, -3), x_kabw], axis=-1)
+
+
+def _interleaved(u_omega: np.ndarray) -> np.ndarray:
+    return np.stack([u_omega.real, u_omega.imag], axis=1).reshape(-1, u_omega.shape[1])

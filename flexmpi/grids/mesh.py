@@ -1,0 +1,34 @@
+"""The periodic mesh. Momenta and cells are both numbered in C order."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from flexmpi.model.hamiltonian import Cell
+
+
+class Mesh:
+    def __init__(self, shape: Cell) -> None:
+        self.shape = shape
+        self.size = math.prod(shape)
+        self.points = np.indices(shape).reshape(3, -1).T
+        self.k = self.points / shape  # in reciprocal lattice vectors
+
+    def index(self, points: np.ndarray) -> np.ndarray:
+        """The numbers of points[..., 3], wrapped onto the mesh."""
+        return np.ravel_multi_index(tuple(np.moveaxis(points, -1, 0)), self.shape, mode="wrap")
+
+    def rotated(self, momentum_rotation: np.ndarray) -> np.ndarray:
+        """Where a rotation that keeps the mesh sends each momentum."""
+        return self.index(np.rint(self.k @ momentum_rotation.T * self.shape).astype(int))
+
+    def displacements(self) -> np.ndarray:
+        """The shortest image of each cell."""
+        half = np.array(self.shape) // 2
+        return (self.points + half) % self.shape - half
+
+    def within(self, radius: float) -> np.ndarray:
+        """Which cells lie no further than `radius` cells from the origin."""
+        return np.linalg.norm(self.displacements(), axis=1) <= radius + 1e-9

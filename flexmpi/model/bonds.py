@@ -1,0 +1,107 @@
+"""The bond basis: the pairs (a, b, ΔR) that the interaction touches, and the bare vertices on it.
+
+Vdir(12;34) = v(14,23)     Vexc(12;34) = v(14,32)
+V_d = 2 Vdir - Vexc        V_m = -Vexc
+V_s, V_t = v(12,34) ± v(12,43)
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell, Model, Site
+
+# For each channel: a weight, and which of the sites (i, j, k, l) of v(ij,kl) are 1, 2, 3 and 4.
+_DIRECT, _EXCHANGE = (0, 2, 3, 1), (0, 3, 2, 1)
+_VERTICES = {
+    "density": ((2, _DIRECT), (-1, _EXCHANGE)),
+    "magnetic": ((-1, _EXCHANGE),),
+    "singlet": ((1, (0, 1, 2, 3)), (1, (0, 1, 3, 2))),
+    "triplet": ((1, (0, 1, 2, 3)), (-1, (0, 1, 3, 2))),
+}
+
+
+class BondBasis:
+    """Bond i joins orbital first[i] in some cell R to orbital second[i] in R - cells[i]."""
+
+    def __init__(self, model: Model) -> None:
+        terms = {kind: list(_vertex_terms(model, kind)) for kind in _VERTICES}
+        touched = {bond for listed in terms.values() for term in listed for bond in term[:2]}
+        self.bonds: list[Bond] = sorted(touched or {(0, 0, ORIGIN)}, key=_table_order)
+        self.index = {bond: i for i, bond in enumerate(self.bonds)}
+        self.first, self.second, self.cells = (np.array(column) for column in zip(*self.bonds, strict=True))
+        self.reversed = np.array([self.index[b, a, _difference(ORIGIN, r)] for a, b, r in self.bonds])
+        self._vertices: dict[str, dict[tuple[int, int, Cell], float]] = {}
+        for kind, listed in terms.items():
+            self._vertices[kind] = defaultdict(float)
+            for left, right, cell, value in listed:
+                self._vertices[kind][self.index[left], self.index[right], cell] += value
+        self.blocks = self._coupled_blocks(model)
+
+    def __len__(self) -> int:
+        return len(self.bonds)
+
+    def vertex(self, kind: str, q: np.ndarray) -> np.ndarray:
+        """V[q, i, j] of Eq. 13, for q[:, 3] in reciprocal lattice vectors."""
+        v_qij = np.zeros((len(q), len(self), len(self)), complex)
+        for (i, j, cell), value in self._vertices[kind].items():
+            v_qij[:, i, j] += value * np.exp(-2j * np.pi * (q @ np.array(cell))) if any(cell) else value
+        return v_qij
+
+    def in_momentum_space(self, x_i: np.ndarray, waves_ki: np.ndarray, orbitals: int) -> np.ndarray:
+        """x[k, a, b] of a function that lives on the bonds, given waves = exp(ik·cells)."""
+        placed = np.zeros((len(self), orbitals, orbitals), complex)
+        placed[np.arange(len(self)), self.first, self.second] = x_i
+        return np.tensordot(waves_ki.conj(), placed, 1)
+
+    def largest_coupling(self) -> float:
+        """A bound on the norm of the particle-hole vertices."""
+        sums = np.zeros((2, len(self)))
+        for row, kind in zip(sums, ("density", "magnetic"), strict=True):
+            for (i, _, _), value in self._vertices[kind].items():
+                row[i] += abs(value)
+        return float(sums.max())
+
+    def pairs(self) -> np.ndarray:
+        """Every (i, j) at which χ or a ladder can be nonzero."""
+        return np.array([(i, j) for block in self.blocks for i in block for j in block])
+
+    def _coupled_blocks(self, model: Model) -> list[np.ndarray]:
+        """Sets of bonds that neither the vertices nor χ join to any other."""
+        family = _components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings))
+        alike: dict[tuple[int, int], int] = {}
+        links = [(i, alike.setdefault((family[a], family[b]), i)) for i, (a, b, _) in enumerate(self.bonds)]
+        links += [(i, j) for kind in ("density", "magnetic") for i, j, _ in self._vertices[kind]]
+        block = _components(len(self), links)
+        return [np.flatnonzero(block == label) for label in np.unique(block)]
+
+
+def _vertex_terms(model: Model, kind: str) -> Iterator[tuple[Bond, Bond, Cell, float]]:
+    for sites, value in model.interaction.items():
+        for weight, order in _VERTICES[kind]:
+            one, two, three, four = (sites[n] for n in order)
+            yield _bond(one, two), _bond(three, four), _difference(one[1], three[1]), weight * value
+
+
+def _bond(one: Site, two: Site) -> Bond:
+    return one[0], two[0], _difference(one[1], two[1])
+
+
+def _difference(r: Cell, s: Cell) -> Cell:
+    return r[0] - s[0], r[1] - s[1], r[2] - s[2]
+
+
+def _table_order(bond: Bond) -> tuple:
+    """On-site bonds first, as in the paper's Table I."""
+    a, b, cell = bond
+    return (a != b or any(cell), min(a, b), max(a, b), a, sum(map(abs, cell)), cell)
+
+
+def _components(count: int, links: Iterable[tuple[int, int]]) -> np.ndarray:
+    label = np.arange(count)
+    for i, j in set(links):
+        label[label == label[i]] = label[j]
+    return label
