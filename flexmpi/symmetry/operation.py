@@ -11,7 +11,8 @@ import numpy as np
 class Operation:
     """c†_a(R) → Σ_b mixing[b, a] c†_b(rotation @ R + shifts[a]).
 
-    `mixing` is real and orthogonal, and orbitals that it mixes have the same shift.
+    `mixing` is real and orthogonal, and orbitals that it mixes have the same shift. A mirror that
+    exchanges layers or legs reverses an axis beyond the model's dimension, where no cell lies.
     """
 
     rotation: np.ndarray  # [3, 3] integers
@@ -31,3 +32,19 @@ class Operation:
     def momentum_rotation(self) -> np.ndarray:
         """The integer matrix that acts on k in reciprocal lattice vectors."""
         return np.rint(np.linalg.inv(self.rotation).T).astype(int)
+
+    @property
+    def image(self) -> np.ndarray:
+        """For each orbital, one that it goes into."""
+        return np.abs(self.mixing).argmax(axis=0)
+
+    def after(self, first: Operation) -> Operation:
+        """The operation that applies `first`, then this one."""
+        shifts = first.shifts @ self.rotation.T + self.shifts[first.image]
+        return Operation(self.rotation @ first.rotation, shifts, self.mixing @ first.mixing)
+
+    def acts_like(self, other: Operation) -> bool:
+        """Whether the two treat the orbitals alike, up to a lattice translation and a global sign."""
+        offset = self.shifts - other.shifts
+        overlap = abs(np.vdot(self.mixing, other.mixing))
+        return bool(overlap > len(self.mixing) - 1e-9 and (offset == offset[0]).all())

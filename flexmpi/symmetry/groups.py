@@ -1,0 +1,99 @@
+"""Groups of operations, modulo lattice translations and a global sign: building them, and subgroups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+
+import numpy as np
+
+from flexmpi.symmetry.operation import Operation
+
+_LARGEST_POINT_GROUP = 48
+_MOST_ATTEMPTS = 300
+
+
+def on_mesh(operations: Sequence[Operation], mesh: Sequence[int]) -> list[Operation]:
+    """The subgroup that maps a mesh of momenta to itself."""
+    points = np.array(mesh)
+    return [op for op in operations if not np.any(op.momentum_rotation * points[:, None] % points)]
+
+
+def permuting(operations: Sequence[Operation]) -> list[Operation]:
+    """The subgroup that sends each orbital into a single one."""
+    return [op for op in operations if op.is_permutation]
+
+
+def multiplication_table(rotations: np.ndarray) -> np.ndarray:
+    """table[g, h] is the index of rotations[g] @ rotations[h]."""
+    products = rotations[:, None] @ rotations
+    return (products[:, :, None] == rotations).all(axis=(3, 4)).argmax(axis=2)
+
+
+def translations(operations: Sequence[Operation], table: np.ndarray) -> np.ndarray:
+    """t[g, h, 3]: the lattice vector by which "g after h" differs from the listed operation."""
+    rotations = np.array([op.rotation for op in operations])
+    shifts = np.array([op.shifts for op in operations])
+    image = np.array([op.image[0] for op in operations])
+    return np.einsum("gij,hj->ghi", rotations, shifts[:, 0]) + shifts[:, image] - shifts[table, 0]
+
+
+def generated(identity: Operation, generators: Sequence[Operation]) -> list[Operation] | None:
+    """The group of some operations, or None unless it is finite and has one for each rotation."""
+    group, known = [identity], {identity.rotation.tobytes(): identity}
+    for op in group:
+        for generator in generators:
+            new = generator.after(op)
+            old = known.setdefault(new.rotation.tobytes(), new)
+            if old is new:
+                group.append(new)
+            elif not new.acts_like(old):
+                return None
+        if len(group) > _LARGEST_POINT_GROUP:
+            return None
+    return group
+
+
+def largest_group(
+    start: list[Operation],
+    rotations: Iterable[np.ndarray],
+    candidates: Callable[[np.ndarray], list[Operation]],
+    holds: Callable[[Operation], bool],
+    axes: int = 3,
+) -> list[Operation]:
+    """Extend a group by one of the candidates for each rotation, for as many rotations as can be.
+
+    A rotation counts as present when the group has one that is the same along the first `axes`.
+    """
+    wanted = list(rotations)
+    best, attempts = start, 0
+
+    @cache
+    def options(n: int) -> list[Operation]:
+        return candidates(wanted[n])
+
+    checked = cache(holds)
+
+    def extend(group: list[Operation], generators: list[Operation], first: int) -> bool:
+        nonlocal best, attempts
+        best = max(best, group, key=len)
+        present = {op.rotation[:axes, :axes].tobytes() for op in group}
+        missing = [n for n in range(first, len(wanted)) if wanted[n][:axes, :axes].tobytes() not in present]
+        had = {op.rotation.tobytes() for op in group}
+        for n in missing:
+            for op in filter(checked, options(n)):
+                attempts += 1
+                if attempts > _MOST_ATTEMPTS:
+                    return True
+                larger = generated(start[0], [*generators, op])
+                # Errors within a tolerance add up, so products are checked too.
+                valid = larger and all(holds(g) for g in larger if g.rotation.tobytes() not in had)
+                if larger and valid and extend(larger, [*generators, op], n + 1):
+                    return True
+        return all(
+            rotation[:axes, :axes].tobytes() in present or not any(map(checked, options(n)))
+            for n, rotation in enumerate(wanted)
+        )
+
+    extend(start, start[1:], 0)
+    return best

@@ -1,0 +1,56 @@
+"""Real spherical harmonics up to l = 3, as polynomials, and how rotations mix them."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+# Enough points in general position to tell polynomials of low degree apart.
+POINTS = np.sin(np.arange(1.0, 37.0) ** 2).reshape(12, 3)
+
+
+def harmonics(degree: int, points: np.ndarray) -> dict[str, np.ndarray]:
+    """The values at points[..., 3] of the harmonics of one degree, by name, all with the same norm."""
+    x, y, z = np.moveaxis(points, -1, 0)
+    if degree == 0:
+        return {"s": np.ones_like(x)}
+    if degree == 1:
+        return {"p_x": x, "p_y": y, "p_z": z}
+    planar = x * x + y * y
+    if degree == 2:
+        return {
+            "d_x²−y²": (x * x - y * y) / 2,
+            "d_xy": x * y,
+            "d_xz": x * z,
+            "d_yz": y * z,
+            "d_z²": (2 * z * z - planar) / 12**0.5,
+        }
+    return {
+        "f_x(x²−3y²)": x * (x * x - 3 * y * y) / 24**0.5,
+        "f_y(3x²−y²)": y * (3 * x * x - y * y) / 24**0.5,
+        "f_xyz": x * y * z,
+        "f_z(x²−y²)": z * (x * x - y * y) / 2,
+        "f_xz²": x * (4 * z * z - planar) / 40**0.5,
+        "f_yz²": y * (4 * z * z - planar) / 40**0.5,
+        "f_z³": z * (2 * z * z - 3 * planar) / 60**0.5,
+    }
+
+
+def plain(name: str) -> str:
+    """One spelling for "d_x²−y²", "d_{x^2-y^2}" and "Dx2-y2"."""
+    return name.lower().translate(str.maketrans("²³−", "23-", "_^{} "))
+
+
+@cache
+def orbital_harmonics() -> dict[str, tuple[int, int]]:
+    """The degree, and the place within it, of each orbital character."""
+    return {
+        plain(name): (degree, n) for degree in range(4) for n, name in enumerate(harmonics(degree, POINTS))
+    }
+
+
+def rotation_matrix(degree: int, rotation: np.ndarray) -> np.ndarray:
+    """D such that a Cartesian rotation turns harmonic a into Σ_b D[b, a] times harmonic b."""
+    before, after = (np.array(list(harmonics(degree, at).values())).T for at in (POINTS, POINTS @ rotation))
+    return np.linalg.lstsq(before, after, rcond=None)[0]

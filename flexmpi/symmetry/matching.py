@@ -1,0 +1,127 @@
+"""Signed permutations of the orbitals, with cell shifts, that may complete a rotation to a symmetry.
+
+Orbitals are placed one at a time along the strongest bonds, which leaves few choices for each.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import islice, product
+
+import numpy as np
+
+from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell
+from flexmpi.symmetry.operation import Operation
+from flexmpi.symmetry.terms import ROUNDING, Invariance, Terms
+
+Place = tuple[int, Cell, int]  # the orbital that one goes to, its shift and its sign
+
+_BONDS_COMPARED = 8  # for each pair of orbitals; the whole Hamiltonian is checked afterwards
+# Identical decoupled orbitals can be matched in factorially many ways, the plainest first.
+_MOST_MATCHES, _MOST_STEPS = 64, 5000
+
+
+class _Graph:
+    """Bonds with a value each: the hoppings, or the couplings, which no sign changes."""
+
+    def __init__(self, table: Mapping[Bond, complex], terms: Terms, tolerance: float, signed: bool) -> None:
+        self.table, self.terms, self.tolerance, self.signed = table, terms, tolerance, signed
+        self.strongest: dict[tuple[int, int], list[tuple[list[int], complex]]] = defaultdict(list)
+        sizes = np.abs(terms.values)
+        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 2 * tolerance)]
+        for n, (a, b) in zip(order, terms.orbitals[order].tolist(), strict=True):
+            if len(self.strongest[a, b]) < _BONDS_COMPARED:
+                self.strongest[a, b].append((terms.cells[n, 0].tolist(), complex(terms.values[n])))
+
+    def agrees(self, a: int, b: int, placed: dict[int, Place], rotation: list[list[int]]) -> bool:
+        (to_a, shift_a, sign_a), (to_b, shift_b, sign_b) = placed[a], placed[b]
+        sign = sign_a * sign_b if self.signed else 1
+        for (x, y, z), value in self.strongest[a, b]:
+            i, j, k = (
+                row[0] * x + row[1] * y + row[2] * z + s - t
+                for row, s, t in zip(rotation, shift_a, shift_b, strict=True)
+            )
+            if abs(self.table.get((to_a, to_b, (i, j, k)), 0) - sign * value) > self.tolerance:
+                return False
+        return True
+
+    def places(self, a: int, b: int, place_b: Place, rotation: list[list[int]]) -> list[Place]:
+        """Where `a` can go, given where its neighbour `b` went."""
+        cell, value = self.strongest[a, b][0]
+        to_b, shift_b, sign_b = place_b
+        offset, terms = shift_b - np.dot(rotation, cell), self.terms
+        found: list[Place] = []
+        for sign in (1, -1) if self.signed else (1,):
+            alike = (terms.orbitals[:, 1] == to_b) & (np.abs(terms.values - sign * value) <= self.tolerance)
+            for to, (x, y, z) in zip(
+                terms.orbitals[alike, 0].tolist(), (terms.cells[alike, 0] + offset).tolist(), strict=True
+            ):
+                found.append((to, (x, y, z), sign * sign_b if self.signed else 1))
+        return found
+
+
+class Matcher:
+    def __init__(self, invariance: Invariance) -> None:
+        model, couplings = invariance.model, Terms.of_bonds(invariance.couplings)
+        self._size, self._steps = len(model.orbitals), 0
+        self._graphs = (
+            _Graph(model.hoppings, invariance.hoppings, invariance.tolerance, signed=True),
+            _Graph(invariance.couplings, couplings, ROUNDING * couplings.largest, signed=False),
+        )
+        x, y, z = ((0, 1, -1) if axis < model.dimension else (0,) for axis in range(3))
+        self._nearby: list[Cell] = list(product(x, y, z))
+        self._route = self._spanning_route()
+
+    def matches(self, rotation: np.ndarray) -> list[Operation]:
+        """Candidates for one rotation; first those that move the fewest orbitals and flip the fewest."""
+        self._steps = 0
+        found, orbitals = [], np.arange(self._size)
+        for placed in islice(self._extend({}, rotation.tolist()), _MOST_MATCHES):
+            image, shifts, signs = zip(*(placed[a] for a in range(self._size)), strict=True)
+            mixing = np.zeros((self._size, self._size))
+            mixing[image, orbitals] = signs
+            found.append(Operation(rotation, np.array(shifts), mixing))
+        return sorted(found, key=lambda op: (np.sum(op.image != orbitals), -op.mixing.sum()))
+
+    def _spanning_route(self) -> list[tuple[int, int, _Graph | None]]:
+        """Each orbital, with an earlier one that it is bound to and the graph that binds them."""
+        route: list[tuple[int, int, _Graph | None]] = []
+        left = list(range(self._size))
+        while left:
+            step: tuple[int, int, _Graph | None] = (left[0], left[0], None)
+            for graph in self._graphs:
+                bonds = [(a, b) for a in left for b, _, _ in route if graph.strongest[a, b]]
+                if bonds:
+                    sizes = [abs(graph.strongest[bond][0][1]) for bond in bonds]
+                    step = (*bonds[np.argmax(sizes)], graph)
+                    break
+            route.append(step)
+            left.remove(step[0])
+        return route
+
+    def _extend(self, placed: dict[int, Place], rotation: list[list[int]]) -> Iterator[dict[int, Place]]:
+        if len(placed) == self._size:
+            yield placed
+            return
+        a, b, graph = self._route[len(placed)]
+        if graph is None:
+            places = [(to, ORIGIN, 1) for to in range(self._size)]
+        else:
+            places = graph.places(a, b, placed[b], rotation)
+        taken = {to for to, _, _ in placed.values()}
+        for to, shift, sign in sorted((p for p in places if p[0] not in taken), key=lambda p: p[0] != a):
+            # A sign or a shift that no bond fixes cannot rescue a match that fails without it.
+            signs = (1, -1) if placed and graph is not self._graphs[0] else (sign,)
+            shifts = self._nearby if placed and graph is None else [shift]
+            for free_shift, free_sign in product(shifts, signs):
+                self._steps += 1
+                trial, completed = {**placed, a: (to, free_shift, free_sign)}, False
+                if self._steps > _MOST_STEPS:
+                    return
+                if all(each.agrees(a, c, trial, rotation) for each in self._graphs for c in trial):
+                    for match in self._extend(trial, rotation):
+                        completed = True
+                        yield match
+                if not completed:
+                    break

@@ -1,0 +1,82 @@
+"""The integer rotations worth trying, from a lattice or from the Hamiltonian alone."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from flexmpi.symmetry.terms import Invariance, Terms
+
+_GENERIC_K = np.array([[0.1372, 0.2931, 0.4157], [0.3719, -0.0843, 0.2267]])
+
+
+def hopping_metric(invariance: Invariance) -> np.ndarray:
+    """A metric that every symmetry keeps: the inverse of the mean square bond vector.
+
+    The orbitals are put where springs along the bonds would hold them, so it does not matter
+    to which cell the user gave each one.
+    """
+    size, dimension = len(invariance.model.orbitals), invariance.model.dimension
+    hoppings, couplings = invariance.hoppings, Terms.of_bonds(invariance.couplings)
+    strengths = np.abs(hoppings.values) * (np.abs(hoppings.values) > invariance.tolerance)
+    weights = np.concatenate([strengths, np.abs(couplings.values)]) ** 2
+    a, b = np.concatenate([hoppings.orbitals, couplings.orbitals]).T
+    cells = np.concatenate([hoppings.cells, couplings.cells])[:, 0, :dimension]
+    ends = np.eye(size)[a] - np.eye(size)[b]
+    pull = ends.T * weights
+    bonds = cells - ends @ np.linalg.lstsq(pull @ ends, pull @ cells, rcond=1e-12)[0]
+    spread, axes = np.linalg.eigh((bonds.T * weights) @ bonds)
+    unbound = spread <= 1e-14 * weights.max(initial=0)  # directions in which nothing hops
+    spread = np.where(unbound, 1.0, spread / (spread.max() or 1.0))
+    metric = np.eye(3)
+    metric[:dimension, :dimension] = (axes / spread) @ axes.T
+    return metric
+
+
+def keeping_metric(metric: np.ndarray, dimension: int, slack: float) -> np.ndarray:
+    """The rotations [n, 3, 3] within the model's dimensions that keep a metric to a relative `slack`."""
+    basis = _reduced_basis(metric[:dimension, :dimension])
+    reduced = basis.T @ metric[:dimension, :dimension] @ basis
+    squares = np.diag(reduced)
+    # In a basis of shortest vectors, a rotation has no entries but -1, 0 and 1.
+    vectors = np.array(list(product((0, 1, -1), repeat=dimension)))
+    lengths = np.einsum("ni,ij,nj->n", vectors, reduced, vectors)
+    choices = [np.flatnonzero(np.abs(lengths - square) <= slack * square) for square in squares]
+    rows = vectors[np.array(list(product(*choices)))]
+    error = np.abs(rows @ reduced @ rows.swapaxes(1, 2) - reduced) / np.sqrt(np.outer(squares, squares))
+    rows = rows[(error.max(axis=(1, 2)) <= slack) & (np.rint(np.abs(np.linalg.det(rows))) == 1)]
+    rotations = np.tile(np.eye(3, dtype=int), (len(rows), 1, 1))
+    rotations[:, :dimension, :dimension] = np.rint(basis @ rows.swapaxes(1, 2) @ np.linalg.inv(basis))
+    return rotations
+
+
+def keeping_bands(invariance: Invariance, rotations: np.ndarray) -> np.ndarray:
+    """Those of the rotations that keep the band energies at two generic momenta."""
+    k = np.concatenate([_GENERIC_K[None], _GENERIC_K @ rotations])
+    bands = np.linalg.eigvalsh(invariance.model.bloch_hamiltonian(k.reshape(-1, 3))).reshape(len(k), -1)
+    allowed = 3 * invariance.tolerance * np.sqrt(len(invariance.hoppings.values))  # errors of random phase
+    return rotations[np.abs(bands[1:] - bands[0]).max(axis=1) <= allowed]
+
+
+def ideal_lattice(lattice: np.ndarray, rotations: np.ndarray) -> np.ndarray:
+    """The lattice strained so that a group of rotations is orthogonal. Its first vector does not turn."""
+    metric = lattice @ lattice.T
+    ideal = np.mean(rotations.swapaxes(1, 2) @ metric @ rotations, axis=0)
+    return np.linalg.cholesky(ideal) @ np.linalg.solve(np.linalg.cholesky(metric), lattice)
+
+
+def _reduced_basis(metric: np.ndarray) -> np.ndarray:
+    """Columns of shortest lattice vectors."""
+    size = len(metric)
+    basis = np.eye(size, dtype=int)
+    steps = np.array(list(product((0, 1, -1), repeat=size)))
+    while True:
+        before = basis.copy()
+        for n in range(size):
+            trials = steps[steps[:, n] == 1] @ basis.T
+            lengths = np.einsum("ni,ij,nj->n", trials, metric, trials)
+            if lengths.min() < lengths[0] * (1 - 1e-9):
+                basis[:, n] = trials[lengths.argmin()]
+        if (basis == before).all():
+            return basis
