@@ -1,0 +1,116 @@
+"""The [[channels]] tables."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from flexmpi.errors import InputError
+from flexmpi.job.momenta import Momenta
+from flexmpi.job.spec import PAIRING, PARTICLE_HOLE, Channel, Window
+from flexmpi.job.table import Table
+from flexmpi.job.values import between, flag, integer, keyword, name, positive, shown
+from flexmpi.model import limits
+
+CHANNEL_KEYS = (
+    *("kind", "q", "path", "patch", "count", "max_displacement", "symmetry", "parity", "left"),
+    *("cutoff", "total_frequency", "vertex", "susceptibility"),
+)
+
+
+def read_channel(
+    table: Table, momenta: Momenta, energy: Callable[[Any], float], temperature: float | None, method: str
+) -> Channel:
+    channel = Channel(
+        kind=table.require("kind", keyword(*PAIRING, *PARTICLE_HOLE)) or "",
+        **_momentum(table, momenta),
+        window=_window(table, energy, temperature),
+        **table.given(
+            count=integer(1, limits.EIGENVALUES),
+            max_displacement=between(0, limits.MESH_AXIS),
+            symmetry=_representation,
+            parity=keyword("even", "odd"),
+            left=flag,
+            total_frequency=integer(-limits.WINDOW_FREQUENCIES, limits.WINDOW_FREQUENCIES),
+            vertex=keyword("single-exchange", "conserving"),
+            susceptibility=flag,
+        ),
+    )
+    _check_combinations(table, channel, method)
+    return channel
+
+
+def _momentum(table: Table, momenta: Momenta) -> dict[str, Any]:
+    regions = [key for key in ("path", "patch") if key in table]
+    if isinstance(table.entries.get("q"), str) and table.get("q", _scan):
+        if len(regions) > 1:
+            table.refuse("patch", "give a path or a patch, not both")
+        return {"q": None, "scan": table.get("path", momenta.path) or table.get("patch", momenta.patch)}
+    if isinstance(table.entries.get("q"), str):
+        return {}
+    for key in regions:
+        table.refuse(key, 'needs q = "scan"')
+    if point := table.get("q", momenta.point):
+        return {"q": point, "q_written": momenta.written(table.entries["q"])}
+    return {"q_written": (0.0,) * momenta.axes}
+
+
+def _scan(value: str) -> bool:
+    if value.strip().lower() != "scan":
+        raise InputError(f'expected a list such as [0.5, 0.5], or "scan", found {shown(value)}')
+    return True
+
+
+def _representation(value: Any) -> str:
+    """Mulliken's symbols in their usual case. Which ones exist depends on the model and on q."""
+    word = name(value)
+    return word.capitalize() if re.fullmatch(r"[abet]\d?[gu]?['\"]*", word.lower()) else word
+
+
+def _window(table: Table, energy: Callable[[Any], float], temperature: float | None) -> Window | None:
+    def cutoff(value: Any) -> float:
+        amount = positive(energy)(value)
+        if temperature and amount < math.pi * temperature:
+            raise InputError(
+                f"{shown(value)} is below the first Matsubara frequency, {math.pi * temperature:.4g}"
+            )
+        if temperature and amount > math.pi * temperature * limits.WINDOW_FREQUENCIES:
+            raise InputError(
+                f"{shown(value)} holds more than the limit of {limits.WINDOW_FREQUENCIES:,} frequencies"
+            )
+        return amount
+
+    if isinstance(table.entries.get("cutoff"), dict):
+        parts = table.table("cutoff", ("fluctuating", "instantaneous"))
+        fluctuating, instantaneous = (
+            parts.require("fluctuating", cutoff),
+            parts.require("instantaneous", cutoff),
+        )
+    else:
+        fluctuating = instantaneous = table.get("cutoff", cutoff)
+    return Window(fluctuating, instantaneous) if fluctuating and instantaneous else None
+
+
+def _check_combinations(table: Table, channel: Channel, method: str) -> None:
+    conserving = channel.vertex == "conserving"
+    if channel.total_frequency and "cutoff" not in table:
+        table.refuse("total_frequency", "needs a cutoff: only a uniform window has a nonzero total frequency")
+    for key, subject, asked in (
+        ("vertex", '"conserving" ', conserving),
+        ("susceptibility", "", channel.susceptibility),
+    ):
+        if asked and channel.kind in PAIRING:
+            table.refuse(key, f"{subject}is for density and magnetic channels, not {channel.kind}")
+        if asked and ("cutoff" in table or channel.total_frequency):
+            table.refuse(key, f"{subject}cannot be combined with a cutoff or a total_frequency")
+    if conserving and method == "rpa":
+        table.refuse(
+            "vertex",
+            '"conserving" is the derivative of the FLEX self-energy, so solver.method cannot be "rpa"',
+        )
+    if channel.susceptibility and channel.max_displacement is not None:
+        table.refuse("susceptibility", "cannot be combined with max_displacement")
+    if channel.susceptibility and channel.q is None:
+        table.refuse("susceptibility", "needs one q, not a scan")

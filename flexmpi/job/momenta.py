@@ -1,0 +1,84 @@
+"""Momenta in reciprocal lattice vectors, as points of the mesh."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise, product
+from typing import Any
+
+from flexmpi.errors import InputError
+from flexmpi.job.values import between, list_of, padded, shown
+from flexmpi.model import limits
+from flexmpi.model.hamiltonian import Cell, Vector
+
+_ON_MESH = 1e-6  # so that 0.333333 is a third
+
+
+@dataclass(frozen=True)
+class Momenta:
+    mesh: Cell | None  # None if it was refused; momenta are then checked for their form alone
+    axes: int  # the fewest components that a momentum may have
+
+    def written(self, value: Any) -> tuple[float, ...]:
+        if "pi" in str(value).lower() or "π" in str(value):
+            raise InputError(f"{shown(value)}: use reciprocal lattice vectors, where (π, π) is [0.5, 0.5]")
+        return list_of(between(-10, 10), self.axes, 3)(value)
+
+    def point(self, value: Any) -> Cell:
+        return self._folded(self._indices(value))
+
+    def path(self, value: Any) -> tuple[Cell, ...]:
+        """The mesh points nearest to the straight lines between the corners, in order, each once."""
+        segments = list(pairwise(list_of(self._indices, 2, 100)(value)))
+        steps = [max(1, *(abs(b - a) for a, b in zip(*segment, strict=True))) for segment in segments]
+        _check_count(sum(steps))
+        points = (
+            tuple(a + (2 * (b - a) * step + count) // (2 * count) for a, b in zip(*segment, strict=True))
+            for segment, count in zip(segments, steps, strict=True)
+            for step in range(count + 1)
+        )
+        return tuple(dict.fromkeys(map(self._folded, points)))
+
+    def patch(self, value: Any) -> tuple[Cell, ...]:
+        """The mesh points in the box between two opposite corners, edges included."""
+        corners = list_of(self._vector, 2, 2)(value)
+        if self.mesh is None:
+            return ()
+        spans = [
+            range(math.ceil((min(ends) - _ON_MESH) * n), math.floor((max(ends) + _ON_MESH) * n) + 1)[:n]
+            for n, *ends in zip(self.mesh, *corners, strict=True)
+        ]
+        _check_count(math.prod(map(len, spans)))
+        if not all(spans):
+            raise InputError(f"{shown(value)} holds no point of the mesh")
+        return tuple(map(self._folded, product(*spans)))
+
+    def _vector(self, value: Any) -> Vector:
+        return padded(self.written(value), 0.0)
+
+    def _indices(self, value: Any) -> tuple[int, ...]:
+        q = self._vector(value)
+        if self.mesh is None:
+            return 0, 0, 0
+        around = [
+            [round(x * n)] if abs(x - round(x * n) / n) <= _ON_MESH else [math.floor(x * n), math.ceil(x * n)]
+            for x, n in zip(q, self.mesh, strict=True)
+        ]
+        if all(len(indices) == 1 for indices in around):
+            return tuple(indices[0] for indices in around)
+        sizes = self.mesh[: len(value)]
+        points = [[Fraction(m, n) for m, n in zip(point, sizes, strict=False)] for point in product(*around)]
+        points.sort(key=lambda point: math.dist(point, q[: len(sizes)]))
+        named = ", ".join(shown([int(x) if x.denominator == 1 else str(x) for x in p]) for p in points[:4])
+        mesh = "×".join(map(str, sizes))
+        raise InputError(f"{shown(value)} is not on the {mesh} mesh; the nearest points are {named}")
+
+    def _folded(self, indices: tuple[int, ...]) -> Cell:
+        return padded(tuple(m % n for m, n in zip(indices, self.mesh or (1, 1, 1), strict=True)), 0)
+
+
+def _check_count(points: int) -> None:
+    if points > limits.SCAN_POINTS:
+        raise InputError(f"{points:,} momenta are more than the limit of {limits.SCAN_POINTS:,}")

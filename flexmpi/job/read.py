@@ -1,0 +1,96 @@
+"""Reading a job. Every problem that it has comes in one InputError."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from flexmpi.job.document import normalized, overridden
+from flexmpi.job.spec import Job, Sweep
+from flexmpi.job.sweep import read_sweep
+from flexmpi.job.syntax import parse_file, parse_overrides
+from flexmpi.job.table import Findings
+from flexmpi.job.tables import build_job, job_table
+from flexmpi.job.values import shown
+
+_MOST_BAD_POINTS = 20
+
+
+def load_job(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Iterable[str] | Mapping[str, Any] = (),
+    *,
+    folder: str | os.PathLike[str] | None = None,
+) -> Job:
+    """Reads a job file, or a mapping shaped like one.
+
+    Overrides are strings such as "grid.mesh=[32,32]", or a mapping from dotted keys to values.
+    Paths in the job are relative to `folder`: by default the file's own, or the working directory.
+    """
+    findings = Findings()
+    if isinstance(source, Mapping):
+        name, home, written = "the job", Path(), source
+    else:
+        name, home, written = os.fspath(source), Path(source).parent, parse_file(Path(source), findings)
+    document = normalized(written, findings.problems)
+    if isinstance(overrides, Mapping):
+        changes = list(overrides.items())
+    else:
+        changes = parse_overrides([overrides] if isinstance(overrides, str) else overrides, findings)
+    for key, value in changes:
+        document = overridden(document, {key: value}, findings.problems)
+    job = _validated(document, Path(home if folder is None else folder).absolute(), findings, None, True)
+    findings.raise_problems(name)
+    return job
+
+
+def with_overrides(job: Job, changes: Mapping[str, Any]) -> Job:
+    """The job with some dotted keys set, or removed by None, and validated again."""
+    findings = Findings()
+    document = overridden(dict(job.document), changes, findings.problems)
+    new_sweep = document.get("sweep") != job.document.get("sweep")
+    changed = _validated(document, job.folder, findings, job, new_sweep)
+    findings.raise_problems("the job")
+    return changed
+
+
+def _validated(
+    document: dict[str, Any], folder: Path, findings: Findings, previous: Job | None, every_point: bool
+) -> Job:
+    sweep = read_sweep(job_table(document, findings))
+    for table, key in (("model", "filling"), ("grid", "mesh")):  # required, unless the sweep gives them
+        entries = document.get(table, {})
+        if sweep and f"{table}.{key}" in sweep.axes and isinstance(entries, dict) and key not in entries:
+            document = {**document, table: {**entries, key: sweep.axes[f"{table}.{key}"][0]}}
+    job = build_job(job_table(document, findings), folder, previous, repair=True)
+    if sweep and every_point:
+        _check_points(job, sweep, findings)
+    return replace(job, sweep=sweep)
+
+
+def _check_points(job: Job, sweep: Sweep, findings: Findings) -> None:
+    """Each cause is reported once, at the first point that has it."""
+    known = set(findings.problems)
+    previous = None if known else job
+    bad_points = 0
+    for values in product(*sweep.axes.values()):
+        changes, at_point = dict(zip(sweep.axes, values, strict=True)), Findings()
+        document = overridden(dict(job.document), changes, at_point.problems)
+        point = build_job(job_table(document, at_point), job.folder, previous, repair=False)
+        if sweep.command == "run" and not at_point.problems and point.grid.temperature is None:
+            at_point.problems.append('grid.temperature: is missing, and command = "run" needs it')
+        if sweep.command == "tc" and not document.get("channels"):
+            at_point.problems.append('channels: is missing, and command = "tc" needs one')
+        where = ", ".join(f"{key} = {shown(value)}" for key, value in changes.items())
+        findings.problems += [
+            f"{cause} (in the sweep, at {where})" for cause in at_point.problems if cause not in known
+        ]
+        known.update(at_point.problems)
+        previous = previous if at_point.problems else point
+        bad_points += bool(at_point.problems)
+        if bad_points == _MOST_BAD_POINTS:
+            return

@@ -1,0 +1,129 @@
+"""From a document to a Job: the small tables, and the checks between tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from flexmpi.errors import InputError
+from flexmpi.job.channels import CHANNEL_KEYS, read_channel
+from flexmpi.job.model_table import MODEL_KEYS, file_path, read_filling, read_model
+from flexmpi.job.momenta import Momenta
+from flexmpi.job.spec import Grid, Job, Solver, TcSearch
+from flexmpi.job.table import Findings, Table
+from flexmpi.job.values import (
+    between,
+    energy,
+    flag,
+    integer,
+    keyword,
+    list_of,
+    number,
+    padded,
+    positive,
+    text,
+)
+from flexmpi.model import limits
+from flexmpi.model.hamiltonian import Model
+
+JOB_KEYS = ("title", "model", "grid", "solver", "channels", "tc", "sweep")
+_GRID_KEYS = ("mesh", "temperature", "beta", "accuracy", "omega_max")
+_WANNIER_SYMMETRY_TOLERANCE = 1e-4  # eV
+
+
+def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> Job:
+    """The job without its sweep. It means nothing if problems were found.
+
+    The model of `previous` is kept if it would come out the same; `repair = False` saves the
+    symmetrization where the job is only being checked.
+    """
+    model_table, grid_table = top.table("model", MODEL_KEYS), top.table("grid", _GRID_KEYS)
+    sizes = grid_table.require("mesh", _mesh)
+    if previous and sizes and _same_model(model_table, sizes, previous):
+        model = previous.model
+        top.findings.notes += [note for note in previous.notes if note.startswith("model.")]
+    else:
+        model = read_model(model_table, _dimension(sizes) if sizes else 2, folder)
+        model = _symmetrized(model_table, model, repair)
+    model = replace(model, filling=read_filling(model_table, model))
+    if sizes and model.orbitals:
+        _check_axes(grid_table, sizes, model, "wannier90" in model_table)
+
+    in_units = energy(model.electron_volts)
+    grid = _grid(grid_table, sizes or (), in_units)
+    solver = _solver(top, folder)
+    momenta = Momenta(grid.mesh, min(len(sizes), model.dimension)) if sizes else Momenta(None, 1)
+    channels = tuple(
+        read_channel(table, momenta, in_units, grid.temperature, solver.method)
+        for table in top.tables("channels", CHANNEL_KEYS, limits.CHANNELS)
+    )
+    tc = top.table("tc", ("floor", "precision")).given(floor=positive(in_units), precision=between(1e-8, 0.5))
+    title = top.get("title", text) or ""
+    notes = tuple(top.findings.notes)
+    return Job(model, grid, solver, channels, TcSearch(**tc), None, title, top.entries, folder, notes)
+
+
+def job_table(document: dict[str, Any], findings: Findings) -> Table:
+    return Table(document, "", JOB_KEYS, findings)
+
+
+def _mesh(value: Any) -> tuple[int, ...]:
+    sizes = list_of(integer(1, limits.MESH_AXIS), 1, 3)(value)
+    if math.prod(sizes) > limits.MESH_POINTS:
+        raise InputError(f"{math.prod(sizes):,} points are more than the limit of {limits.MESH_POINTS:,}")
+    return sizes
+
+
+def _dimension(sizes: tuple[int, ...]) -> int:
+    """Last axes of one point do not count."""
+    return max((axis for axis, size in enumerate(sizes, 1) if size > 1), default=1)
+
+
+def _check_axes(table: Table, sizes: tuple[int, ...], model: Model, from_wannier90: bool) -> None:
+    if from_wannier90 and len(sizes) < 3:
+        table.note("mesh", f"taken as {list(padded(sizes, 1))}: a Wannier90 model has three axes")
+    elif not _dimension(sizes) <= model.dimension <= len(sizes):
+        table.refuse("mesh", f"{list(sizes)} does not fit a model of dimension {model.dimension}")
+
+
+def _same_model(table: Table, sizes: tuple[int, ...], previous: Job) -> bool:
+    now, before = {**table.entries, "filling": 0}, {**previous.document["model"], "filling": 0}
+    # By their text, since True == 1.
+    return _dimension(sizes) == _dimension(previous.grid.mesh) and all(
+        now.get(key) is before.get(key) or repr(now.get(key)) == repr(before.get(key)) for key in now | before
+    )
+
+
+def _symmetrized(table: Table, model: Model, repair: bool) -> Model:
+    tolerance = table.get("symmetry_tolerance", between(0, 1, energy(model.electron_volts)))
+    if tolerance is None and "wannier90" in table:
+        tolerance = _WANNIER_SYMMETRY_TOLERANCE
+    if not tolerance or not repair or table.findings.problems:
+        return model
+    return model
+
+
+def _grid(table: Table, sizes: tuple[int, ...], in_units: Callable[[Any], float]) -> Grid:
+    values = table.given(
+        temperature=positive(in_units), accuracy=between(1e-15, 1e-2), omega_max=positive(in_units)
+    )
+    if beta := table.get("beta", positive(number)):
+        values["temperature"] = 1 / beta
+    if "beta" in table and "temperature" in table:
+        table.refuse("beta", "give temperature or beta, not both")
+    return Grid(padded(sizes, 1), **values)
+
+
+def _solver(top: Table, folder: Path) -> Solver:
+    converters: dict[str, Callable[[Any], Any]] = {
+        "method": keyword("flex", "rpa"),
+        "tolerance": between(1e-15, 0.1),
+        "max_iterations": integer(1, 1_000_000),
+        "eigen_tolerance": between(1e-15, 0.1),
+        "symmetry": flag,
+        "seed": lambda value: file_path(value, folder),
+    }
+    return Solver(**top.table("solver", converters).given(**converters))
