@@ -10,15 +10,19 @@ from flexmpi.errors import InputError
 from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.harmonics import orbital_harmonics, plain, rotation_matrix
 from flexmpi.symmetry.operation import Operation
-from flexmpi.symmetry.rotations import ideal_lattice, keeping_metric
+from flexmpi.symmetry.rotations import ideal_lattice, keeping_metric, mirror
 
 _LATTICE_SLACK = 1e-3  # relative; lattices are typed with few digits
 _POSITION_SLACK = 5e-3  # in lattice vectors; Wannier centres stray from their atoms
 _COSINES = np.sqrt([0, 0.25, 0.5, 0.75, 1])
 
 
-def claimed_operations(model: Model, lattice: np.ndarray) -> list[Operation]:
-    """Unchecked. Orbitals without a position sit at the origin, and those without a character are s."""
+def claimed_operations(model: Model, metric: np.ndarray) -> list[Operation]:
+    """The claims, unchecked, leaving out mirrors that act on nothing.
+
+    The metric stands in for a missing lattice, the origin for positions, and s for characters.
+    """
+    lattice = np.array(model.lattice, float) if model.lattice else np.linalg.cholesky(metric)
     size, dimension = len(model.orbitals), model.dimension
     within = keeping_metric(lattice @ lattice.T, dimension, _LATTICE_SLACK)
     flips = product(*((1,) if axis < dimension else (1, -1) for axis in range(3)))
@@ -52,6 +56,10 @@ def claimed_operations(model: Model, lattice: np.ndarray) -> list[Operation]:
             one_cell = (np.rint(offsets[rows, columns]) == shifts[columns]).all()
             if one_cell and np.abs(mixing.T @ mixing - np.eye(size)).max() < 1e-9:
                 claimed.append(Operation(rotation, shifts, mixing))
+    identity = Operation.identity(size)
+    for axis in range(dimension, 3):
+        if any(np.array_equal(op.rotation, mirror(axis)) and op.acts_like(identity) for op in claimed):
+            claimed = [op for op in claimed if op.rotation[axis, axis] == 1]
     return claimed
 
 

@@ -24,6 +24,10 @@ def permuting(operations: Sequence[Operation]) -> list[Operation]:
     return [op for op in operations if op.is_permutation]
 
 
+def is_whole(x: np.ndarray) -> np.ndarray:
+    return np.abs(x - np.rint(x)) < 1e-8
+
+
 def multiplication_table(rotations: np.ndarray) -> np.ndarray:
     """table[g, h] is the index of rotations[g] @ rotations[h]."""
     products = rotations[:, None] @ rotations

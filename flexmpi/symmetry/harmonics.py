@@ -54,3 +54,30 @@ def rotation_matrix(degree: int, rotation: np.ndarray) -> np.ndarray:
     """D such that a Cartesian rotation turns harmonic a into Σ_b D[b, a] times harmonic b."""
     before, after = (np.array(list(harmonics(degree, at).values())).T for at in (POINTS, POINTS @ rotation))
     return np.linalg.lstsq(before, after, rcond=None)[0]
+
+
+def familiar_name(chi: np.ndarray, rotations: np.ndarray) -> str | None:
+    """The harmonics of lowest degree that carry an irrep, or their letter if they have no short names."""
+    signs = np.sign(np.linalg.det(rotations))
+    cosines = (signs * np.trace(rotations, axis1=1, axis2=2) - 1) / 2
+    angles = np.arccos(np.clip(cosines, -1, 1))
+    for degree, letter in enumerate("spdfghiklm"):
+        trace = signs**degree * np.cos(np.outer(angles, np.arange(-degree, degree + 1))).sum(axis=1)
+        count = round((chi[0] * np.vdot(chi, trace)).real / len(chi))
+        if count and degree > 3:
+            return letter
+        if count:
+            values = _with_combinations(harmonics(degree, POINTS @ rotations))
+            projector = chi[0] * chi.conj() / len(chi)
+            pure = [name for name, f in values.items() if np.abs(projector @ f - f[0]).max() < 1e-6]
+            return ",".join(pure[:count]) if len(pure) >= count else letter
+    return None
+
+
+def _with_combinations(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Add the diagonal and chiral states, such as p_x+p_y and p_x−ip_y."""
+    combined = dict(values)
+    for first, second in (("p_x", "p_y"), ("d_xz", "d_yz"), ("d_x²−y²", "d_xy")):
+        for sign, factor in (("+", 1), ("−", -1), ("+i", 1j), ("−i", -1j)) if first in values else ():
+            combined[first + sign + second] = values[first] + factor * values[second]
+    return combined

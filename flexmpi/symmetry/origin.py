@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from flexmpi.symmetry.groups import multiplication_table, translations
+from flexmpi.symmetry.groups import is_whole, multiplication_table, translations
 from flexmpi.symmetry.operation import Operation
 
 
@@ -23,14 +23,10 @@ def centred(operations: list[Operation]) -> list[Operation]:
 
     moves = rotations - np.eye(3, dtype=int)
     drifts = np.einsum("gij,aj->agi", moves, sites) + offsets
-    drift = drifts[_is_whole(drifts).all(axis=2).sum(axis=1).argmax()]
+    drift = drifts[is_whole(drifts).all(axis=2).sum(axis=1).argmax()]
     drift = drift + moves @ _solve_modulo_one(moves.reshape(-1, 3), (np.rint(drift) - drift).ravel())
     cells = np.floor(drift + 0.5 - 1e-6).astype(int)
     return [Operation(op.rotation, op.shifts - t, op.mixing) for op, t in zip(operations, cells, strict=True)]
-
-
-def _is_whole(x: np.ndarray) -> np.ndarray:
-    return np.abs(x - np.rint(x)) < 1e-8
 
 
 def _solve_modulo_one(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -45,6 +41,6 @@ def _solve_modulo_one(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
             if rows[:, column].any():
                 rows = np.vstack([rows, pivot])
             echelon[column] = pivot
-    if not _is_whole(rows[:, 3]).all():
+    if not is_whole(rows[:, 3]).all():
         return np.zeros(3)
     return np.linalg.lstsq(echelon[:, :3], echelon[:, 3] - np.rint(echelon[:, 3]), rcond=None)[0]

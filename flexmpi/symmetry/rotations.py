@@ -11,6 +11,10 @@ from flexmpi.symmetry.terms import Invariance, Terms
 _GENERIC_K = np.array([[0.1372, 0.2931, 0.4157], [0.3719, -0.0843, 0.2267]])
 
 
+def mirror(axis: int) -> np.ndarray:
+    return np.diag(np.where(np.arange(3) == axis, -1, 1))
+
+
 def hopping_metric(invariance: Invariance) -> np.ndarray:
     """A metric that every symmetry keeps: the inverse of the mean square bond vector.
 

@@ -10,7 +10,7 @@ from flexmpi.symmetry.groups import generated, largest_group
 from flexmpi.symmetry.matching import Matcher
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.origin import centred
-from flexmpi.symmetry.rotations import hopping_metric, keeping_bands, keeping_metric
+from flexmpi.symmetry.rotations import hopping_metric, keeping_bands, keeping_metric, mirror
 from flexmpi.symmetry.terms import Invariance
 
 _METRIC_SLACK = 0.2  # wide, since the metric of noisy hoppings only proposes rotations
@@ -41,17 +41,12 @@ def find_operations(model: Model, tolerance: float = 0.0) -> list[Operation]:
 
 def _confirmed(invariance: Invariance, metric: np.ndarray) -> list[Operation]:
     """The group of those claims of the geometry that the Hamiltonian bears out."""
-    model, identity = invariance.model, Operation.identity(len(invariance.model.orbitals))
-    lattice = np.array(model.lattice) if model.lattice else np.linalg.cholesky(metric)
-    claimed = claimed_operations(model, lattice)
-    for axis in range(model.dimension, 3):
-        if any(np.array_equal(op.rotation, mirror(axis)) and op.acts_like(identity) for op in claimed):
-            claimed = [op for op in claimed if op.rotation[axis, axis] == 1]
     by_rotation: dict[bytes, list[Operation]] = {}
-    for op in claimed:
+    for op in claimed_operations(invariance.model, metric):
         by_rotation.setdefault(op.rotation.tobytes(), []).append(op)
     rotations = [listed[0].rotation for listed in by_rotation.values()]
-    return largest_group([identity], rotations, lambda w: by_rotation[w.tobytes()], invariance.holds)
+    trivial = [Operation.identity(len(invariance.model.orbitals))]
+    return largest_group(trivial, rotations, lambda w: by_rotation[w.tobytes()], invariance.holds)
 
 
 def _with_inner_mirror(
@@ -60,22 +55,14 @@ def _with_inner_mirror(
     """Add a symmetry that turns no cell, such as the exchange of two layers, as the mirror of an axis."""
     if any(op.rotation[axis, axis] < 0 for op in group):
         return group
-    orbitals = np.arange(len(invariance.model.orbitals))
+    model = invariance.model
+    orbitals = np.arange(len(model.orbitals))
+    inner = [op for op in group if (op.rotation == np.eye(3))[: model.dimension].all()]
     for op in sorted(matcher.matches(mirror(axis)), key=lambda op: np.sum(op.image == orbitals)):
         # Where characters are given, they alone say which orbitals are odd.
-        if invariance.model.characters and (op.image == orbitals).all():
-            continue
-        if any(op.acts_like(old) for old in group if _is_inner(old, invariance.model)):
+        if any(map(op.acts_like, inner)) or (model.characters and (op.image == orbitals).all()):
             continue
         larger = generated(group[0], [op, *group[1:]])
         if larger and all(invariance.holds(g) for g in larger if g.rotation[axis, axis] < 0):
             return larger
     return group
-
-
-def _is_inner(op: Operation, model: Model) -> bool:
-    return np.array_equal(op.rotation[: model.dimension], np.eye(3)[: model.dimension])
-
-
-def mirror(axis: int) -> np.ndarray:
-    return np.diag(np.where(np.arange(3) == axis, -1, 1))

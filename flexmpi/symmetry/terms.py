@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +26,7 @@ class Terms:
     values: np.ndarray
 
     @classmethod
-    def of_bonds(cls, table: dict[Bond, complex]) -> Terms:
+    def of_bonds(cls, table: Mapping[Bond, complex]) -> Terms:
         rows = np.array([(a, b, *cell) for a, b, cell in table], int).reshape(-1, 5)
         cells = np.stack([rows[:, 2:], np.zeros_like(rows[:, 2:])], axis=1)
         return cls(rows[:, :2], cells, np.array(list(table.values()), complex))
@@ -73,7 +74,7 @@ class Invariance:
 
     def __init__(self, model: Model, tolerance: float = 0.0) -> None:
         self.model = model
-        self.hoppings = Terms.of_bonds(dict(model.hoppings))
+        self.hoppings = Terms.of_bonds(model.hoppings)
         self.interaction = Terms.of_interaction(model)
         self.tolerance = max(tolerance, ROUNDING * self.hoppings.largest)
         shifts = model.double_counting if isinstance(model.double_counting, tuple) else ()

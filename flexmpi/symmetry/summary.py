@@ -1,0 +1,33 @@
+"""A model's symmetry in one line, for logs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from flexmpi.model.hamiltonian import Model
+from flexmpi.symmetry.geometry import claimed_operations
+from flexmpi.symmetry.irreps import little_group
+from flexmpi.symmetry.operation import Operation
+from flexmpi.symmetry.rotations import hopping_metric
+from flexmpi.symmetry.search import find_operations
+from flexmpi.symmetry.terms import Invariance
+
+
+def describe(model: Model, operations: Sequence[Operation]) -> str:
+    """Such as "D4h (8 operations)". The operations may be a subgroup, such as that of a mesh."""
+    line = "no symmetry"
+    if len(operations) > 1:
+        line = f"{little_group(model, operations, (0, 0, 0)).name} ({len(operations)} operations)"
+    if not (model.lattice or model.characters):
+        return line
+
+    invariance = Invariance(model)
+    claimed = claimed_operations(model, hopping_metric(invariance))
+    if model.characters:
+        source, axes, held = "orbital characters imply", 3, list(filter(invariance.holds, claimed))
+    else:  # any action on the orbitals will do
+        source, axes, held = "lattice implies", model.dimension, find_operations(model)
+    implied, present = ({op.rotation[:axes, :axes].tobytes() for op in ops} for ops in (claimed, held))
+    if implied - present:
+        line += f"; the Hamiltonian lacks {len(implied - present)} of the {len(implied)} that the {source}"
+    return line
