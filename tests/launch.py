@@ -6,10 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
+from flexmpi.parallel.launcher import VARIABLE_PREFIXES
 
-# What a launcher leaves in the environment would make a child take itself for one of its ranks.
-_LAUNCHER_PREFIXES = ("OMPI_", "OPAL_", "ORTE_", "PRTE_", "PMIX_", "PMI_", "HYDRA_", "MPI_LOCAL", "SLURM_")
+ROOT = Path(__file__).parent.parent
 
 _ONE_MACHINE = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -28,7 +27,7 @@ def environment(env=None):
 
     Always pass it to Popen: the inherited one holds what MPI has set in this process.
     """
-    clean = {name: value for name, value in os.environ.items() if not name.startswith(_LAUNCHER_PREFIXES)}
+    clean = {name: value for name, value in os.environ.items() if not name.startswith(VARIABLE_PREFIXES)}
     path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     changed = clean | _ONE_MACHINE | {"PYTHONPATH": path} | (env or {})
     return {name: str(value) for name, value in changed.items() if value is not None}

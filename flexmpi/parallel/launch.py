@@ -1,18 +1,25 @@
-"""Starting MPI, where there is one."""
+"""Starting MPI, where there is one, and refusing a launch that would run copies of one job."""
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import os
 import sys
+import time
+from collections.abc import Iterator
 from types import TracebackType
 from typing import Any
 
+from flexmpi.errors import FlexError, InputError
+from flexmpi.parallel.launcher import VARIABLE_PREFIXES, Launcher, find_launcher, in_slurm_shell
 from flexmpi.parallel.team import Team
 
+# A lone process of Open MPI needs no daemon, and no search for a network.
+_LONE_START = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1"}
 
-def prepare_environment() -> None:
-    """Settings that libraries read as they load, so this comes before importing them."""
-    os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py is otherwise serial under srun
+# Launchers end all ranks once one has failed, so the others leave rank 0 this long to say why.
+_SECONDS_FOR_RANK_0 = 5
 
 
 def team_for(comm: Any = None) -> Team:
@@ -20,20 +27,121 @@ def team_for(comm: Any = None) -> Team:
     if isinstance(comm, Team):
         return comm
     if comm is None:
-        try:
-            from mpi4py import MPI
-        except ImportError:
-            return Team()
-        comm = MPI.COMM_WORLD
-    if comm.size > 1:
-        _abort_on_uncaught_exception(comm)
+        comm = _world()
+    if comm is not None and _load_mpi().COMM_WORLD.size > 1:
+        sys.excepthook = _abort_all_ranks
     return Team(comm)
 
 
-def _abort_on_uncaught_exception(comm: Any) -> None:
-    def abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+def _load_mpi() -> Any:
+    """mpi4py's MPI module, which this does not initialise. Raises ImportError if there is none."""
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    try:
+        from mpi4py import MPI
+    except RuntimeError as error:  # mpi4py's wheels look for an MPI library only now
+        raise ImportError(str(error).splitlines()[0]) from error
+    return MPI
+
+
+def start_mpi() -> Any:
+    """mpi4py's MPI module, initialised, or None if this process is alone and has none.
+
+    Importing a parallel h5py initialises MPI as well, but slowly and unchecked: call this first.
+    """
+    launcher = find_launcher()
+    try:
+        MPI = _load_mpi()
+    except ImportError as error:
+        if launcher is None or launcher.size == 1:
+            return None
+        raise _refusal(
+            launcher,
+            f"mpi4py cannot be imported ({error}), so each would run the whole job. "
+            "Install mpi4py for this MPI, or run without the launcher.",
+        ) from None
+    if MPI.Is_initialized():
+        return MPI
+    foreign = launcher is not None and launcher.is_foreign_to(MPI.get_vendor()[0])
+    if launcher is None or (foreign and launcher.size == 1):
+        with _lone_start(hide_launcher=foreign or in_slurm_shell()):
+            MPI.Init_thread()
+    elif foreign:
+        raise _foreign_launcher(launcher, MPI)
+    else:
+        MPI.Init_thread()
+    return MPI
+
+
+def mpi_name(MPI: Any) -> str:
+    """Such as "Open MPI 4.1.4"."""
+    vendor, version = MPI.get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def _world() -> Any:
+    MPI = start_mpi()
+    if MPI is None:
+        return None
+    world, launcher = MPI.COMM_WORLD, find_launcher()
+    if launcher is not None and world.size == 1 and (launcher.rank > 0 or (launcher.size or 1) > 1):
+        raise _foreign_launcher(launcher, MPI)
+    return world
+
+
+def _foreign_launcher(launcher: Launcher, MPI: Any) -> InputError:
+    return _refusal(
+        launcher,
+        f"mpi4py's MPI, {mpi_name(MPI)}, cannot connect them, so each would run the whole job. "
+        "Use the mpirun that belongs to that MPI, or under Slurm srun --mpi=pmix (--mpi=pmi2 for MPICH).",
+    )
+
+
+def _refusal(launcher: Launcher, reason: str) -> InputError:
+    if launcher.rank > 0:
+        time.sleep(_SECONDS_FOR_RANK_0)
+    return InputError(f"{launcher}, but {reason}")
+
+
+@contextlib.contextmanager
+def _lone_start(hide_launcher: bool) -> Iterator[None]:
+    """Let MPI start on its own, and then take back every change to the environment.
+
+    What we set, and what Open MPI adds, would spoil an mpirun that this process starts later.
+    """
+    before = _process_environment()
+    for name in before:
+        if hide_launcher and name.startswith(VARIABLE_PREFIXES):
+            os.unsetenv(name)
+    for name in _LONE_START.keys() - _process_environment().keys():
+        os.putenv(name, _LONE_START[name])
+    try:
+        yield
+    finally:
+        for name in _process_environment().keys() - before.keys():
+            os.unsetenv(name)
+        for name, value in before.items() - _process_environment().items():
+            os.putenv(name, value)
+
+
+def _process_environment() -> dict[str, str]:
+    """The environment that children inherit; os.environ misses what C libraries have set."""
+    entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    variables, index = {}, 0
+    while (entry := entries[index]) is not None:
+        name, _, value = os.fsdecode(entry).partition("=")
+        variables[name] = value
+        index += 1
+    return variables
+
+
+def _abort_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    """The other ranks would wait for this one for ever."""
+    try:
         sys.__excepthook__(kind, error, trace)
         sys.stderr.flush()
-        comm.Abort(1)
-
-    sys.excepthook = abort
+        sys.stdout.flush()
+    finally:
+        _load_mpi().COMM_WORLD.Abort(error.exit_status if isinstance(error, FlexError) else 1)

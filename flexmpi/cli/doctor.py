@@ -1,0 +1,197 @@
+"""`flexmpi doctor`: what was found, and how to mend what is wrong.
+
+A broken MPI or a library built for another one ends the process that loads it, so each check runs
+in a process of its own.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import textwrap
+from collections.abc import Callable
+from typing import NamedTuple
+
+from flexmpi.errors import InputError
+from flexmpi.parallel import stack
+from flexmpi.parallel.launch import mpi_name, start_mpi, team_for
+from flexmpi.parallel.launcher import VARIABLE_PREFIXES, find_launcher
+
+OK, LIMITED, BROKEN = "ok", "limited", "BROKEN"
+_SECONDS_PER_CHECK = 120
+
+
+class Finding(NamedTuple):
+    state: str
+    text: str
+
+
+def _mpi() -> Finding:
+    if (MPI := start_mpi()) is None:
+        return Finding(LIMITED, "no mpi4py, or no MPI library for it: one process only")
+    mpirun = shutil.which("mpirun") or "not on the PATH"
+    return Finding(OK, f"{mpi_name(MPI)}, mpi4py {sys.modules['mpi4py'].__version__}; mpirun is {mpirun}")
+
+
+def _slepc() -> Finding:
+    if (modules := stack.petsc()) is None:
+        return Finding(LIMITED, f"{stack.why_no_slepc()}: one process only, with SciPy's ARPACK")
+    petsc, slepc = (".".join(map(str, module.Sys.getVersion())) for module in modules)
+    return Finding(OK, f"PETSc {petsc} (complex), SLEPc {slepc}")
+
+
+def _hdf5() -> Finding:
+    reason = stack.why_no_parallel_hdf5()
+    import h5py
+
+    found = f"HDF5 {h5py.version.hdf5_version}, h5py {h5py.__version__}"
+    if reason:
+        return Finding(LIMITED, f"{found}; {reason}: one process only")
+    return Finding(OK, f"{found}, parallel")
+
+
+def _blas() -> Finding:
+    import numpy
+    import scipy.linalg
+    from threadpoolctl import threadpool_info
+
+    found = f"NumPy {numpy.__version__}, SciPy {scipy.__version__}"
+    libraries = {
+        f"{library['internal_api']} {library['version']} on {library['num_threads']} thread(s)"
+        for library in threadpool_info()
+        if library["user_api"] == "blas"
+    }
+    if not libraries and sys.platform != "darwin":  # threadpoolctl does not see Apple's
+        return Finding(LIMITED, f"{found}; no OpenBLAS, MKL or BLIS, so matrix products may be slow")
+    return Finding(OK, "; ".join([found, *sorted(libraries)]))
+
+
+def _numba() -> Finding:
+    import numba
+
+    numba.njit(lambda x: x + 1)(1)
+    return Finding(OK, numba.__version__)
+
+
+def _sparse_ir() -> Finding:
+    import sparse_ir
+
+    sparse_ir.LogisticKernel(10.0)  # calls the compiled library
+    version = stack.package_version("sparse-ir")
+    return Finding(OK, version) if version.startswith("2.") else Finding(BROKEN, f"{version}, not 2.x")
+
+
+def _cache() -> Finding:
+    from flexmpi.grids.basis_cache import cache_folder
+
+    folder = cache_folder()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        return Finding(LIMITED, f"{folder} cannot be written ({error.strerror}): each run computes its bases")
+    return Finding(OK, str(folder))
+
+
+# Each check, and how to mend what it finds.
+_CHECKS: dict[str, tuple[Callable[[], Finding], str]] = {
+    "MPI": (_mpi, "install mpi4py for the MPI that you launch with (Debian: python3-mpi4py, openmpi-bin)"),
+    "PETSc, SLEPc": (
+        _slepc,
+        "install petsc4py and slepc4py with complex scalars, for the same MPI and NumPy "
+        "(Debian: tools/setup installs python3-slepc4py-complex and makes it importable)",
+    ),
+    "HDF5": (
+        _hdf5,
+        "install an h5py built for the same MPI and NumPy (Debian: python3-h5py-mpi), "
+        "and uninstall PyPI's serial wheel if it covers that one",
+    ),
+    "BLAS": (_blas, "install NumPy and SciPy with an optimised BLAS (Debian: libopenblas0-pthread)"),
+    "numba": (_numba, "pip install --upgrade numba"),
+    "sparse-ir": (_sparse_ir, "pip install 'sparse-ir>=2,<3'"),
+    "basis cache": (_cache, "set FLEXMPI_CACHE to a folder that you can write"),
+}
+
+
+def doctor() -> int:
+    """Print the findings once. The exit status is 2 if a job started in the same way could not run."""
+    launched = find_launcher() is not None
+    mpi = _in_own_process("MPI", launched)
+    if not stack.speaks():
+        if mpi.state != BROKEN:
+            _launch()
+        return 0  # a failure here would make the launcher end rank 0 in mid-report
+
+    print(
+        f"flexmpi {stack.package_version('flexmpi')}, Python {platform.python_version()} at {sys.executable}"
+    )
+    states = set()
+    for name, (_, mend) in _CHECKS.items():
+        finding = mpi if name == "MPI" else _in_own_process(name, launched)
+        states.add(finding.state)
+        _print(name, finding, mend)
+    if launched and mpi.state != BROKEN:
+        finding = _launch()
+        states.add(finding.state)
+        _print("launcher", finding)
+
+    if BROKEN in states:
+        print("Jobs cannot run like this. See docs/install.md.")
+        return InputError.exit_status
+    print(
+        "Jobs can run, within the limits above. See docs/install.md." if LIMITED in states else "All is well."
+    )
+    return 0
+
+
+def _launch() -> Finding:
+    try:
+        team = team_for()
+        stack.require_parallel_stack(team)
+    except InputError as error:
+        return Finding(BROKEN, str(error))
+    return Finding(OK, f"{find_launcher()}, and MPI sees {team.size}")
+
+
+def _in_own_process(name: str, launched: bool) -> Finding:
+    hidden = VARIABLE_PREFIXES if launched else ()  # or the child would take this rank's place
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(hidden)}
+    command = [sys.executable, "-m", __name__, name]
+    try:
+        child = subprocess.run(
+            command, env=environment, capture_output=True, errors="replace", timeout=_SECONDS_PER_CHECK
+        )
+    except subprocess.TimeoutExpired:
+        return Finding(BROKEN, f"no answer in {_SECONDS_PER_CHECK} s")
+    for line in child.stdout.splitlines():
+        if line.startswith(name):
+            return Finding(*json.loads(line.removeprefix(name)))
+    said = " ".join(word for word in child.stderr.split() if word.strip("-*"))
+    ending = f"loading it ends the process with status {child.returncode}. {said}"
+    return Finding(BROKEN, textwrap.shorten(ending, 400))
+
+
+def _print(name: str, finding: Finding, mend: str = "") -> None:
+    lines = [(f"{name:<14}{finding.state:<9}", finding.text)]
+    if finding.state != OK and mend:
+        lines.append((" " * 23, f"To mend: {mend}"))
+    for start, text in lines:
+        wrapped = textwrap.wrap(text, 87, break_long_words=False, break_on_hyphens=False)
+        print(start + ("\n" + " " * len(start)).join(wrapped), flush=True)
+
+
+def _answer(name: str) -> None:
+    try:
+        finding = _CHECKS[name][0]()
+    except Exception as error:
+        finding = Finding(BROKEN, f"{type(error).__name__}: {error}")
+    print(f"\n{name}{json.dumps(finding)}", flush=True)
+
+
+if __name__ == "__main__":
+    _answer(sys.argv[1])

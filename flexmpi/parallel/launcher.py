@@ -1,0 +1,58 @@
+"""What started this process, read from the environment, so that it is known even when MPI is broken."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+OPEN_MPI, SRUN = "Open MPI's mpirun", "srun"
+
+# The variables through which an MPI library finds its launcher begin with one of these.
+VARIABLE_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMIX_", "PMI_", "MV2_COMM_", "MPI_LOCAL", "SLURM_")
+
+# A launcher's name, and its variables for the rank and the number of ranks. The first that is set
+# counts: mpirun inside a Slurm job passes on Slurm's variables, which describe its own daemons.
+_LAUNCHERS = (
+    (OPEN_MPI, "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("MVAPICH's mpirun", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("a PMI launcher (MPICH, Intel MPI or srun)", "PMI_RANK", "PMI_SIZE"),
+    (SRUN, "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),  # a batch script has SLURM_NTASKS, but is no step
+)
+
+
+@dataclass(frozen=True)
+class Launcher:
+    name: str
+    rank: int
+    size: int | None  # PMIx does not put it in the environment
+
+    def __str__(self) -> str:
+        count = {None: "this and perhaps other processes", 1: "1 process"}.get(self.size)
+        return f"{self.name} started {count or f'{self.size} processes'}"
+
+    def is_foreign_to(self, vendor: str) -> bool:
+        """Whether this vendor's MPI would abort as it starts. Other mismatches show only afterwards."""
+        if self.name == OPEN_MPI:
+            return vendor in ("MPICH", "Intel MPI", "MVAPICH", "MVAPICH2")
+        return self.name == SRUN and vendor == "Open MPI" and "PMIX_RANK" not in os.environ
+
+
+def find_launcher() -> Launcher | None:
+    """The launcher of this process, or None if it was started by itself."""
+    for name, rank_variable, size_variable in _LAUNCHERS:
+        rank, size = _number(rank_variable), _number(size_variable)
+        if rank is not None and size is not None:
+            return None if name == SRUN and in_slurm_shell() else Launcher(name, rank, size)
+    if (rank := _number("PMIX_RANK")) is not None:
+        return Launcher("a PMIx launcher", rank, None)
+    return None
+
+
+def in_slurm_shell() -> bool:
+    """Whether this was started from the shell of `srun --pty`, whose variables it inherits."""
+    return "SLURM_PTY_PORT" in os.environ and _number("SLURM_TASK_PID") != os.getpid()
+
+
+def _number(variable: str) -> int | None:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else None

@@ -1,0 +1,132 @@
+"""The libraries that several ranks need and one process can do without: PETSc, SLEPc, parallel HDF5."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import importlib.metadata
+import platform
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flexmpi.errors import InputError
+from flexmpi.parallel.launch import mpi_name, start_mpi
+from flexmpi.parallel.launcher import find_launcher
+from flexmpi.parallel.team import Team
+
+_OPTION_NAME = re.compile(r"-[A-Za-z]")  # unlike a negative number
+_petsc_options: list[str] = []
+
+
+def speaks() -> bool:
+    """Whether this is the one process that prints."""
+    if (launcher := find_launcher()) is not None:
+        return launcher.rank == 0
+    MPI = sys.modules.get("mpi4py.MPI")  # it may know a launcher that we do not
+    return MPI is None or not MPI.Is_initialized() or MPI.Is_finalized() or MPI.COMM_WORLD.rank == 0
+
+
+def set_petsc_options(options: Sequence[str]) -> None:
+    """Add options such as ["-eps_ncv", "40"], which take precedence over PETSC_OPTIONS."""
+    _petsc_options.extend(options)
+
+
+def petsc() -> tuple[Any, Any] | None:
+    """The modules (PETSc, SLEPc), initialised, or None if they are absent or not complex.
+
+    PETSc's own world is this process alone, so that no rank waits here for another: give every
+    object its communicator.
+    """
+    loaded = _load_petsc()
+    if isinstance(loaded, str):
+        return None
+    database = loaded[0].Options()
+    for name, following in zip(_petsc_options, [*_petsc_options[1:], None], strict=False):
+        if _OPTION_NAME.match(name):
+            database[name] = None if following is None or _OPTION_NAME.match(following) else following
+    _petsc_options.clear()
+    return loaded
+
+
+def why_no_slepc() -> str | None:
+    """The reason that eigenvalues come from ARPACK, or None if they come from SLEPc."""
+    loaded = _load_petsc()
+    return loaded if isinstance(loaded, str) else None
+
+
+def eigensolver_name() -> str:
+    return "arpack" if petsc() is None else "slepc"
+
+
+def why_no_parallel_hdf5() -> str | None:
+    """The reason that several ranks cannot write one file, or None if they can."""
+    start_mpi()
+    try:
+        import h5py
+    except Exception as error:  # a build for another NumPy raises ValueError
+        return f"h5py cannot be imported ({error})"
+    return None if h5py.get_config().mpi else "h5py is built without MPI"
+
+
+def require_parallel_stack(team: Team) -> None:
+    """Refuse, on every rank, a team of several if any of them lacks a library."""
+
+    def check() -> None:
+        if reasons := [reason for reason in (why_no_parallel_hdf5(), why_no_slepc()) if reason]:
+            raise InputError(
+                f"cannot run on {team.size} ranks: {'; '.join(reasons)}. "
+                "Run on one process, or see `flexmpi doctor` for how to mend the installation."
+            )
+
+    if team.size > 1:
+        team.on_each(check)
+
+
+def versions() -> dict[str, str]:
+    """The versions of the code and of the libraries in use."""
+    MPI = start_mpi()
+    import h5py
+
+    found = {"flexmpi": package_version("flexmpi"), "python": platform.python_version()}
+    found |= {name: package_version(name) for name in ("numpy", "scipy", "numba", "sparse-ir")}
+    found |= {"h5py": h5py.__version__, "hdf5": h5py.version.hdf5_version}
+    if MPI is not None:
+        found |= {"mpi4py": sys.modules["mpi4py"].__version__, "mpi": mpi_name(MPI)}
+    if (modules := petsc()) is not None:
+        for name, module in zip(("petsc", "slepc"), modules, strict=True):
+            found[name] = ".".join(map(str, module.Sys.getVersion()))
+    return found
+
+
+def package_version(name: str) -> str:
+    try:
+        return importlib.metadata.version(name)
+    except importlib.metadata.PackageNotFoundError:
+        return "unknown"
+
+
+@functools.cache
+def _load_petsc() -> tuple[Any, Any] | str:
+    """The modules, or the reason that they cannot be used."""
+    MPI = start_mpi()
+    try:
+        slepc4py, petsc4py = map(importlib.import_module, ("slepc4py", "petsc4py"))
+    except ImportError as error:
+        return f"{error.name or 'slepc4py'} is not installed"
+    if MPI is None:
+        return "SLEPc cannot be used without mpi4py"
+    try:
+        # PETSc's signal handler would take SIGTERM, on which a job has to write its checkpoint.
+        petsc4py.init(["flexmpi", "-no_signal_handler", *_petsc_options], comm=MPI.COMM_SELF)
+        PETSc = importlib.import_module("petsc4py.PETSc")
+        if (scalar := np.dtype(PETSc.ScalarType)) != np.complex128:
+            kind = "single or quadruple precision" if scalar.kind == "c" else "real numbers only"
+            return f"PETSc is built for {kind}, and the kernels need complex doubles"
+        slepc4py.init(["flexmpi"])
+        return PETSc, importlib.import_module("slepc4py.SLEPc")
+    except Exception as error:  # a build for another NumPy raises ValueError
+        return f"petsc4py and slepc4py cannot be loaded ({error})"

@@ -1,0 +1,60 @@
+"""Settings for all tests. Those marked `mpi` run only under mpirun, as tools/test starts them."""
+
+import os
+import sys
+
+import pytest
+from hypothesis import settings
+
+from flexmpi.parallel.environment import prepare_environment
+
+prepare_environment()
+
+from flexmpi.parallel.launch import team_for  # noqa: E402 (it loads NumPy)
+
+WORLD = team_for()
+LEFT_TO_THE_OTHER_RUN = pytest.StashKey[bool]()
+
+settings.register_profile("flexmpi", derandomize=True, deadline=None, database=None)
+settings.load_profile("flexmpi")
+
+
+@pytest.fixture(scope="session")
+def team():
+    """All ranks: three in a test marked `mpi`, otherwise one."""
+    return WORLD
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_configure(config):
+    """Only rank 0 reports progress."""
+    if not WORLD.is_root:
+        reporter = config.pluginmanager.unregister(name="terminalreporter")
+        nowhere = open(os.devnull, "w")  # noqa: SIM115
+        config.add_cleanup(nowhere.close)
+        config.pluginmanager.register(type(reporter)(config, nowhere), "terminalreporter")
+
+
+def pytest_runtest_logreport(report):
+    """On several ranks a failure is printed at once, since the first rank to stop ends the rest."""
+    if report.failed and WORLD.size > 1:
+        print(f"\n{report.nodeid} failed on rank {WORLD.rank}:\n{report.longreprtext}", file=sys.stderr)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Deselect the tests of the other run, which pytest-mpi would count as skipped."""
+    if config.getoption("--with-mpi"):
+        return
+    parallel = config.getoption("--only-mpi")
+    others = [item for item in items if bool(item.get_closest_marker("mpi")) != parallel]
+    items[:] = [item for item in items if bool(item.get_closest_marker("mpi")) == parallel]
+    config.hook.pytest_deselected(items=others)
+    config.stash[LEFT_TO_THE_OTHER_RUN] = bool(others)
+
+
+def pytest_sessionfinish(session, exitstatus):
+    if exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED and session.config.stash.get(
+        LEFT_TO_THE_OTHER_RUN, False
+    ):
+        session.exitstatus = pytest.ExitCode.OK

@@ -1,0 +1,81 @@
+import pytest
+
+from tests import launch
+from tests.parallel.fakes import ABSENT, REAL_PETSC, SERIAL_H5PY, lone_mpi4py, shadowing
+
+JOB = """
+import sys
+from flexmpi.errors import InputError
+from flexmpi.parallel import stack
+from flexmpi.parallel.launch import team_for
+try:
+    team = team_for()
+    stack.require_parallel_stack(team)
+except InputError as error:
+    if stack.speaks():
+        print("refused:", error, file=sys.stderr)
+    sys.exit(error.exit_status)
+print("ran on", team.size, "with", stack.eigensolver_name(), stack.why_no_slepc())
+"""
+
+UNFIT = {
+    "mpi4py cannot be imported": {"mpi4py": ABSENT},
+    "MPICH 4.0.2, cannot connect": lone_mpi4py("MPICH"),
+    "Other 4.0.2, cannot connect": lone_mpi4py("Other"),
+    "h5py is built without MPI": {"h5py": SERIAL_H5PY},
+    "slepc4py is not installed": {"slepc4py": ABSENT},
+    "real numbers only": REAL_PETSC,
+}
+
+SRUN = {"SLURM_JOBID": 7, "SLURM_NODELIST": "localhost", "SLURM_STEP_ID": 0, "SLURM_PROCID": 0}
+
+
+@pytest.mark.parametrize("cause", UNFIT)
+def test_several_ranks_on_an_unfit_stack_are_refused_once(cause, tmp_path):
+    done = launch.python(JOB, ranks=3, env=shadowing(tmp_path, UNFIT[cause]))
+    assert done.returncode == 2
+    assert done.stderr.count("refused:") == done.stderr.count(cause) == 1
+    assert "ran on" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("modules", "reason"),
+    [({"mpi4py": ABSENT}, "without mpi4py"), ({"slepc4py": ABSENT}, "not installed"), (REAL_PETSC, "real")],
+)
+def test_one_process_falls_back_to_arpack(modules, reason, tmp_path):
+    done = launch.python(JOB, env=shadowing(tmp_path, modules | {"h5py": SERIAL_H5PY}))
+    assert done.stdout.startswith("ran on 1 with arpack"), done.stderr
+    assert reason in done.stdout
+
+
+def test_srun_without_pmix_runs_one_task_and_refuses_two():
+    assert "ran on 1" in launch.python(JOB, env=SRUN | {"SLURM_STEP_NUM_TASKS": 1}).stdout
+    two = launch.python(JOB, env=SRUN | {"SLURM_STEP_NUM_TASKS": 2})
+    assert two.returncode == 2
+    assert "--mpi=pmix" in two.stderr
+
+
+def test_an_exception_on_one_rank_ends_all():
+    script = """
+from flexmpi.parallel.launch import team_for
+team = team_for()
+if team.rank == 1:
+    raise RuntimeError("only here")
+team.sum(1)
+"""
+    done = launch.python(script, ranks=3, timeout=60)
+    assert done.returncode == 1
+    assert "RuntimeError: only here" in done.stderr
+
+
+def test_a_lone_start_leaves_the_environment_fit_for_mpirun():
+    script = """
+import subprocess, sys
+inherited = lambda: sorted(subprocess.check_output("env").splitlines())
+from flexmpi.parallel.launch import team_for
+print(b"OMPI_MCA_pml=ob1" in (before := inherited()), team_for().size, inherited() == before, flush=True)
+subprocess.run(sys.argv[1:], check=True)
+"""
+    child = launch.command("-c", "from mpi4py import MPI; print(MPI.COMM_WORLD.size)", ranks=2)
+    done = launch.python(script, *child, env={"OMPI_MCA_pml": None})
+    assert "".join(done.stdout.split()) == "False1True22", done.stderr
