@@ -24,7 +24,7 @@ def describe(model: Model, operations: Sequence[Operation]) -> str:
     invariance = Invariance(model)
     claimed = claimed_operations(model, hopping_metric(invariance))
     if model.characters:
-        source, axes, held = "orbital characters imply", 3, list(filter(invariance.holds, claimed))
+        source, axes, held = "positions and characters imply", 3, list(filter(invariance.holds, claimed))
     else:  # any action on the orbitals will do
         source, axes, held = "lattice implies", model.dimension, find_operations(model)
     implied, present = ({op.rotation[:axes, :axes].tobytes() for op in ops} for ops in (claimed, held))
