@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexmpi.model.hamiltonian import ORIGIN
 from flexmpi.symmetry.groups import on_mesh, permuting
 from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.operation import Operation
