@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import os
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from flexmpi.errors import InputError
+from flexmpi.model import limits
 
 RANGE_KEYS = ("from", "to", "step", "count", "scale")
 _CAPITALS = {key.lower(): key for key in ("U", "V", "J", "U_prime", "J_pair", "U_dd", "U_pp", "U_pd")}
@@ -36,6 +39,10 @@ def normalized(value: Any, problems: list[str], path: tuple[str, ...] = ()) -> A
             if item is not None:
                 table[key] = normalized(item, problems, (*path, key))
         return table
+    if isinstance(value, range) and value[limits.SWEEP_POINTS :]:
+        raise InputError(f"{'.'.join(path)}: {value} is longer than the limit of {limits.SWEEP_POINTS:,}")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        return math.inf
     if isinstance(value, list | tuple | range):
         return [normalized(item, problems, (*path, str(index))) for index, item in enumerate(value)]
     if isinstance(value, complex):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ from flexmpi.job.values import keyword, list_of, number, padded, text
 from flexmpi.model.hamiltonian import Vector
 from flexmpi.model.wannier90 import WannierRun
 from flexmpi.model.wannier_geometry import spans_space
+from flexmpi.symmetry.harmonics import orbital_harmonics, plain
 
-CHARACTERS = ("s", "px", "py", "pz", "dxy", "dxz", "dyz", "dx2-y2", "dz2")
 _OTHER_NAMES = {"dzx": "dxz", "dzy": "dyz", "dx2y2": "dx2-y2", "d3z2-r2": "dz2"}
 
 
@@ -52,5 +51,5 @@ def _rows(array: np.ndarray) -> tuple[Vector, ...]:
 
 
 def _character(value: Any) -> str:
-    word = re.sub(r"[\s_^{}]", "", text(value).lower()).replace("²", "2").replace("\u2212", "-")
-    return keyword(*CHARACTERS)(_OTHER_NAMES.get(word, word))
+    word = plain(text(value))
+    return keyword(*orbital_harmonics())(_OTHER_NAMES.get(word, word))

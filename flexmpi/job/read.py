@@ -61,10 +61,13 @@ def with_overrides(job: Job, changes: Mapping[str, Any]) -> Job:
 def _validated(
     document: dict[str, Any], folder: Path, findings: Findings, previous: Job | None, every_point: bool
 ) -> Job:
-    sweep = read_sweep(job_table(document, findings))
+    top = job_table(document, findings)
+    before = len(findings.problems)
+    sweep = read_sweep(top)
+    every_point &= len(findings.problems) == before
     for table, key in (("model", "filling"), ("grid", "mesh")):  # required, unless the sweep gives them
         entries = document.get(table, {})
-        if sweep and f"{table}.{key}" in sweep.axes and isinstance(entries, dict) and key not in entries:
+        if sweep and sweep.axes.get(f"{table}.{key}") and isinstance(entries, dict) and key not in entries:
             document = {**document, table: {**entries, key: sweep.axes[f"{table}.{key}"][0]}}
     job = build_job(job_table(document, findings), folder, previous, repair=True)
     if sweep and every_point:

@@ -19,7 +19,6 @@ _UNITS = {"ev": "eV", "mev": "meV", "k": "K"}
 def read_sweep(job: Table) -> Sweep | None:
     if "sweep" not in job:
         return None
-    before = len(job.findings.problems)
     entries = job.entries["sweep"]
     table = job.table("sweep", list(entries) if isinstance(entries, dict) else [])
     command = table.get("command", keyword("run", "tc")) or "run"
@@ -31,7 +30,7 @@ def read_sweep(job: Table) -> Sweep | None:
         table.refuse("", f"{points:,} points are more than the limit of {limits.SWEEP_POINTS:,}")
     if "grid.beta" in axes and "grid.temperature" in axes:
         table.refuse("grid.beta", "vary temperature or beta, not both")
-    return Sweep(command, axes) if len(job.findings.problems) == before else None
+    return Sweep(command, axes)
 
 
 def _axis(table: Table, key: str) -> tuple[Any, ...]:

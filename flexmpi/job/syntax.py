@@ -18,6 +18,7 @@ _LOOSE = re.compile(rf"({_STRING}|#.*)|\b(?:true|false)\b|[\u00a0\u202f\u2212]",
 _WORD = re.compile(rf"({_STRING})|[^\s,=\[\]{{}}](?:[^,=\[\]{{}}]*[^\s,=\[\]{{}}])?")
 _PLAIN = str.maketrans("\u00a0\u202f\u2212", "  -")
 _HINTS = (
+    (r"^```", "remove the Markdown fence"),
     (r"[“”‘’„]", "use straight quotes"),
     (r'"[^"]*\\', "write a path with / or in single quotes"),
     (r"= *-?\d+,\d+ *(#|$)", "write a decimal point, not a comma"),
@@ -32,12 +33,16 @@ _HINTS = (
 
 def parse_file(path: Path, findings: Findings) -> dict[str, Any]:
     text, guessed = read_text(path, limits.JOB_BYTES)
+    if len(re.findall(r"value *=", text)) > limits.TERMS:  # parsing them all would take seconds
+        raise InputError(f"{path} lists more than the limit of {limits.TERMS:,} terms")
     # Outside strings and comments, a capital in True, a no-break space or a typeset minus has one meaning.
     text = _LOOSE.sub(lambda match: match[1] or match[0].lower().translate(_PLAIN), text)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {_explained(error, text)}") from None
+    if not document:
+        raise InputError(f"{path} is empty; a job needs a [model] and a [grid]")
     if guessed and not repr(document).isascii():
         findings.notes.append(f"{path.name} is not UTF-8, so its text was read as Windows-1252")
     return document

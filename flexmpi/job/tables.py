@@ -90,7 +90,7 @@ def _check_axes(table: Table, sizes: tuple[int, ...], model: Model, from_wannier
 
 
 def _same_model(table: Table, sizes: tuple[int, ...], previous: Job) -> bool:
-    now, before = {**table.entries, "filling": 0}, {**previous.document["model"], "filling": 0}
+    now, before = {**table.entries, "filling": 0}, {**previous.document.get("model", {}), "filling": 0}
     # By their text, since True == 1.
     return _dimension(sizes) == _dimension(previous.grid.mesh) and all(
         now.get(key) is before.get(key) or repr(now.get(key)) == repr(before.get(key)) for key in now | before
@@ -103,6 +103,12 @@ def _symmetrized(table: Table, model: Model, repair: bool) -> Model:
         tolerance = _WANNIER_SYMMETRY_TOLERANCE
     if not tolerance or not repair or table.findings.problems:
         return model
+    from flexmpi.symmetry.repair import symmetrize  # most jobs start without it
+
+    model, change = symmetrize(model, tolerance)
+    if change:
+        unit = " eV" if model.electron_volts == 1 else ""
+        table.note("symmetry_tolerance", f"restored symmetry, changing hoppings by up to {change:.1e}{unit}")
     return model
 
 

@@ -6,6 +6,7 @@ import difflib
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
@@ -127,7 +128,7 @@ def name(value: Any) -> str:
 
 def keyword(*choices: str) -> Callable[[Any], str]:
     def convert(value: Any) -> str:
-        word = re.sub(r"[\s_]+", "-", text(value).strip().lower())
+        word = re.sub(r"[\s_]+", "-", unicodedata.normalize("NFKC", text(value)).strip().lower())
         if word not in choices:
             raise InputError(f"unknown value {shown(value)}; {suggestion(word, choices)}")
         return word

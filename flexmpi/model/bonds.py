@@ -27,9 +27,9 @@ _VERTICES = {
 class BondBasis:
     """Bond i joins orbital first[i] in some cell R to orbital second[i] in R - cells[i]."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, also: Iterable[Bond] = ()) -> None:
         terms = {kind: list(_vertex_terms(model, kind)) for kind in _VERTICES}
-        touched = {bond for listed in terms.values() for term in listed for bond in term[:2]}
+        touched = {bond for listed in terms.values() for term in listed for bond in term[:2]}.union(also)
         self.bonds: list[Bond] = sorted(touched or {(0, 0, ORIGIN)}, key=_table_order)
         self.index = {bond: i for i, bond in enumerate(self.bonds)}
         self.first, self.second, self.cells = (np.array(column) for column in zip(*self.bonds, strict=True))

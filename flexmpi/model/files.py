@@ -33,10 +33,18 @@ def read_text(path: Path, limit: int) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path} is not a text file, or its {encoding.upper()} is damaged") from None
-        text, guessed = data.decode("cp1252", errors="replace"), True
+        text, guessed = "".join(map(_legacy_line, data.splitlines(keepends=True))), True
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def _legacy_line(line: bytes) -> str:
+    """A line pasted from an old file must not spoil the UTF-8 around it."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def _encoding(data: bytes) -> str:

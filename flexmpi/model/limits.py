@@ -1,10 +1,10 @@
 """The largest input that is read at all. Each limit is checked before the memory is asked for."""
 
-JOB_BYTES = 16 * 2**20
+JOB_BYTES = 8 * 2**20
 WANNIER_BYTES = 256 * 2**20
 WANNIER_ELEMENTS = 4_000_000
 ORBITALS = 128
-TERMS = 100_000  # in a list, and after shells are expanded
+TERMS = 100_000  # in a file, and in a list after shells are expanded
 CELL = 1000  # of a component
 SHELL = 20
 MESH_AXIS = 2**16

@@ -41,7 +41,7 @@ def shell_bonds(
         # Every bond shorter than `reach` plane spacings is among the candidates.
         if len(starts) > shell and starts[shell] <= reach * plane_spacing:
             found = np.argwhere((lengths >= starts[shell - 1]) & (lengths < starts[shell]))
-            bonds = ((*pairs[p], tuple(cells[p, n].tolist())) for p, n in found)
+            bonds = [(pairs[p][0], pairs[p][1], tuple(cells[p, n].tolist())) for p, n in found]
             return sorted({max(bond, reverse(bond)) for bond in bonds})
         reach += 1 + reach // 2
     raise InputError(f"shell {shell} is too far to search on this lattice; list its cells instead")

@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,6 @@ _LARGEST_REPAIR = 1e-2  # of Hermiticity; more is not rounding
 _IMAGINARY_ROUNDING = 1e-5
 _KRAMERS_SPLITTING = 2e-3
 
-_GENERIC_MOMENTA = np.array([[0.137, 0.291, 0.419], [0.353, -0.173, 0.067], [-0.449, 0.083, 0.229]])
 _SPINORS = "spin-orbit (spinor) models are outside these equations, which add the spin themselves"
 
 
@@ -64,7 +64,7 @@ def _read(
         notes.append(f"dropped imaginary parts of up to {imaginary:.1e} eV as rounding")
     if _has_kramers_pairs(size, hoppings):
         notes.append(
-            f"warning: every band of {path.name} is doubly degenerate, as if its functions were spinors; "
+            f"warning: the bands of {path.name} come in Kramers pairs, as if its functions were spinors; "
             f"{_SPINORS}, so each state would count twice"
         )
     return WannierRun(size, hoppings, lattice, read_centres(xyz, size) if xyz else None, tuple(notes))
@@ -87,8 +87,9 @@ def _hermitian(path: Path, hoppings: dict[Bond, complex], notes: list[str]) -> d
 
 
 def _has_kramers_pairs(size: int, hoppings: Mapping[Bond, complex]) -> bool:
+    """Spinors pair up where k = -k, and without inversion nowhere else."""
     if size % 2:
         return False
     model = Model(("",) * size, 3, 0.0, hoppings, {})
-    bands = np.linalg.eigvalsh(model.bloch_hamiltonian(_GENERIC_MOMENTA))
+    bands = np.linalg.eigvalsh(model.bloch_hamiltonian(np.array(list(product((0, 0.5), repeat=3)))))
     return bool(np.abs(bands[:, 1::2] - bands[:, ::2]).max() < _KRAMERS_SPLITTING)

@@ -35,6 +35,7 @@ class _Lines:
         self.path, self.number = path, 1
         self._text = read_text(path, limits.WANNIER_BYTES)[0]
         self._rest = self._nonempty()
+        self.heading = self._text[:500].partition("\n")[0]
 
     def _nonempty(self) -> Iterator[str]:
         for number, match in enumerate(re.finditer(r"^.*$", self._text, re.MULTILINE), 1):
@@ -69,7 +70,7 @@ class _Lines:
         return self.integers(self.next(meaning), count, meaning)
 
     def ends_inside_line(self) -> bool:
-        return not self._text[self._text.rfind("\n") + 1 :].isspace() and not self._text.endswith("\n")
+        return not self._text[-1].isspace()
 
 
 def read_elements(path: Path) -> tuple[int, dict[Element, complex]]:
@@ -101,13 +102,15 @@ def read_elements(path: Path) -> tuple[int, dict[Element, complex]]:
         elements[key] = value / degeneracies[order[key[:3]]]
     if next(iter(lines), None) is not None:
         raise lines.error(f"more than the {total} matrix elements that the heading announces")
-    if lines.ends_inside_line() and _decimals(line) < _decimals(previous):
+    if lines.ends_inside_line() and _lost_digits(previous, line):
         raise lines.error("the file is truncated inside its last number")
     return size, elements
 
 
-def _decimals(line: str) -> int:
-    return len(line.rstrip().rpartition(".")[2])
+def _lost_digits(previous: str, line: str) -> bool:
+    """Whether the last number is shorter than the fixed format of those before it."""
+    *others, last = (len(word.partition(".")[2]) for word in previous.split()[-2:] + line.split()[-2:])
+    return len(others) == 3 and min(others) == max(others) > max(last, 5)
 
 
 def _element(lines: _Lines, line: str) -> tuple[Element, complex]:
@@ -135,6 +138,8 @@ def read_images(path: Path, elements: dict[Element, complex]) -> dict[Element, l
     """For each element, the supercell translations that bring its two functions closest."""
     lines = _Lines(path)
     images: dict[Element, list[Cell]] = {}
+    if "write_ndegen_applied=.true." in lines.heading:  # the _hr.dat holds them already
+        return images
     for line in lines:
         x, y, z, m, n = lines.integers(line, 5, "R and two functions")
         if (x, y, z, m, n) not in elements:
