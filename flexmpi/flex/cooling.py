@@ -19,26 +19,38 @@ _SETBACKS = 8
 
 
 def solve(
-    problem: Problem, temperature: float, start: State | None = None, observer: Observer | None = None
+    problem: Problem,
+    temperature: float,
+    start: State | None = None,
+    observer: Observer | None = None,
+    resuming: bool = False,
 ) -> Solution:
-    """The converged, causal solution; or for RPA the bare one, which may be past its instability."""
+    """The converged, causal solution; or for RPA the bare one, which may be past its instability.
+
+    When `resuming`, the start may be unfinished, and is first converged at its own temperature.
+    """
     observer = observer or Observer()
     if problem.solver.method == "rpa":
         return Equations(problem, problem.basis(1 / temperature, problem.grid.accuracy)).bare()
     if start is not None:
         try:
-            return _cool(problem, 1 / temperature, start, observer, setbacks=1)
+            return _cool(problem, 1 / temperature, start, observer, _SETBACKS // 2, resuming)
         except NotConverged:
             observer.say("the given start did not converge; cooling from a high temperature")
-    return _cool(problem, 1 / temperature, None, observer, _SETBACKS)
+    return _cool(problem, 1 / temperature, None, observer, _SETBACKS, False)
 
 
-def _cool(problem: Problem, target: float, state: State | None, observer: Observer, setbacks: int) -> Solution:
+def _cool(
+    problem: Problem, target: float, state: State | None, observer: Observer, setbacks: int, resuming: bool
+) -> Solution:
     """Each setback shortens the steps in β, and makes the mixing more careful."""
     step, damping, rough = _LONGEST_STEP, 0.5, _ROUGH_TOLERANCE * problem.energy_scale / 8
     hottest = 16 / problem.energy_scale
     while True:
-        beta = min(hottest, target) if state is None else _towards(state.beta, target, step)
+        if state is None:
+            beta = min(hottest, target)
+        else:
+            beta = state.beta if resuming else _towards(state.beta, target, step)
         final = beta == target
         accuracy = problem.grid.accuracy if final else max(problem.grid.accuracy, _ROUGH_ACCURACY)
         tolerance = problem.solver.tolerance if final else max(problem.solver.tolerance, rough)
@@ -57,7 +69,7 @@ def _cool(problem: Problem, target: float, state: State | None, observer: Observ
         if final:
             return solution
         observer.reached(solution)
-        state, step = solution.state, min(step**1.3, _LONGEST_STEP)
+        state, step, resuming = solution.state, min(step**1.3, _LONGEST_STEP), False
         del solution
 
 

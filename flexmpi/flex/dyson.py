@@ -22,7 +22,9 @@ def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> t
     low, high, stride = -math.inf, math.inf, problem.energy_scale / 4
     for _ in range(100):
         g_kabw = resolvent(1j * basis.fermions.omega + mu, h_kabw)
-        traces = np.stack([np.einsum("kaaw->kw", g_kabw), -np.einsum("kabw,kbaw->kw", g_kabw, g_kabw)], axis=1)
+        traces = np.stack(
+            [np.einsum("kaaw->kw", g_kabw), -np.einsum("kabw,kbaw->kw", g_kabw, g_kabw)], axis=1
+        )
         count, slope = 2 * problem.zone.mean(traces).real @ basis.sum_weights
         excess = count + problem.orbitals - problem.model.filling
         if not math.isfinite(excess):

@@ -122,7 +122,9 @@ class Equations:
         gap = 1 - max(alpha, _WEAK) - margin
         residual = problem.team.max(np.abs(change).max(initial=abs(gap)))
         state = State(self.basis.beta, fermions.omega, sigma_kabw, margin, mu)
-        return Solution(problem, self.basis, state, g_kabw, chi_qijw, alpha, static_kab, change, gap, residual)
+        return Solution(
+            problem, self.basis, state, g_kabw, chi_qijw, alpha, static_kab, change, gap, residual
+        )
 
     def bare(self) -> Solution:
         """The bands of H0 with no self-energy, on which RPA builds its ladders."""
@@ -131,9 +133,13 @@ class Equations:
         mu, g_kabw, _, chi_qijw = self._propagators(sigma_kabw, self.problem.band_center)
         alpha = self._stoner(chi_qijw)
         state = State(self.basis.beta, omega, sigma_kabw, 1 - max(alpha, _WEAK), mu)
-        return Solution(self.problem, self.basis, state, g_kabw, chi_qijw, alpha, nothing, sigma_kabw, 0.0, 0.0)
+        return Solution(
+            self.problem, self.basis, state, g_kabw, chi_qijw, alpha, nothing, sigma_kabw, 0.0, 0.0
+        )
 
-    def _propagators(self, sigma_kabw: np.ndarray, mu: float) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    def _propagators(
+        self, sigma_kabw: np.ndarray, mu: float
+    ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         mu, g_kabw = dyson.fill(self.problem, self.basis, sigma_kabw, mu)
         g_rct = self._fermions.to_cells(g_kabw, self.basis.fermions.to_time)
         chi_qijw = self._bosons.to_zone(

@@ -32,7 +32,7 @@ def iterate(
         margin = math.exp(x[-1])
         solution = equations(x[:-1].view(complex).reshape(shape), margin, mu)
         residual, gap, mu = solution.residual, solution.margin_change, solution.state.mu
-        observer.working(f"T = {solution.temperature:.5g}, iteration {count}, residual {residual:.1e}")
+        observer.iterated(solution, count)
         # The margin must be right relative to itself too, or the true ladders could be past their pole.
         if residual < tolerance and abs(gap) < margin / 2:
             return solution, count
@@ -60,7 +60,9 @@ def carried_to(state: State, beta: float, omega: np.ndarray) -> State:
     if beta == state.beta and np.array_equal(omega, state.omega):
         return state
     known, wanted = (np.arcsinh(w / (3 * state.omega[0])) for w in (both_signs(state.omega), omega))
-    sigma_kabw = along_last_axis(with_negative_frequencies(state.sigma_kabw), _local_cubic(known, wanted) + 0j)
+    sigma_kabw = along_last_axis(
+        with_negative_frequencies(state.sigma_kabw), _local_cubic(known, wanted) + 0j
+    )
     # Close to the instability the margin falls about as fast as the temperature.
     odds = state.margin / (1 - state.margin) * (state.beta / beta) ** 0.8
     return State(beta, omega, sigma_kabw, min(odds / (1 + odds), 0.8), state.mu)

@@ -37,5 +37,7 @@ class Anderson:
         self._overlaps[slot, :used] = self._overlaps[:used, slot] = new
         overlaps = self._overlaps[:used, :used]
         scale = 1 / np.sqrt(overlaps.diagonal() + 1e-300)
-        amounts = scale * np.linalg.lstsq(overlaps * np.outer(scale, scale), scale * projections, rcond=1e-13)[0]
+        amounts = (
+            scale * np.linalg.lstsq(overlaps * np.outer(scale, scale), scale * projections, rcond=1e-13)[0]
+        )
         return self._damping * residual - amounts @ self._moves[:used]

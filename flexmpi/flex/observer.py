@@ -12,7 +12,10 @@ class Observer:
         """A step is finished, or something needs the user's notice."""
 
     def working(self, line: str) -> None:
-        """What is going on now. It comes once per FLEX iteration and per kernel product."""
+        """What is going on now. It comes once per kernel product."""
+
+    def iterated(self, solution: Solution, count: int) -> None:
+        """The count-th pass through the FLEX equations at this temperature is done."""
 
     def reached(self, solution: Solution) -> None:
         """A temperature on the way has converged, so cooling could resume from it."""

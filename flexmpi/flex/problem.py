@@ -38,6 +38,7 @@ class Problem:
         self.band_center, self.band_width = (top + bottom) / 2, top - bottom
         coupling = self.bonds.largest_coupling()
         self.energy_scale = max(self.band_width, coupling / 4) or 1.0
+        self.default_floor = self.energy_scale / 8192  # the lowest temperature that a search for Tc tries
         # Σ at second order reaches three band widths from μ; levels shift by up to the interaction.
         shifts = job.model.double_counting if isinstance(job.model.double_counting, tuple) else (0.0,)
         width = self.band_width + max(shifts) - min(shifts)

@@ -33,7 +33,9 @@ class Basis:
         self.fermions = self._sampling(tables, "fermionic", 1)
         self.bosons = self._sampling(tables, "bosonic", 0)
         # (X(0+) + X(0-)) / 2 = T Σ_n X(iω_n) needs only the Hermitian parts, with these weights.
-        self.sum_weights = (tables["u_ends"] @ np.linalg.pinv(_interleaved(tables["u_fermionic"])))[::2] / beta
+        self.sum_weights = (tables["u_ends"] @ np.linalg.pinv(_interleaved(tables["u_fermionic"])))[
+            ::2
+        ] / beta
 
     @classmethod
     def covering(cls, beta: float, omega_max: float, accuracy: float, team: Team) -> Basis:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numba
 
@@ -19,4 +19,4 @@ def compiled(function: F) -> F:
     numba's cache watches only the function's own file, so compiled functions that call each other
     share one.
     """
-    return numba.njit(cache=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    return cast(F, numba.njit(cache=True, fastmath=_FAST_MATH, error_model="numpy")(function))

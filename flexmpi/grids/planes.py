@@ -39,7 +39,9 @@ def seats(units: int, unit: int, ranks: int, most_slabs: int) -> list[Seat]:
     seated = []
     for g in range(groups):
         taken, members = share(units, groups, g), share(ranks, groups, g)
-        seated += [Seat(slice(unit * taken.start, unit * taken.stop), members, s) for s in range(len(members))]
+        seated += [
+            Seat(slice(unit * taken.start, unit * taken.stop), members, s) for s in range(len(members))
+        ]
     return seated
 
 

@@ -45,14 +45,21 @@ def reach(bonds: BondBasis) -> int:
     return 2 * int(np.abs(bonds.cells[:, 0]).max())
 
 
-def bubble(planes: Planes, bonds: BondBasis, orbitals: int, pairs: np.ndarray, factors: np.ndarray) -> Product:
+def bubble(
+    planes: Planes, bonds: BondBasis, orbitals: int, pairs: np.ndarray, factors: np.ndarray
+) -> Product:
     """Takes G and `reversed_in_time(G)`."""
     outer, inner, shift = _legs(bonds, orbitals, pairs)
     return Product(planes, len(pairs), (np.arange(len(pairs)), outer, inner), (0 * shift, shift), factors)
 
 
 def exchange(
-    planes: Planes, bonds: BondBasis, orbitals: int, pairs: np.ndarray, factors: np.ndarray, crossed: bool = False
+    planes: Planes,
+    bonds: BondBasis,
+    orbitals: int,
+    pairs: np.ndarray,
+    factors: np.ndarray,
+    crossed: bool = False,
 ) -> Product:
     """Takes W and G. Between two particles the exchange is `crossed`: W(13;42) for W(13;24)."""
     i, j = pairs.T
@@ -78,7 +85,12 @@ def _legs(bonds: BondBasis, orbitals: int, pairs: np.ndarray) -> tuple[np.ndarra
 
 @compiled
 def _multiply(
-    out: np.ndarray, left: np.ndarray, right: np.ndarray, terms: np.ndarray, factors: np.ndarray, near: np.ndarray
+    out: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    terms: np.ndarray,
+    factors: np.ndarray,
+    near: np.ndarray,
 ) -> None:
     for cell in range(len(out)):
         out[cell].fill(0)

@@ -37,6 +37,14 @@ def _add_to(x: np.ndarray, tile: np.ndarray, chosen: np.ndarray) -> None:
 
 
 @compiled
+def _combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray) -> None:
+    """out = a x + b y."""
+    flat_out, flat_x, flat_y = out.reshape(-1), x.reshape(-1), y.reshape(-1)
+    for n in range(len(flat_out)):
+        flat_out[n] = a * flat_x[n] + b * flat_y[n]
+
+
+@compiled
 def _add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
     """out += a b."""
     size, lanes = a.shape[0], a.shape[3]
@@ -170,6 +178,42 @@ def sandwich(left: np.ndarray, x: np.ndarray, right: np.ndarray) -> np.ndarray:
         _add_product(b, c, a)
         _add_to(out[k], b, everything)
     return out
+
+
+@compiled
+def screen_bubbles(x: np.ndarray, t: np.ndarray, v: np.ndarray, terms: np.ndarray) -> None:
+    """In place, (A, B) → Σ (1, sign) factor (v_r Y v_s / 2 - t_r Y t_s), where Y = A + sign B.
+
+    A and B are the halves of x's last axis. A term is (factor, r, s, sign); t and v have the
+    axes [left or right, r, q, ...].
+    """
+    size, half, everything = x.shape[1], x.shape[3] // 2, np.arange(x.shape[1])
+    tiles = np.zeros((8, *_tile(size, half).shape))
+    first, second, y, factor_tile, inner, term, new_first, new_second = (
+        tiles[0], tiles[1], tiles[2], tiles[3], tiles[4], tiles[5], tiles[6], tiles[7]
+    )  # fmt: skip
+    for q in range(len(x)):
+        _load(first, x[q, :, :, :half], everything)
+        _load(second, x[q, :, :, half:], everything)
+        new_first.fill(0)
+        new_second.fill(0)
+        for n in range(len(terms)):
+            factor, r, s, sign = terms[n, 0], int(terms[n, 1]), int(terms[n, 2]), terms[n, 3]
+            _combine(y, 1.0, first, sign, second)
+            term.fill(0)
+            inner.fill(0)
+            _load(factor_tile, t[0, r, q], everything)
+            _add_product(inner, factor_tile, y)
+            _load(factor_tile, t[1, s, q], everything)
+            _add_product(term, inner, factor_tile)
+            inner.fill(0)
+            _add_vertex_product(inner, -0.5, v[0, r, q], everything, y, True)
+            _add_vertex_product(term, 1.0, v[1, s, q], everything, inner, False)
+            _combine(new_first, 1.0, new_first, -factor, term)
+            _combine(new_second, 1.0, new_second, -factor * sign, term)
+        x[q].fill(0)
+        _add_to(x[q, :, :, :half], new_first, everything)
+        _add_to(x[q, :, :, half:], new_second, everything)
 
 
 @compiled

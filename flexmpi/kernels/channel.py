@@ -1,0 +1,120 @@
+"""One channel of a job, from the FLEX solution to its named states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexmpi.errors import InputError, NotConverged
+from flexmpi.flex.equations import Solution
+from flexmpi.flex.observer import Observer
+from flexmpi.flex.problem import Problem
+from flexmpi.job.spec import Channel
+from flexmpi.kernels.kernel import Kernel
+from flexmpi.kernels.left import left_vector_pairs
+from flexmpi.kernels.response import susceptibility
+from flexmpi.kernels.sector import Sector
+from flexmpi.kernels.spectrum import Level, Spectrum
+from flexmpi.kernels.states import State, states_of
+from flexmpi.kernels.window import check_window
+from flexmpi.model.hamiltonian import Cell
+from flexmpi.symmetry.irreps import little_group
+
+_SCAN_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class ChannelSolution:
+    kernel: Kernel
+    states: list[State]
+    left: list[tuple[np.ndarray, float]]  # empty unless asked for
+    scan: dict[Cell, complex]  # the leading eigenvalue at each momentum tried
+    susceptibility: np.ndarray | None
+    note: str | None
+    products: int
+
+
+def momenta(problem: Problem, channel: Channel) -> list[Cell]:
+    """Where the channel is to be solved."""
+    if channel.q is not None:
+        return [channel.q]
+    wedge = problem.mesh.points[problem.zone.ownership.irreducible]
+    return list(channel.scan or map(tuple, wedge.tolist()))
+
+
+def check_channel(problem: Problem, channel: Channel, temperature: float | None) -> None:
+    """Refuse now what could otherwise be refused only after FLEX."""
+    if channel.window is not None and temperature is not None:
+        check_window(channel.window, 1 / temperature, channel.total_frequency)
+    if channel.symmetry is not None:
+        for q in momenta(problem, channel):
+            little_group(problem.model, problem.operations, np.array(q) / problem.mesh.shape).find(
+                channel.symmetry
+            )
+
+
+def solve_channel(solution: Solution, channel: Channel, observer: Observer | None = None) -> ChannelSolution:
+    observer, tolerance = observer or Observer(), solution.problem.solver.eigen_tolerance
+    scan, w_rpt = _scan(solution, channel, observer) if channel.q is None else ({}, None)
+    # Of momenta that tie, the first: the choice must not depend on rounding.
+    top = max((value.real for value in scan.values()), default=0)
+    q = channel.q or next(q for q, value in scan.items() if value.real > top - 10 * _SCAN_TOLERANCE)
+    sector = Sector(Kernel(solution, channel, q, w_rpt), observer)
+    found, states = _states(sector, tolerance)
+    left = []
+    if channel.left:
+        mirror = sector
+        if channel.total_frequency:
+            opposite = replace(channel, total_frequency=-channel.total_frequency)
+            mirror = Sector(Kernel(solution, opposite, q), observer)
+            found, _ = _states(mirror, tolerance)
+        left = left_vector_pairs(sector.kernel, states, mirror.kernel, found)
+    response = susceptibility(sector.kernel, tolerance, observer) if channel.susceptibility else None
+    group = sector.kernel.space.group
+    note = (
+        f"max_displacement breaks {group.name}, so states have no exact name"
+        if sector.mask_breaks_symmetry
+        else group.note
+    )
+    return ChannelSolution(sector.kernel, states, left, scan, response, note, sector.products)
+
+
+def _scan(
+    solution: Solution, channel: Channel, observer: Observer
+) -> tuple[dict[Cell, complex], np.ndarray | None]:
+    scan, w_rpt = {}, None
+    tolerance = max(_SCAN_TOLERANCE, solution.problem.solver.eigen_tolerance)
+    for q in dict.fromkeys(momenta(solution.problem, channel)):
+        sector = Sector(Kernel(solution, channel, q, w_rpt), observer)
+        value = next(filter(sector.holds, _levels(sector, 1, tolerance, whole_levels=False))).value
+        # At Ω = 0 complex eigenvalues come in pairs, and either may have been found.
+        scan[q] = value if channel.total_frequency else complex(value.real, abs(value.imag))
+        w_rpt = sector.kernel.w_rpt
+        del sector
+    return scan, w_rpt
+
+
+def _states(sector: Sector, tolerance: float) -> tuple[list[State], list[State]]:
+    """Every state found, and those of them that the channel asks for."""
+    found, wanted = [], []
+    for level in _levels(sector, sector.kernel.channel.count, tolerance):
+        if sector.holds(level):
+            wanted += states_of(level, sector)
+            found += wanted[-len(level.vectors) :]
+        elif sector.kernel.channel.left:
+            found += states_of(level, sector)
+    return found, wanted
+
+
+def _levels(sector: Sector, count: int, tolerance: float, whole_levels: bool = True) -> list[Level]:
+    channel = sector.kernel.channel
+    restriction = " ".join(filter(None, [channel.parity and f"{channel.parity}-frequency", channel.symmetry]))
+    absent = f"this model and mesh have no {restriction} {channel.kind} state".replace("  ", " ")
+    if sector.is_empty():
+        raise InputError(absent)
+    spectrum = Spectrum(sector.operator(), sector.fresh_vector, tolerance)
+    levels = spectrum.leading(count, sector.holds, whole_levels)
+    if not any(map(sector.holds, levels)):
+        raise NotConverged(f"{absent} with a positive eigenvalue")
+    return levels
