@@ -1,0 +1,34 @@
+"""Matching the channels of a stored result with those of a job that has been edited since."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from flexmpi.storage.sealed import open_to_read, read_json
+from flexmpi.storage.summary import Summary
+
+
+def stored_channels(path: Path, keys: list[str]) -> tuple[dict[int, Summary], dict[str, str]]:
+    """The summaries of those of a job's channels that are stored, and the groups that have to move."""
+    with open_to_read(path) as file:
+        unused = {
+            f"{group}/{n}": file[group][n].attrs["key"]
+            for group in ("channels", "earlier_channels")
+            for n in sorted(file.get(group, ()), key=int)
+        }
+        found, places = {}, {}
+        for index, key in enumerate(keys):
+            if name := next((name for name, stored in unused.items() if stored == key), None):
+                found[index], places[name] = read_json(file[name], "summary"), f"channels/{index}"
+                del unused[name]
+    places |= {name: f"earlier_channels/{n}" for n, name in enumerate(unused)}
+    return found, {old: new for old, new in places.items() if old != new}
+
+
+def arrange(file: Any, moves: dict[str, str]) -> None:
+    for n, old in enumerate(moves):
+        file.move(old, f"moving{n}")
+    for n, new in enumerate(moves.values()):
+        file.require_group(new.split("/")[0])
+        file.move(f"moving{n}", new)

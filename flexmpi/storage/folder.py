@@ -1,0 +1,109 @@
+"""An output folder: one live job at a time, and never another job's results overwritten."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import fcntl
+import hashlib
+import json
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from flexmpi.errors import InputError
+from flexmpi.parallel.team import Team
+from flexmpi.storage.sealed import Damaged, open_to_read, read_json, verify
+from flexmpi.storage.writer import write_text
+
+RESULT, CHECKPOINT, SUMMARY = "result.h5", "checkpoint.h5", "summary.json"
+Identity = dict[str, Any]  # what makes a job this one; it survives a trip through JSON
+
+
+class Busy(InputError):
+    """A live job holds the folder."""
+
+
+def digest(record: Any) -> str:
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def locked(team: Team, folder: Path, patience: float = 2.0) -> Iterator[None]:
+    """Make the folder, see that it takes files, and hold it. The lock ends with the process.
+
+    The ranks of a job that was just killed may need `patience` seconds to go.
+    """
+    with contextlib.ExitStack() as stack:
+        team.on_root(lambda: _lock(stack, folder, patience))
+        yield
+
+
+def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        lock = stack.enter_context(open(folder / ".lock", "a"))  # noqa: SIM115
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot write to the folder {folder}: {cause}") from None
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno not in (errno.EAGAIN, errno.EACCES):
+                return None  # this file system has no locks
+            if time.monotonic() >= deadline:
+                raise Busy(
+                    f"another job is running in {folder}; wait for it, or choose another --out"
+                ) from None
+        time.sleep(0.05)
+
+
+def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str], None]) -> set[str]:
+    """Which of RESULT and CHECKPOINT this job can resume from. For the one rank that holds the lock."""
+    if overwrite:
+        for name in (SUMMARY, CHECKPOINT, RESULT):
+            (folder / name).unlink(missing_ok=True)
+    if (summary := read_summary(folder)) is not None and any(folder.glob("*.h5")):
+        require_same(folder, summary.get("identity", {}), identity)
+    whole, damaged = set(), {}
+    for name in (RESULT, CHECKPOINT):
+        if (folder / name).exists():
+            try:
+                verify(folder / name)
+            except Damaged as error:
+                damaged[name] = error
+                continue
+            with open_to_read(folder / name) as file:
+                require_same(folder, read_json(file, "identity"), identity)
+            whole.add(name)
+    for name, cause in damaged.items():
+        (folder / name).replace(folder / f"{name}.damaged")
+        say(f"{cause}. It is kept as {name}.damaged, and its work is done again.")
+    return whole
+
+
+def require_same(folder: Path, stored: Identity, identity: Identity) -> None:
+    identity = json.loads(json.dumps(identity))
+    if differing := [key for key in identity if stored.get(key) != identity[key]]:
+        what = "command" if "command" in differing else ", ".join(differing)
+        raise InputError(
+            f"{folder} holds the results of a different job (it differs in: {what}). "
+            "Choose another --out, or replace them with --overwrite."
+        )
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    return summary if isinstance(summary, dict) else None
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    write_text(folder / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")

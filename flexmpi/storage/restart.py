@@ -1,0 +1,57 @@
+"""A stored self-energy as the start of an iteration, on any number of ranks and any mesh."""
+
+from __future__ import annotations
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from flexmpi.errors import InputError
+from flexmpi.flex.equations import State
+from flexmpi.flex.problem import Problem
+from flexmpi.grids.mesh import Mesh
+from flexmpi.parallel.timing import timed
+from flexmpi.storage.folder import CHECKPOINT, RESULT
+from flexmpi.storage.sealed import open_to_read, verify
+
+
+def read_seed(problem: Problem, seed: Path) -> State:
+    """From another job's file, or from the furthest that its folder has got."""
+
+    def located() -> Path:
+        path = seed
+        if seed.is_dir():
+            path = seed / (
+                CHECKPOINT if (seed / CHECKPOINT).exists() and not (seed / RESULT).exists() else RESULT
+            )
+        try:
+            verify(path)
+        except InputError as error:
+            raise InputError(f"solver.seed: {error}") from None
+        return path
+
+    return read_state(problem, problem.team.on_root(located))
+
+
+@timed("output")
+def read_state(problem: Problem, path: Path) -> State:
+    """The file has been verified. Each rank reads the momenta around its own, and interpolates."""
+    with open_to_read(path) as file:
+        stored, mesh = file["self_energy"], Mesh(tuple(file.attrs["mesh"]))
+        if stored.shape[1] != problem.orbitals:
+            raise InputError(
+                f"solver.seed: {path} has {stored.shape[1]} orbitals, and this model {problem.orbitals}"
+            )
+        below, remainder = np.divmod(
+            problem.mesh.points[problem.zone.points] * mesh.shape, problem.mesh.shape
+        )
+        fraction = remainder / problem.mesh.shape
+        sigma_kabw = np.zeros((len(below), *stored.shape[1:]), complex)
+        for corner in product((0, 1), repeat=3):
+            weights, rows = np.where(corner, fraction, 1 - fraction).prod(axis=1), mesh.index(below + corner)
+            for n in np.flatnonzero(weights):
+                sigma_kabw[n] += weights[n] * stored[rows[n]]
+        beta, margin, mu = (float(file.attrs[name]) for name in ("beta", "margin", "mu"))
+        # An RPA result may lie past the instability.
+        return State(beta, file["basis/omega"][()], sigma_kabw, margin if margin > 0 else 0.1, mu)

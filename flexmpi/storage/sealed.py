@@ -1,0 +1,74 @@
+"""HDF5 files with a checksum in their user block, so that damage is found before HDF5 reads it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+from flexmpi.errors import InputError
+from flexmpi.parallel.launch import start_mpi
+
+FORMAT = 1
+USER_BLOCK = 512
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class Damaged(InputError):
+    """A stored file is not as it was written."""
+
+
+def hdf5() -> Any:
+    """h5py. A parallel build would start MPI as it loads, slowly and unchecked."""
+    start_mpi()
+    import h5py
+
+    return h5py
+
+
+def open_to_read(path: Path) -> Any:
+    # Files are replaced, never changed, so HDF5's locks would only trouble network file systems.
+    return hdf5().File(path, "r", locking=False)
+
+
+def read_json(group: Any, name: str) -> Any:
+    return json.loads(group[name][()])
+
+
+def seal(path: Path) -> None:
+    with open(path, "r+b") as file:
+        stamp = _stamp(file)
+        file.seek(0)
+        file.write(stamp)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def verify(path: Path) -> None:
+    """Refuse a file that is missing, damaged, foreign, or from a later version."""
+    try:
+        with open(path, "rb") as file:
+            start = file.read(USER_BLOCK)
+            # A copy by h5repack has no user block, and so nothing to check.
+            whole = start.startswith(_HDF5_SIGNATURE) or start == _stamp(file)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    version = None
+    # A later version may seal its files in another way. HDF5 has its own checksums on the way to this.
+    with contextlib.suppress(Exception), open_to_read(path) as stored:
+        version = int(stored.attrs["format"])
+    if version is not None and version > FORMAT:
+        raise InputError(f"{path} has format {version}, and this flexmpi reads up to {FORMAT}: upgrade it")
+    if not whole or version is None:
+        raise Damaged(f"{path} is damaged, was changed after it was written, or is not a flexmpi file")
+
+
+def _stamp(file: Any) -> bytes:
+    file.seek(USER_BLOCK)
+    checksum = 0
+    while block := file.read(1 << 22):
+        checksum = zlib.crc32(block, checksum)
+    return f"flexmpi crc32 {checksum:08x} size {file.tell()}\n".encode().ljust(USER_BLOCK, b"\0")

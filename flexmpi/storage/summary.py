@@ -1,0 +1,79 @@
+"""The entries of summary.json."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from flexmpi.flex.equations import Solution
+from flexmpi.flex.problem import Problem
+from flexmpi.kernels.channel import ChannelSolution
+from flexmpi.kernels.states import State
+from flexmpi.model.hamiltonian import Cell
+
+Summary = dict[str, Any]
+
+
+def momentum(problem: Problem, q: Cell) -> list[float]:
+    return [n / size for n, size in zip(q, problem.mesh.shape, strict=True)][: problem.model.dimension]
+
+
+def solution_summary(solution: Solution) -> Summary:
+    problem, model = solution.problem, solution.problem.model
+    return {
+        "method": problem.solver.method,
+        "mesh": list(problem.mesh.shape[: model.dimension]),
+        "temperature": solution.temperature,
+        "kelvin": model.kelvin(solution.temperature),
+        "filling": model.filling,
+        "mu": float(solution.state.mu),
+        "orbitals": list(model.orbitals),
+        "occupations": solution.occupations().tolist(),
+        "stoner": solution.stoner(),
+        "residual": solution.residual,
+        "basis_size": len(solution.basis.times),
+    }
+
+
+def channel_summary(found: ChannelSolution) -> Summary:
+    kernel, channel, problem = found.kernel, found.kernel.channel, found.kernel.space.problem
+    entry: Summary = {
+        "kind": channel.kind,
+        "q": list(channel.q_written or momentum(problem, kernel.q)),
+        "vertex": channel.vertex,
+        "group": kernel.space.group.name,
+        "eigenvalues": [state_summary(state) for state in found.states],
+        "products": found.products,
+    }
+    for state, (_, residual) in zip(entry["eigenvalues"], found.left, strict=False):
+        state["left_residual"] = residual
+    optional = {
+        "note": found.note,
+        "symmetry": channel.symmetry,
+        "parity": channel.parity,
+        "max_displacement": channel.max_displacement,
+        "cutoff": channel.window and vars(channel.window),
+        "total_frequency": channel.total_frequency or None,
+    }
+    entry |= {key: value for key, value in optional.items() if value is not None}
+    if found.scan:
+        entry["scan"] = [
+            {"q": momentum(problem, q), "real": x.real, "imag": x.imag} for q, x in found.scan.items()
+        ]
+    if found.susceptibility is not None:
+        entry["susceptibility"] = float(found.susceptibility.sum().real)
+    return entry
+
+
+def state_summary(state: State) -> Summary:
+    return {
+        "real": state.value.real,
+        "imag": state.value.imag,
+        "residual": state.residual,
+        "multiplicity": state.multiplicity,
+        "symmetry": state.symmetry,
+        "name": state.familiar,
+        "nearest_symmetry": state.nearest_symmetry,
+        "symmetry_weight": state.symmetry_weight,
+        "parity": "even" if state.even_weight > 0.5 else "odd",
+        "even_weight": state.even_weight,
+    }

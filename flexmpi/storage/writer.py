@@ -1,0 +1,173 @@
+"""Writing a file from all ranks, so that a kill or a full disk leaves the last one whole.
+
+Rank 0 lays out a draft and reserves its space. All ranks fill its large fields by collective
+MPI-IO, which then cannot run out of room. The draft is sealed, and renamed into place.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import json
+import math
+import os
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flexmpi.errors import FlexError
+from flexmpi.parallel.team import Team, share
+from flexmpi.parallel.timing import timed
+from flexmpi.storage.sealed import FORMAT, USER_BLOCK, hdf5, seal
+
+_BLOCK_BYTES = 1 << 24  # what a rank holds of a field at a time
+
+
+@dataclass(frozen=True)
+class Array:
+    """A small array that every rank has."""
+
+    values: Any
+    axes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A complex array, split across ranks. `rows` gives any of its first-axis entries, collectively."""
+
+    shape: tuple[int, ...]
+    axes: tuple[str, ...]
+    rows: Callable[[np.ndarray], np.ndarray]
+
+
+# By path. "group@name" is an attribute, and a dict is stored as JSON.
+Tree = dict[str, Any]
+
+
+@timed("output")
+def write(team: Team, path: Path, tree: Tree, edit: Callable[[Any], None] | None = None) -> None:
+    """Store `tree` in a new file; or, with `edit`, in the present one after that has changed it."""
+    draft = draft_of(path)
+    fields = {name: item for name, item in tree.items() if isinstance(item, Field)}
+    team.on_root(lambda: _lay_out(path, tree, edit))
+    if fields:
+        options = {} if team.size == 1 else {"driver": "mpio", "comm": team.comm}
+        with failures_named(path), hdf5().File(draft, "r+", locking=False, **options) as file:
+            for name, field in fields.items():
+                _fill(team, file[name], field)
+    team.gather(None)  # every rank has closed it
+    team.on_root(lambda: _publish(path))
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a small file in one step."""
+    with failures_named(path):
+        with open(draft_of(path), "w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft_of(path).replace(path)
+
+
+def draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.draft")
+
+
+@contextlib.contextmanager
+def failures_named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            draft_of(path).unlink()
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise FlexError(
+            f"cannot write {path}: {cause}. What was stored is whole; the same command resumes from it."
+        ) from None
+
+
+def _lay_out(path: Path, tree: Tree, edit: Callable[[Any], None] | None) -> None:
+    draft = draft_of(path)
+    encoded = {
+        name: np.bytes_(json.dumps(item)) if isinstance(item, Mapping) else item
+        for name, item in tree.items()
+    }
+    with failures_named(path):
+        # HDF5 does not fail cleanly on a full disk, so try the space first.
+        _reserve(draft, sum(map(_bytes, encoded.values())) + (path.stat().st_size if edit else 0))
+        draft.unlink()
+        if edit:
+            shutil.copyfile(path, draft)
+        options = {"mode": "r+"} if edit else {"mode": "w", "userblock_size": USER_BLOCK}
+        with hdf5().File(draft, locking=False, libver=("v108", "v110"), **options) as file:
+            if edit:
+                edit(file)
+            file.attrs["format"] = FORMAT
+            for name, item in encoded.items():
+                _create(file, name, item)
+        _reserve(draft, draft.stat().st_size)
+
+
+def _bytes(item: Any) -> int:
+    header = 2048
+    if isinstance(item, Field):
+        return header + 16 * math.prod(item.shape)
+    return header + np.asarray(item.values if isinstance(item, Array) else item).nbytes
+
+
+def _reserve(path: Path, size: int) -> None:
+    with open(path, "r+b" if path.exists() else "wb") as file:
+        try:
+            os.posix_fallocate(file.fileno(), 0, size)
+        except AttributeError:  # macOS
+            pass
+        except OSError as error:
+            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
+                raise
+
+
+def _create(file: Any, name: str, item: Any) -> None:
+    h5py = hdf5()
+    if "@" in name:
+        group, attribute = name.split("@")
+        file.require_group(group or "/").attrs[attribute] = item
+        return
+    if name in file:
+        del file[name]
+    if isinstance(item, Field):
+        layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        dataset = file.create_dataset(name, item.shape, complex, dcpl=layout)
+    else:
+        dataset = file.create_dataset(name, data=item.values if isinstance(item, Array) else item)
+    if isinstance(item, Field | Array):
+        dataset.attrs["axes"] = list(item.axes)
+
+
+def _fill(team: Team, dataset: Any, field: Field) -> None:
+    h5py = hdf5()
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    if team.size > 1:
+        transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    blocks = math.ceil(16 * math.prod(field.shape) / team.size / _BLOCK_BYTES)
+    for block in range(blocks):
+        rows = share(field.shape[0], blocks * team.size, team.rank * blocks + block)
+        values = np.ascontiguousarray(field.rows(np.array(rows, int)), complex)
+        in_file, in_memory = dataset.id.get_space(), h5py.h5s.create_simple(values.shape)
+        if rows:
+            in_file.select_hyperslab((rows.start, *(0 for _ in field.shape[1:])), values.shape)
+        else:  # a rank with nothing to write still has to take part
+            in_file.select_none()
+            in_memory.select_none()
+        dataset.id.write(in_memory, in_file, values, dxpl=transfer)
+
+
+def _publish(path: Path) -> None:
+    with failures_named(path):
+        seal(draft_of(path))
+        draft_of(path).replace(path)
