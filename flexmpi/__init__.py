@@ -1,1 +1,33 @@
-"""flexmpi."""
+"""FLEX for lattice models, with the leading pairing and particle-hole instabilities.
+
+The names in `__all__` are the public interface. Submodules are internal, and may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from flexmpi.errors import FlexError, InputError, NotConverged, Stopped
+from flexmpi.parallel.environment import prepare_environment
+
+prepare_environment()
+
+# Imported on first use, so that a command starts quickly and a broken library is reported in words.
+_HOMES = {
+    "load_job": "flexmpi.job.read",
+    "run": "flexmpi.api",
+    "find_tc": "flexmpi.api",
+    "open_result": "flexmpi.storage.result",
+}
+__all__ = ["FlexError", "InputError", "NotConverged", "Stopped", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("flexmpi")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'flexmpi' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

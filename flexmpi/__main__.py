@@ -1,0 +1,5 @@
+import sys
+
+from flexmpi.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,80 @@
+"""The commands as functions. Every rank of `comm` makes the same call, and gets the same answer."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from flexmpi.job.read import load_job
+from flexmpi.job.spec import Job
+from flexmpi.parallel.launch import team_for
+from flexmpi.parallel.stopping import Stop, signals_caught
+from flexmpi.storage.result import Result, open_result
+from flexmpi.studies.controls import Controls
+from flexmpi.studies.progress import Progress
+from flexmpi.studies.run import run_job
+from flexmpi.studies.tc import search_tc
+
+T = TypeVar("T")
+Folder = str | os.PathLike[str]
+JobSource = Job | Folder | Mapping[str, Any]
+
+
+def run(
+    job: JobSource,
+    out: Folder,
+    *,
+    comm: Any = None,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    progress: bool = False,
+) -> Result:
+    """Solve FLEX at the job's temperature, and then its channels, in the folder `out`.
+
+    `job` is a Job, the path of a job file, or a mapping shaped like one. `comm` is an mpi4py
+    communicator, by default all ranks. `walltime` is in seconds.
+    """
+    return _carry_out(_with_result(run_job), job, out, comm, overwrite, walltime, progress)
+
+
+def find_tc(
+    job: JobSource,
+    out: Folder,
+    *,
+    comm: Any = None,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    progress: bool = False,
+) -> Result:
+    """Find where the first channel's leading eigenvalue reaches 1; see `summary["tc"]` of the result."""
+    return _carry_out(_with_result(search_tc), job, out, comm, overwrite, walltime, progress)
+
+
+def _with_result(study: Callable[[Job, Path, Controls], Any]) -> Callable[[Job, Path, Controls], Result]:
+    def opened(job: Job, folder: Path, controls: Controls) -> Result:
+        study(job, folder, controls)
+        return controls.team.on_root(lambda: open_result(folder))
+
+    return opened
+
+
+def _carry_out(
+    study: Callable[[Job, Path, Controls], T],
+    job: JobSource,
+    out: Folder,
+    comm: Any,
+    overwrite: bool,
+    walltime: float | None,
+    progress: bool,
+) -> T:
+    team = team_for(comm)
+    controls = Controls(
+        team, overwrite, Stop(walltime), Progress(sys.stdout if progress and team.is_root else None)
+    )
+    with signals_caught():
+        return study(
+            job if isinstance(job, Job) else team.on_root(lambda: load_job(job)), Path(out), controls
+        )

@@ -1,0 +1,61 @@
+"""The commands that compute nothing: `show`, `init` and `doctor`."""
+
+from __future__ import annotations
+
+import argparse
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from flexmpi.errors import InputError
+from flexmpi.parallel.stack import speaks
+from flexmpi.studies.report import summary_lines
+
+
+def add_commands(commands: Any) -> None:
+    show = commands.add_parser("show", help="print a result as a table")
+    show.add_argument("folder", metavar="DIR", type=Path, help="an output folder, or a result.h5")
+    show.set_defaults(action=_show)
+    init = commands.add_parser("init", help="copy the example jobs into a folder")
+    init.add_argument(
+        "folder", metavar="DIR", type=Path, nargs="?", default=Path(), help="by default this one"
+    )
+    init.set_defaults(action=_init)
+    doctor = commands.add_parser(
+        "doctor", help="say which libraries were found, and how to mend what is wrong"
+    )
+    doctor.set_defaults(action=_doctor)
+
+
+def _show(arguments: argparse.Namespace) -> None:
+    from flexmpi.storage.result import open_summary
+
+    summary = open_summary(arguments.folder)
+    if speaks():
+        print(*filter(None, [summary.get("title")]), *summary_lines(summary), sep="\n")
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    if not speaks():
+        return
+    examples = (
+        item for item in (resources.files("flexmpi") / "examples").iterdir() if item.name.endswith(".toml")
+    )
+    try:
+        arguments.folder.mkdir(parents=True, exist_ok=True)
+        for example in sorted(examples, key=lambda item: item.name):
+            path, text = arguments.folder / example.name, example.read_text(encoding="utf-8")
+            if path.exists():
+                print(f"{str(path):<24} is there already, and is left as it is")
+            else:
+                path.write_text(text, encoding="utf-8")
+                print(f"{str(path):<24} {text.splitlines()[0].lstrip('# ')}")
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {arguments.folder}: {error.strerror}") from None
+    print(f"\nTry: flexmpi run {arguments.folder / 'cuo2.toml'}")
+
+
+def _doctor(arguments: argparse.Namespace) -> int:
+    from flexmpi.cli.doctor import doctor
+
+    return doctor()

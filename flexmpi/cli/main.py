@@ -1,0 +1,88 @@
+"""The entry point: it reads the arguments, and turns failures into one message and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import flexmpi
+from flexmpi.cli import inspecting, solving
+from flexmpi.errors import FlexError, InputError, Stopped
+from flexmpi.parallel.stack import speaks
+
+_COMMAND_MODULES = (solving, inspecting)
+_PETSC_OPTION = re.compile(r"-[a-z]+_\w+|-info")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+    def print_help(self, file: Any = None) -> None:
+        if speaks():
+            super().print_help(file)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # not every terminal has a λ
+    try:
+        own, petsc_options = _split(sys.argv[1:] if argv is None else argv)
+        parser = _parser()
+        arguments = parser.parse_args(own, argparse.Namespace(petsc_options=petsc_options))
+        if "action" in arguments:
+            return arguments.action(arguments) or 0
+        if not arguments.version:
+            parser.error("name a command")
+        print(f"flexmpi {flexmpi.__version__}")
+        return 0
+    except FlexError as error:
+        if speaks():
+            print(
+                f"flexmpi: {'' if isinstance(error, Stopped) else 'error: '}{error}",
+                file=sys.stderr,
+                flush=True,
+            )
+        _wait_for_the_message()
+        return error.exit_status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="flexmpi",
+        description="FLEX for lattice models: which order sets in, at what temperature, and in what state.",
+        epilog="Exit status: 0 done, 2 bad input, 3 not converged, 75 stopped at a checkpoint.",
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for module in _COMMAND_MODULES:
+        module.add_commands(commands)
+    return parser
+
+
+def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Our own arguments, and those for PETSc and SLEPc, such as -eps_ncv 40."""
+    own: list[str] = []
+    foreign: list[str] = []
+    for previous, word in zip(["", *arguments], arguments, strict=False):
+        is_value = _PETSC_OPTION.fullmatch(previous) and not re.match(r"-[^\d.]|.*\.toml$", word)
+        (foreign if is_value or _PETSC_OPTION.fullmatch(word) else own).append(word)
+    return own, foreign
+
+
+def _wait_for_the_message() -> None:
+    """A launcher ends all ranks once one has failed, so none may leave before rank 0 has spoken."""
+    from flexmpi.parallel.launcher import find_launcher
+
+    if (launcher := find_launcher()) is not None and launcher.size != 1:
+        import contextlib
+
+        from flexmpi.parallel.launch import team_for
+
+        with contextlib.suppress(FlexError):
+            team_for().gather(None)

@@ -1,0 +1,83 @@
+"""The arguments that commands on a job share, and carrying a study out with them."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import re
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flexmpi.parallel.environment import keep_freed_memory
+from flexmpi.parallel.stopping import Stop, signals_caught
+
+if TYPE_CHECKING:
+    from flexmpi.job.spec import Job
+    from flexmpi.studies.controls import Controls
+
+_STARTED = time.monotonic()
+
+
+def add_job_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", type=Path, help="a job file")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key of the job, as in --set grid.mesh=[32,32]",
+    )
+
+
+def add_study_arguments(parser: argparse.ArgumentParser) -> None:
+    add_job_arguments(parser)
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, help="the output folder; by default results/<job's name>"
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="discard what the folder holds, and start anew"
+    )
+    parser.add_argument(
+        "--walltime",
+        metavar="TIME",
+        type=seconds,
+        help="stop at a checkpoint within this time: seconds, 30m, 2h, MM:SS or [D-]HH:MM:SS",
+    )
+    parser.add_argument("--quiet", action="store_true", help="print the result, but no progress")
+    parser.epilog = "Options such as -eps_ncv 40 or -ksp_monitor go to SLEPc and PETSc."
+
+
+def seconds(text: str) -> float:
+    total = 0.0
+    if match := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(s|m|min|h|d|)", text.strip().lower()):
+        total = float(match[1]) * {"m": 60, "min": 60, "h": 3600, "d": 86400}.get(match[2], 1)
+    elif match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", text.strip()):
+        total = sum(
+            int(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)
+        )
+    if total <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive time such as 90, 30m, 2h or 1:30:00")
+    return total
+
+
+@contextlib.contextmanager
+def study(arguments: argparse.Namespace, suffix: str = "") -> Iterator[tuple[Job, Path, Controls]]:
+    """Start MPI and read the job. By default the folder is named after the job, with `suffix`."""
+    with signals_caught(signal.SIGINT):
+        keep_freed_memory()
+        from flexmpi.job.read import load_job
+        from flexmpi.parallel.launch import team_for
+        from flexmpi.parallel.stack import set_petsc_options
+        from flexmpi.studies.controls import Controls
+        from flexmpi.studies.progress import Progress
+
+        team = team_for()
+        set_petsc_options(arguments.petsc_options)
+        job = team.on_root(lambda: load_job(arguments.job, arguments.set))
+        progress = Progress(sys.stdout if team.is_root and not arguments.quiet else None)
+        controls = Controls(team, arguments.overwrite, Stop(arguments.walltime, _STARTED), progress)
+        yield job, arguments.out or Path("results", arguments.job.stem + suffix), controls

@@ -1,0 +1,48 @@
+"""The commands `run` and `tc`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from flexmpi.cli.options import add_study_arguments, study
+from flexmpi.parallel.stack import speaks
+from flexmpi.studies.report import summary_lines
+
+
+def add_commands(commands: Any) -> None:
+    for name, action, about in (
+        ("run", _run, "solve FLEX at the job's temperature, then its channels"),
+        ("tc", _tc, "find the temperature where the first channel's leading eigenvalue reaches 1"),
+    ):
+        parser = commands.add_parser(name, help=about, description=about)
+        add_study_arguments(parser)
+        parser.set_defaults(action=action)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    with study(arguments) as (job, folder, controls):
+        from flexmpi.studies.run import run_job
+
+        _print(run_job(job, folder, controls), folder, arguments.quiet)
+
+
+def _tc(arguments: argparse.Namespace) -> None:
+    with study(arguments, "-tc") as (job, folder, controls):
+        from flexmpi.studies.tc import search_tc
+
+        _print(search_tc(job, folder, controls), folder, arguments.quiet)
+
+
+def _print(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
+    if speaks():
+        cost = f"{summary['seconds']['total']:.1f} s, {summary['peak_memory_bytes'] / 1e6:.0f} MB per rank"
+        print(
+            *[""] * (not quiet),
+            *summary_lines(summary),
+            "",
+            f"stored in {folder} ({cost})",
+            sep="\n",
+            flush=True,
+        )

@@ -1,0 +1,61 @@
+"""Requests to stop at a checkpoint: a signal on any rank, or the end of a wall-time budget.
+
+Programs import this first, so that it catches a signal that comes while the libraries load.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from flexmpi.parallel.team import Team
+
+_received: list[int] = []
+
+
+@contextlib.contextmanager
+def signals_caught(*more: signal.Signals) -> Iterator[None]:
+    """Note SIGUSR1, SIGTERM and `more` instead of dying of them, unless the program handles them."""
+    defaults = (signal.SIG_DFL, signal.default_int_handler)
+    numbers = (
+        (signal.SIGUSR1, signal.SIGTERM, *more)
+        if threading.current_thread() is threading.main_thread()
+        else ()
+    )
+    before = {n: signal.signal(n, _note) for n in numbers if signal.getsignal(n) in defaults}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if before:
+            _received.clear()
+
+
+def _note(number: int, _: Any) -> None:
+    _received.append(number)
+    if number == signal.SIGINT:  # a second Ctrl-C ends the process at once
+        signal.signal(number, signal.SIG_DFL)
+
+
+class Stop:
+    """`walltime` is in seconds from `started`, a reading of time.monotonic."""
+
+    def __init__(self, walltime: float | None = None, started: float | None = None) -> None:
+        self._asked = time.monotonic()
+        self._deadline = (started or self._asked) + (math.inf if walltime is None else walltime)
+        self._stride = 0.0
+
+    def reason(self, team: Team) -> str | None:
+        """Why the whole team is to stop now, if it is. Collective."""
+        now = time.monotonic()
+        # Leave room for one more step as long as the recent ones, and for writing.
+        self._stride, self._asked = max(0.7 * self._stride, now - self._asked), now
+        signalled, late = team.sum([bool(_received) * 1, (now + 2 * self._stride > self._deadline) * 1])
+        return "a signal" if signalled else "the wall-time budget" if late else None

@@ -1,0 +1,85 @@
+"""Where to try next, in the search for the highest temperature at which λ = 1."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+_LONGEST_STEP = math.log(2)
+_FIRST_STEP = math.log(1.3)
+
+
+@dataclass(frozen=True)
+class Point:
+    """The leading state at one temperature. `real` is None past the Stoner instability of RPA."""
+
+    temperature: float
+    real: float | None
+    imag: float = 0.0
+    symmetry: str | None = None
+    name: str | None = None
+    parity: str | None = None
+    q: list[float] | None = None
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.real is None or self.real >= 1
+
+
+def bracket(points: list[Point]) -> tuple[Point, Point] | None:
+    """The hottest point with λ ≥ 1, and the next above it."""
+    ordered = sorted(points, key=lambda point: -point.temperature)
+    first = next((n for n, point in enumerate(ordered) if point.is_ordered), 0)
+    return (ordered[first], ordered[first - 1]) if first else None
+
+
+def crossing(one: Point, other: Point) -> float | None:
+    """ln T where the line through two points reaches 1, if they are of one state that grows on cooling."""
+    if one.real is None or other.real is None or (one.symmetry, one.parity) != (other.symmetry, other.parity):
+        return None
+    slope = (one.real - other.real) / math.log(one.temperature / other.temperature)
+    return math.log(one.temperature) + (1 - one.real) / slope if slope < 0 else None
+
+
+def next_temperature(points: list[Point], hot: float, floor: float, precision: float) -> float | None:
+    """None when the search is over. Above `hot`, λ is taken to fall steadily."""
+    if pair := bracket(points):
+        return _within(*pair, points, precision)
+    ordered = sorted(points, key=lambda point: -point.temperature)
+    hottest, coldest = ordered[0], ordered[-1]
+    if hottest.is_ordered:
+        return hottest.temperature * math.exp(_step(ordered[:2], hot, precision))
+    # A start from a seed may lie beyond a maximum of λ.
+    rises = len(points) > 1 and (ordered[1].real or 0) > (hottest.real or 0)
+    if hottest.temperature < hot and not rises and (len(points) > 1 or coldest.temperature <= floor):
+        return 2 * hottest.temperature
+    if coldest.temperature <= floor:
+        return None
+    return max(floor, coldest.temperature * math.exp(-_step(ordered[::-1][:2], hot, precision)))
+
+
+def _step(nearest: list[Point], hot: float, precision: float) -> float:
+    """In ln T, a little past where the last two points put the crossing."""
+    if len(nearest) == 1:
+        return _LONGEST_STEP if nearest[0].temperature > hot / 2 else _FIRST_STEP
+    if (guess := crossing(*nearest)) is None:
+        return _LONGEST_STEP
+    return min(_LONGEST_STEP, 1.05 * abs(guess - math.log(nearest[0].temperature)) + precision / 2)
+
+
+def _within(cold: Point, warm: Point, points: list[Point], precision: float) -> float | None:
+    low, high = math.log(cold.temperature), math.log(warm.temperature)
+    width = 0.999 * math.log1p(precision)
+    if high - low <= width:
+        return None
+    # The two points nearest to λ = 1 know best, then the bracket's ends; otherwise bisect.
+    nearest = sorted(points, key=lambda point: math.inf if point.real is None else abs(point.real - 1))[:2]
+    guesses = (crossing(*nearest), crossing(cold, warm))
+    guess = next((x for x in guesses if x is not None and low <= x <= high), (low + high) / 2)
+    if (before := bracket(points[:-3])) and math.log(before[1].temperature / before[0].temperature) < 2 * (
+        high - low
+    ):
+        guess = (low + high) / 2  # three steps have not halved the bracket
+    # Step just across the crossing from the nearer end, which closes the bracket once it is near.
+    across = guess + width / 4 if guess - low < high - guess else guess - width / 4
+    return math.exp(min(max(across, low + width / 4), high - width / 4))

@@ -1,0 +1,10 @@
+"""The memory that a job needs."""
+
+from __future__ import annotations
+
+from flexmpi.flex.problem import Problem
+from flexmpi.job.spec import Job
+
+
+def require_memory(job: Job, problem: Problem, lowest_temperature: float | None) -> None:
+    pass

@@ -1,0 +1,83 @@
+"""FLEX at one temperature, and then the job's channels."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from flexmpi.errors import InputError, NotConverged
+from flexmpi.flex.cooling import solve
+from flexmpi.flex.equations import Solution
+from flexmpi.flex.problem import Problem
+from flexmpi.job.spec import Job
+from flexmpi.kernels.channel import check_channel, solve_channel
+from flexmpi.parallel import stack
+from flexmpi.storage.summary import Summary
+from flexmpi.studies.controls import Controls
+from flexmpi.studies.memory import require_memory
+from flexmpi.studies.report import channel_heading, job_lines
+from flexmpi.studies.workspace import Workspace, identity_of
+
+
+def run_job(job: Job, folder: Path, controls: Controls) -> Summary:
+    """Do whatever of the job its folder does not hold yet."""
+    if (temperature := job.grid.temperature) is None:
+        raise InputError("grid.temperature: is missing; give it, or grid.beta")
+    problem = prepared(job, temperature, controls)
+    workspace = Workspace(job, problem, folder, identity_of(job, "run"), controls)
+    with workspace.opened():
+        solution = None
+        if not workspace.summary:
+            start, resuming = workspace.start()
+            if start is not None:
+                workspace.say(f"{'resuming' if resuming else 'seeded'} from T = {1 / start.beta:.5g}")
+            solution = solve(problem, temperature, start, workspace, resuming)
+            workspace.store_solution(solution)
+        return finish(workspace, solution)
+
+
+def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> Problem:
+    """The job's problem, after every check that needs no computing."""
+    stack.require_parallel_stack(controls.team)
+    problem = Problem(job, controls.team)
+    for index, channel in enumerate(job.channels):
+        try:
+            check_channel(problem, channel, lowest_temperature)
+        except InputError as error:
+            raise InputError(f"channels.{index}: {error}") from None
+    require_memory(job, problem, lowest_temperature)
+    solver = "SLEPc" if stack.petsc() else f"SciPy's ARPACK ({stack.why_no_slepc()})"
+    ranks = "1 process" if controls.team.size == 1 else f"{controls.team.size} ranks"
+    if controls.team.is_root:
+        for line in (*job_lines(job, problem), f"running on {ranks}, with eigenvalues from {solver}"):
+            controls.progress.say(line)
+    return problem
+
+
+def finish(workspace: Workspace, solution: Solution | None) -> Summary:
+    """Solve the channels that are missing. One that does not converge does not hold up the others."""
+    job, failures = workspace.job, []
+    if solution is None:
+        workspace.say(
+            f"the FLEX solution is read from {workspace.folder}, with {len(workspace.channels)} channels"
+        )
+    kind, stoner = max(workspace.summary["stoner"].items(), key=lambda item: item[1])
+    if stoner >= 1:
+        raise NotConverged(
+            f"RPA is past the Stoner instability: the {kind} factor is {stoner:.4f}, so no eigenvalue has a "
+            'meaning. Try a weaker interaction, a higher temperature, or solver.method = "flex".'
+        )
+    for index, channel in enumerate(job.channels):
+        if index in workspace.channels:
+            continue
+        if solution is None:  # one pass through the equations brings back G and χ
+            solution = solve(workspace.problem, workspace.summary["temperature"], workspace.start()[0])
+        try:
+            workspace.store_channel(index, solve_channel(solution, channel, workspace))
+        except NotConverged as failure:
+            failures.append(f"channels.{index} ({channel.kind}): {failure}")
+        else:
+            entry = workspace.channels[index]
+            workspace.say(f"{channel_heading(entry)}: solved with {entry['products']} kernel products")
+    if failures:
+        raise NotConverged("\n".join(failures))
+    return workspace.report("done")

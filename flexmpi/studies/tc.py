@@ -1,0 +1,96 @@
+"""The transition temperature: where the first channel's leading eigenvalue reaches 1."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from flexmpi.errors import InputError, NotConverged
+from flexmpi.flex.cooling import solve
+from flexmpi.flex.equations import Solution
+from flexmpi.flex.problem import Problem
+from flexmpi.job.spec import Channel, Job
+from flexmpi.kernels.channel import solve_channel
+from flexmpi.storage.summary import Summary, channel_summary
+from flexmpi.studies.bracket import Point, bracket, crossing, next_temperature
+from flexmpi.studies.controls import Controls
+from flexmpi.studies.report import point_line
+from flexmpi.studies.run import finish, prepared
+from flexmpi.studies.workspace import Workspace, channel_key, identity_of
+
+_HOTTEST = 64  # in units of the band width
+
+
+def search_tc(job: Job, folder: Path, controls: Controls) -> Summary:
+    """The folder's result is that at one end of the final bracket, or at the floor."""
+    if not job.channels:
+        raise InputError("channels: is missing, and tc needs one to follow")
+    followed = replace(job.channels[0], count=1, left=False, susceptibility=False)
+    problem = prepared(job, job.tc.floor, controls)
+    identity = identity_of(job, "tc") | {"channels.0": channel_key(job, followed), "tc": asdict(job.tc)}
+    workspace = Workspace(job, problem, folder, identity, controls)
+    with workspace.opened():
+        return finish(workspace, None if workspace.summary else _search(workspace, followed))
+
+
+def _search(workspace: Workspace, channel: Channel) -> Solution:
+    job, problem = workspace.job, workspace.problem
+    floor = job.tc.floor or problem.default_floor
+    hot = max(problem.energy_scale / 32, floor)
+    if channel.window is not None:  # the window has to hold a frequency
+        hot = min(hot, channel.window.fluctuating / (4 * math.pi))
+    points = [Point(**entry) for entry in workspace.history.get("points", [])]
+    state, resuming = workspace.start()
+    first = hot if state is None or resuming else max(min(1 / state.beta, hot), floor)
+    solution = None
+    while temperature := next_temperature(points, hot, floor, job.tc.precision) if points else first:
+        if temperature > _HOTTEST * problem.energy_scale:
+            raise NotConverged(f"λ is still above 1 at T = {temperature:.4g}, far above the band width")
+        del solution
+        solution = solve(problem, temperature, state, workspace, resuming)
+        state, resuming = solution.state, False
+        points.append(_leading(solution, channel, workspace))
+        workspace.history = {"points": [asdict(point) for point in points]}
+        workspace.reached(solution)
+        workspace.say(point_line(asdict(points[-1]), channel.kind))
+    stable = [
+        point
+        for point in bracket(points) or [min(points, key=lambda p: p.temperature)]
+        if point.real is not None
+    ]
+    last = points[-1] if points[-1] in stable else stable[-1]
+    if solution is None or last is not points[-1]:
+        solution = solve(problem, last.temperature, state, workspace)
+    passed = [asdict(point) for point in sorted(points, key=lambda point: -point.temperature)]
+    workspace.store_solution(
+        solution, **_verdict(problem, points, floor), followed=channel.kind, passed=passed
+    )
+    return solution
+
+
+def _leading(solution: Solution, channel: Channel, workspace: Workspace) -> Point:
+    if solution.largest_stoner >= 1:
+        return Point(solution.temperature, None)
+    entry = channel_summary(solve_channel(solution, channel, workspace))
+    state = entry["eigenvalues"][0]
+    about = {key: state[key] for key in ("real", "imag", "symmetry", "name", "parity")}
+    return Point(solution.temperature, q=entry["q"], **about)
+
+
+def _verdict(problem: Problem, points: list[Point], floor: float) -> Summary:
+    if (pair := bracket(points)) is None:
+        best = max(points, key=lambda point: point.real or 0)
+        reached = f"the largest eigenvalue was {best.real:.5f}, at T = {best.temperature:.5g}"
+        return {"tc": None, "reason": f"no transition above the floor, T = {floor:.5g}: {reached}"}
+    cold, warm = pair
+    if cold.real is None:
+        return {
+            "tc": None,
+            "reason": f"RPA reaches its Stoner instability first, at T = {cold.temperature:.4g}",
+        }
+    guess = crossing(cold, warm)
+    value = math.sqrt(cold.temperature * warm.temperature) if guess is None else math.exp(guess)
+    state = {key: getattr(cold, key) for key in ("symmetry", "name", "parity", "q", "imag")}
+    limits = [cold.temperature, warm.temperature]
+    return {"tc": {"value": value, "kelvin": problem.model.kelvin(value), "bracket": limits, **state}}

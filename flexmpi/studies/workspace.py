@@ -1,0 +1,178 @@
+"""A job in its folder: what is stored there, what to store next, and when to stop."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from flexmpi.errors import FlexError, NotConverged, Stopped
+from flexmpi.flex.equations import Solution, State
+from flexmpi.flex.observer import Observer
+from flexmpi.flex.problem import Problem
+from flexmpi.job.spec import Channel, Job
+from flexmpi.kernels.channel import ChannelSolution
+from flexmpi.model.records import to_record
+from flexmpi.parallel import stack, timing
+from flexmpi.storage import layout
+from flexmpi.storage.channels import arrange, stored_channels
+from flexmpi.storage.folder import CHECKPOINT, RESULT, Identity, claim, digest, locked, write_summary
+from flexmpi.storage.restart import read_seed, read_state
+from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
+from flexmpi.storage.summary import Summary, solution_summary
+from flexmpi.storage.writer import write
+from flexmpi.studies.controls import Controls
+
+
+def identity_of(job: Job, command: str) -> Identity:
+    """Everything that the FLEX solution depends on. Channels may come and go."""
+    model = to_record(job.model)
+    return {
+        "command": command,
+        "model.filling": model.pop("filling"),
+        "model": digest(model),
+        "grid.mesh": job.grid.mesh,
+        "grid.temperature": float(f"{job.grid.temperature:.12g}") if command == "run" else None,
+        "grid.accuracy": job.grid.accuracy,
+        "grid.omega_max": job.grid.omega_max,
+        "solver.method": job.solver.method,
+        "solver.tolerance": job.solver.tolerance,
+    }
+
+
+def channel_key(job: Job, channel: Channel) -> str:
+    """Equal for channels with equal results. Defaults are left out, so a new setting changes no key."""
+    defaults = asdict(Channel("")) | {"q_written": channel.q_written}
+    settings = {name: value for name, value in asdict(channel).items() if value != defaults[name]}
+    return digest(settings | {"eigen_tolerance": job.solver.eigen_tolerance})
+
+
+class Workspace(Observer):
+    """`history` goes into every checkpoint, for a study that has more to resume than Σ."""
+
+    def __init__(
+        self, job: Job, problem: Problem, folder: Path, identity: Identity, controls: Controls
+    ) -> None:
+        self.job, self.problem, self.folder, self.team = job, problem, folder, controls.team
+        self.history: dict[str, Any] = {}
+        self.summary: Summary = {}  # of FLEX, once it is stored
+        self.channels: dict[int, Summary] = {}
+        self._identity, self._controls, self._stored = identity, controls, set[str]()
+        self._iterations, self._clock = 0, timing.seconds()
+        self._bytes_before = self.team.bytes_sent
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        """Hold the folder, and leave in summary.json how the work inside ended."""
+        with locked(self.team, self.folder, self._controls.patience):
+            self._stored = self.team.on_root(
+                lambda: claim(self.folder, self._identity, self._controls.overwrite, self.say)
+            )
+            if RESULT in self._stored:
+                self._take_up_result()
+            elif CHECKPOINT in self._stored:
+                self.history = self.team.on_root(lambda: self._read(CHECKPOINT, "history"))
+            try:
+                yield
+            except FlexError as error:
+                self._controls.progress.clear()
+                with contextlib.suppress(FlexError):  # the first failure is the one to tell
+                    status = {Stopped: "stopped", NotConverged: "not converged"}.get(type(error), "failed")
+                    self.report(status, message=str(error))
+                raise
+
+    def start(self) -> tuple[State | None, bool]:
+        """The best state to iterate from, and whether it is this job's own."""
+        for name in (RESULT, CHECKPOINT):
+            if name in self._stored:
+                return read_state(self.problem, self.folder / name), True
+        seed = self.job.solver.seed
+        return (None if seed is None else read_seed(self.problem, seed)), False
+
+    def say(self, line: str) -> None:
+        self._controls.progress.say(line)
+
+    def working(self, line: str) -> None:
+        self._controls.progress.working(line)
+        self._stop_if_asked(None)
+
+    def iterated(self, solution: Solution, count: int) -> None:
+        self._iterations += 1
+        self._controls.progress.working(
+            f"T = {solution.temperature:.5g}, iteration {count}, residual {solution.residual:.1e}"
+        )
+        self._stop_if_asked(solution)
+
+    def reached(self, solution: Solution) -> None:
+        tree = layout.state_tree(self.problem, solution.state)
+        write(
+            self.team, self.folder / CHECKPOINT, tree | {"identity": self._identity, "history": self.history}
+        )
+
+    def store_solution(self, solution: Solution, **findings: Any) -> None:
+        self.summary = solution_summary(solution) | findings
+        about = {"job": self.job.document, "model": to_record(self.job.model), "versions": stack.versions()}
+        tree = layout.solution_tree(solution) | about | {"identity": self._identity, "summary": self.summary}
+        write(self.team, self.folder / RESULT, tree)
+        self.team.on_root(lambda: (self.folder / CHECKPOINT).unlink(missing_ok=True))
+        self.report("running")
+
+    def store_channel(self, index: int, found: ChannelSolution) -> None:
+        tree = layout.channel_tree(found)
+        tree["@key"] = channel_key(self.job, self.job.channels[index])
+        placed = {
+            f"channels/{index}{'' if name[0] == '@' else '/'}{name}": item for name, item in tree.items()
+        }
+        write(self.team, self.folder / RESULT, placed, edit=lambda file: None)
+        self.channels[index] = tree["summary"]
+        self.report("running")
+
+    def report(self, status: str, **more: Any) -> Summary:
+        """Write summary.json. It says "converged" only when all that was asked for is there."""
+        summary = {"format": FORMAT, "converged": status == "done", "status": status, **more}
+        summary |= {"title": self.job.title, **self.summary}
+        summary |= {
+            "channels": [self.channels[n] for n in sorted(self.channels)],
+            "notes": list(self.job.notes),
+        }
+        summary |= {"ranks": self.team.size, "eigensolver": stack.eigensolver_name(), **self._cost()}
+        summary["identity"] = self._identity
+        with timing.timed("output"):
+            self.team.on_root(lambda: write_summary(self.folder, summary))
+        return summary
+
+    def _cost(self) -> Summary:
+        """Of this run alone; times are averages over the ranks."""
+        spent = self.team.sum([seconds - self._clock[part] for part, seconds in timing.seconds().items()])
+        split = {
+            part: round(float(total) / self.team.size, 4)
+            for part, total in zip(timing.PARTS, spent, strict=True)
+        }
+        return {
+            "iterations": self._iterations,
+            "seconds": {"total": round(sum(split.values()), 4), **split},
+            "peak_memory_bytes": int(self.team.max(timing.peak_memory())),
+            "bytes_sent": int(self.team.sum(self.team.bytes_sent - self._bytes_before)),
+        }
+
+    def _stop_if_asked(self, unfinished: Solution | None) -> None:
+        if reason := self._controls.stop.reason(self.team):
+            if unfinished is not None and not self.summary:
+                self.reached(unfinished)
+            raise Stopped(
+                f"stopped by {reason}. The work so far is in {self.folder}, and the same command resumes it."
+            )
+
+    def _take_up_result(self) -> None:
+        """Put the stored channels in this job's order, and set aside those that it no longer has."""
+        path, keys = self.folder / RESULT, [channel_key(self.job, channel) for channel in self.job.channels]
+        self.summary = self.team.on_root(lambda: self._read(RESULT, "summary"))
+        self.channels, moves = self.team.on_root(lambda: stored_channels(path, keys))
+        if moves or self.team.on_root(lambda: self._read(RESULT, "job") != self.job.document):
+            write(self.team, path, {"job": self.job.document}, edit=lambda file: arrange(file, moves))
+
+    def _read(self, name: str, record: str) -> Any:
+        with open_to_read(self.folder / name) as file:
+            return read_json(file, record)
