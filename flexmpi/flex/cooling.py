@@ -1,8 +1,13 @@
-"""From a hot start, or from a nearby solution, to the temperature asked for."""
+"""From a hot start, or from a nearby solution, to the temperature asked for.
+
+On a coarse mesh the equations can have two stable solutions over a range of low temperatures. The
+answer is the one that slow cooling reaches: the hot branch for as long as it exists.
+"""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +18,7 @@ from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
 
 _LONGEST_STEP = 3.0  # in β
+_SHORT_STEP = 1.35
 _ROUGH_TOLERANCE = 3e-3
 _ROUGH_ACCURACY = 1e-6
 _SETBACKS = 8
@@ -29,44 +35,44 @@ def solve(
 
     When `resuming`, the start may be unfinished, and is first converged at its own temperature.
     """
-    observer = observer or Observer()
+    observer, beta = observer or Observer(), 1 / temperature
     if problem.solver.method == "rpa":
-        return Equations(problem, problem.basis(1 / temperature, problem.grid.accuracy)).bare()
-    if start is not None:
+        return Equations(problem, problem.basis(beta, problem.grid.accuracy)).bare()
+    if start is not None and start.jumped_at is not None and temperature > start.jumped_at:
+        observer.say("the given start lies beyond a jump in the solution; cooling from a high temperature")
+    elif start is not None:
         try:
-            return _cool(problem, 1 / temperature, start, observer, _SETBACKS // 2, resuming)
+            return _cool(problem, beta, start, observer, _SETBACKS // 2, resuming)
         except NotConverged:
             observer.say("the given start did not converge; cooling from a high temperature")
-    return _cool(problem, 1 / temperature, None, observer, _SETBACKS, False)
+    return _cool(problem, beta, None, observer, _SETBACKS, False)
 
 
 def _cool(
     problem: Problem, target: float, state: State | None, observer: Observer, setbacks: int, resuming: bool
 ) -> Solution:
-    """Each setback shortens the steps in β, and makes the mixing more careful."""
-    step, damping, rough = _LONGEST_STEP, 0.5, _ROUGH_TOLERANCE * problem.energy_scale / 8
-    hottest = 16 / problem.energy_scale
+    """Each setback shortens the step in β, and makes the mixing more careful from then on."""
+    step, care, hottest = _LONGEST_STEP, 0, 16 / problem.energy_scale
     while True:
         if state is None:
             beta = min(hottest, target)
         else:
             beta = state.beta if resuming else _towards(state.beta, target, step)
-        final = beta == target
-        accuracy = problem.grid.accuracy if final else max(problem.grid.accuracy, _ROUGH_ACCURACY)
-        tolerance = problem.solver.tolerance if final else max(problem.solver.tolerance, rough)
         try:
-            solution = _stage(problem, beta, accuracy, state, tolerance, damping, observer)
+            solution = _stage(problem, beta, beta == target, state, care, observer)
+            if state is not None:
+                solution = _watched_for_jump(state, solution, care < setbacks, observer)
         except NotConverged as failure:
-            if setbacks == 0:
+            if care == setbacks:
                 raise NotConverged(_advice(beta, state, failure)) from None
-            observer.say(f"T = {1 / beta:<11.5g} {failure}; trying a shorter step")
-            setbacks, damping, rough = setbacks - 1, max(damping * 0.7, 0.1), rough / 4
+            observer.say(f"T = {1 / beta:<11.5g} {failure}; trying again with more care")
+            care += 1
             if state is None:
                 hottest = beta / 4
             else:
-                step = max(beta / state.beta, state.beta / beta, 1.1) ** 0.5
+                step = max(beta / state.beta, state.beta / beta, 1.2) ** 0.5
             continue
-        if final:
+        if beta == target:
             return solution
         observer.reached(solution)
         state, step, resuming = solution.state, min(step**1.3, _LONGEST_STEP), False
@@ -79,21 +85,17 @@ def _towards(beta: float, target: float, step: float) -> float:
     return target if steps <= 1 else beta * (target / beta) ** (1 / steps)
 
 
-def _stage(
-    problem: Problem,
-    beta: float,
-    accuracy: float,
-    state: State | None,
-    tolerance: float,
-    damping: float,
-    observer: Observer,
-) -> Solution:
+def _stage(problem: Problem, beta: float, final: bool, state: State | None, care: int, observer: Observer) -> Solution:
+    accuracy, tolerance = problem.grid.accuracy, problem.solver.tolerance
+    if not final:
+        accuracy = max(accuracy, _ROUGH_ACCURACY)
+        tolerance = max(tolerance, _ROUGH_TOLERANCE * problem.energy_scale / 8 / (100 if care else 1))
     equations = Equations(problem, problem.basis(beta, accuracy))
     omega = equations.basis.fermions.omega
     if state is None:
         nothing = np.zeros((*problem.h_kab.shape, len(omega)), complex)
         state = State(beta, omega, nothing, 0.3, problem.band_center)
-    solution, count = iterate(equations, carried_to(state, beta, omega), tolerance, damping, observer)
+    solution, count = iterate(equations, carried_to(state, beta, omega), tolerance, care, observer)
     if not is_causal(solution, slack=10 * tolerance + 100 * accuracy * problem.energy_scale):
         raise NotConverged("the self-energy is not causal")
     observer.say(
@@ -101,6 +103,17 @@ def _stage(
         f"mu = {solution.state.mu:.6f}   Stoner factor {solution.largest_stoner:.6f}"
     )
     return solution
+
+
+def _watched_for_jump(before: State, solution: Solution, may_retry: bool, observer: Observer) -> Solution:
+    """Near an instability cooling narrows the margin, so a much wider one means another branch."""
+    step, margin, jumped_at = solution.state.beta / before.beta, solution.state.margin, before.jumped_at
+    if step > 1 and before.margin < 0.1 and margin > before.margin * 1.3 * step**0.3:
+        if step > _SHORT_STEP and may_retry:
+            raise NotConverged("the Stoner factor fell, so the step may have changed branches")
+        jumped_at = solution.temperature
+        observer.say(f"the solution jumped to another branch above T = {jumped_at:.4g}; try a finer mesh")
+    return replace(solution, state=replace(solution.state, jumped_at=jumped_at))
 
 
 def _advice(beta: float, reached: State | None, failure: NotConverged) -> str:

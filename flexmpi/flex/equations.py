@@ -36,6 +36,7 @@ class State:
     sigma_kabw: np.ndarray
     margin: float
     mu: float
+    jumped_at: float | None = None  # the temperature where cooling left the high-temperature branch
 
 
 @dataclass(frozen=True)

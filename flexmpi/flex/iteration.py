@@ -8,24 +8,30 @@ import numpy as np
 
 from flexmpi.errors import NotConverged
 from flexmpi.flex.equations import Equations, Solution, State
-from flexmpi.flex.mixing import Anderson
+from flexmpi.flex.mixing import Anderson, Relaxation
 from flexmpi.flex.observer import Observer
 from flexmpi.grids.basis import both_signs, with_negative_frequencies
 from flexmpi.grids.hermitian import along_last_axis
 
 _MARGIN_WEIGHT = 2.0  # of log δ beside Σ, in the norm that mixing minimises
-_LONGEST_MARGIN_STEP = 0.7
-_PATIENCE = 40  # iterations without a halved residual, before giving up
+_LONGEST_MARGIN_STEP = 1.2
+_PATIENCE = 25  # iterations without a halved residual, before Anderson's method gives up
+_DAMPING = 0.7
 
 
 def iterate(
-    equations: Equations, start: State, tolerance: float, damping: float, observer: Observer
+    equations: Equations, start: State, tolerance: float, care: int, observer: Observer
 ) -> tuple[Solution, int]:
-    """Mix Σ and log δ until both stand still. Returns the solution and the iterations taken."""
+    """Mix Σ and log δ until both stand still. Returns the solution and the iterations taken.
+
+    `care` counts earlier failures: after one, relaxation does the mixing, and then with more damping.
+    """
     problem, shape = equations.problem, start.sigma_kabw.shape
     unit = problem.energy_scale / 8
     weights = np.repeat(problem.zone.weights / unit**2, 2 * math.prod(shape[1:]))
-    mixer = Anderson(np.append(weights, _MARGIN_WEIGHT**2 * problem.team.is_root), problem.team, damping)
+    weights = np.append(weights, _MARGIN_WEIGHT**2 / problem.team.size)
+    damping = _DAMPING * 0.7 ** np.clip(care - 2, 0, 4)
+    mixer = (Relaxation if care else Anderson)(weights, problem.team, damping)
     x = np.append(start.sigma_kabw.view(float), math.log(start.margin))
     mu, best, best_at = start.mu, math.inf, 0
     for count in range(1, problem.solver.max_iterations + 1):
@@ -38,13 +44,13 @@ def iterate(
             return solution, count
         if residual < best / 2:
             best, best_at = residual, count
-        if not math.isfinite(residual) or count - best_at > _PATIENCE:
+        if not math.isfinite(residual) or count - best_at > _PATIENCE * (8 if care else 1):
             break
-        change = np.append(solution.sigma_change.view(float), np.clip(gap / max(margin, 0.1), -1, 1))
+        change = np.append(solution.sigma_change.view(float), math.asinh(gap / max(margin, 0.3)))
         del solution
         move = mixer.step(x, change)
         x = x + move / max(1, abs(move[-1]) / _LONGEST_MARGIN_STEP)
-        x[-1] = min(x[-1], math.log(0.9))
+        x[-1] = problem.team.max(min(x[-1], math.log(0.9)))  # rounding must not part the ranks' copies
     raise NotConverged(f"the residual was {residual:.1e} after {count} iterations")
 
 

@@ -1,4 +1,9 @@
-"""Anderson's method for a fixed point, on real vectors that are split across ranks."""
+"""Anderson's method for a fixed point, on real vectors that are split across ranks.
+
+It takes the combination Σ c_i x_i, Σ c_i = 1, of recent points that would have the least residual
+if the map were linear. A point with residual f is off that linear map by about f², so it is
+charged (CURVATURE f² c_i)² as well. Far from the solution this keeps the steps sensible.
+"""
 
 from __future__ import annotations
 
@@ -7,37 +12,72 @@ import numpy as np
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.timing import timed
 
-HISTORY = 20
+HISTORY = 16
+_CURVATURE = 0.04
 
 
 class Anderson:
-    """`weights` define the inner product in which the residual is made least."""
+    """`weights` define the norm, in which a residual of 1 is a large one."""
 
     def __init__(self, weights: np.ndarray, team: Team, damping: float) -> None:
-        self._root_weights, self._team, self._damping = np.sqrt(weights), team, damping
-        self._moves = np.empty((HISTORY, len(weights)))
-        self._changes = np.empty((HISTORY, len(weights)))
+        self._weights, self._team, self._damping = weights, team, damping
+        self._targets = np.empty((HISTORY, len(weights)))
+        self._residuals = np.empty((HISTORY, len(weights)))
         self._overlaps = np.zeros((HISTORY, HISTORY))
         self._count = 0
-        self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def norm(self, residual: np.ndarray) -> float:
+        return float(np.sqrt(self._team.sum(residual @ (self._weights * residual))))
 
     @timed("dense_algebra")
     def step(self, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """The move to make from x."""
-        target, weighted = x + self._damping * residual, self._root_weights * residual
-        last, self._last = self._last, (target, weighted)
-        if last is None:
-            return self._damping / 2 * residual
         slot, self._count = self._count % HISTORY, self._count + 1
         used = min(self._count, HISTORY)
-        np.subtract(target, last[0], out=self._moves[slot])
-        np.subtract(weighted, last[1], out=self._changes[slot])
-        changes = self._changes[:used]
-        new, projections = self._team.sum(np.array([changes @ changes[slot], changes @ weighted]))
+        np.add(x, self._damping * residual, out=self._targets[slot])
+        self._residuals[slot] = residual
+        self._update_overlaps(slot, used)
+        if used == 1:
+            return self._damping / 2 * residual
+        sizes = np.sqrt(self._overlaps.diagonal()[:used] + 1e-300)
+        charges = (_CURVATURE * np.minimum(sizes, 1)) ** 2 + 1e-13
+        cosines = self._overlaps[:used, :used] / np.outer(sizes, sizes)
+        amounts = np.linalg.solve(cosines + np.diag(charges), 1 / sizes) / sizes
+        return amounts / amounts.sum() @ self._targets[:used] - x
+
+    def add_to_residuals(self, change: np.ndarray, slope: float) -> None:
+        """Keep the history, for a map whose residual has gained change + slope·x."""
+        used = min(self._count, HISTORY)
+        for target, residual in zip(self._targets[:used], self._residuals[:used], strict=True):
+            gain = change + slope * (target - self._damping * residual)
+            target += self._damping * gain
+            residual += gain
+        for slot in range(used):
+            self._update_overlaps(slot, used)
+
+    def _update_overlaps(self, slot: int, used: int) -> None:
+        new = self._team.sum(self._residuals[:used] @ (self._weights * self._residuals[slot]))
         self._overlaps[slot, :used] = self._overlaps[:used, slot] = new
-        overlaps = self._overlaps[:used, :used]
-        scale = 1 / np.sqrt(overlaps.diagonal() + 1e-300)
-        amounts = (
-            scale * np.linalg.lstsq(overlaps * np.outer(scale, scale), scale * projections, rcond=1e-13)[0]
-        )
-        return self._damping * residual - amounts @ self._moves[:used]
+
+
+class Relaxation(Anderson):
+    """Follows dx/dt = residual by implicit steps, so it passes the end of a branch of solutions.
+
+    Anderson's method stalls there, at a small residual that is not zero. Each step solves
+    residual = stiffness · (x - anchor) roughly, and the stiffness falls while that is easy.
+    """
+
+    def __init__(self, weights: np.ndarray, team: Team, damping: float) -> None:
+        super().__init__(weights, team, damping)
+        self._anchor: np.ndarray | None = None
+        self._stiffness, self._tries = 1.0, 0
+
+    def step(self, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        anchor = x if self._anchor is None else self._anchor
+        self._tries += 1
+        if self._tries > 12 or self.norm(residual - self._stiffness * (x - anchor)) < 0.3 * self.norm(residual):
+            stiffness = min(1.0, self._stiffness * (0.5 if self._tries <= 5 else 3 if self._tries > 12 else 1))
+            self.add_to_residuals(stiffness * x - self._stiffness * anchor, self._stiffness - stiffness)
+            anchor, self._stiffness, self._tries = x, stiffness, 0
+        self._anchor = anchor
+        return super().step(x, residual - self._stiffness * (x - anchor))

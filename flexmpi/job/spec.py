@@ -25,7 +25,7 @@ class Grid:
 class Solver:
     method: str = "flex"  # or "rpa"
     tolerance: float = 1e-7
-    max_iterations: int = 200  # at one temperature
+    max_iterations: int = 400  # at one temperature
     eigen_tolerance: float = 1e-7
     symmetry: bool = True  # False computes on the whole zone in complex arithmetic
     seed: Path | None = None  # a stored result to start from
