@@ -85,7 +85,9 @@ def _towards(beta: float, target: float, step: float) -> float:
     return target if steps <= 1 else beta * (target / beta) ** (1 / steps)
 
 
-def _stage(problem: Problem, beta: float, final: bool, state: State | None, care: int, observer: Observer) -> Solution:
+def _stage(
+    problem: Problem, beta: float, final: bool, state: State | None, care: int, observer: Observer
+) -> Solution:
     accuracy, tolerance = problem.grid.accuracy, problem.solver.tolerance
     if not final:
         accuracy = max(accuracy, _ROUGH_ACCURACY)

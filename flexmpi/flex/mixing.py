@@ -2,7 +2,7 @@
 
 It takes the combination Σ c_i x_i, Σ c_i = 1, of recent points that would have the least residual
 if the map were linear. A point with residual f is off that linear map by about f², so it is
-charged (CURVATURE f² c_i)² as well. Far from the solution this keeps the steps sensible.
+charged (curvature f² c_i)² as well. Far from the solution this keeps the steps sensible.
 """
 
 from __future__ import annotations
@@ -12,18 +12,17 @@ import numpy as np
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.timing import timed
 
-HISTORY = 16
-_CURVATURE = 0.04
-
 
 class Anderson:
     """`weights` define the norm, in which a residual of 1 is a large one."""
 
+    history, curvature = 16, 0.04
+
     def __init__(self, weights: np.ndarray, team: Team, damping: float) -> None:
         self._weights, self._team, self._damping = weights, team, damping
-        self._targets = np.empty((HISTORY, len(weights)))
-        self._residuals = np.empty((HISTORY, len(weights)))
-        self._overlaps = np.zeros((HISTORY, HISTORY))
+        self._targets = np.empty((self.history, len(weights)))
+        self._residuals = np.empty((self.history, len(weights)))
+        self._overlaps = np.zeros((self.history, self.history))
         self._count = 0
 
     def norm(self, residual: np.ndarray) -> float:
@@ -32,22 +31,22 @@ class Anderson:
     @timed("dense_algebra")
     def step(self, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """The move to make from x."""
-        slot, self._count = self._count % HISTORY, self._count + 1
-        used = min(self._count, HISTORY)
+        slot, self._count = self._count % self.history, self._count + 1
+        used = min(self._count, self.history)
         np.add(x, self._damping * residual, out=self._targets[slot])
         self._residuals[slot] = residual
         self._update_overlaps(slot, used)
         if used == 1:
             return self._damping / 2 * residual
         sizes = np.sqrt(self._overlaps.diagonal()[:used] + 1e-300)
-        charges = (_CURVATURE * np.minimum(sizes, 1)) ** 2 + 1e-13
+        charges = (self.curvature * np.minimum(sizes, 1)) ** 2 + 1e-13
         cosines = self._overlaps[:used, :used] / np.outer(sizes, sizes)
         amounts = np.linalg.solve(cosines + np.diag(charges), 1 / sizes) / sizes
         return amounts / amounts.sum() @ self._targets[:used] - x
 
     def add_to_residuals(self, change: np.ndarray, slope: float) -> None:
         """Keep the history, for a map whose residual has gained change + slope·x."""
-        used = min(self._count, HISTORY)
+        used = min(self._count, self.history)
         for target, residual in zip(self._targets[:used], self._residuals[:used], strict=True):
             gain = change + slope * (target - self._damping * residual)
             target += self._damping * gain
@@ -64,20 +63,27 @@ class Relaxation(Anderson):
     """Follows dx/dt = residual by implicit steps, so it passes the end of a branch of solutions.
 
     Anderson's method stalls there, at a small residual that is not zero. Each step solves
-    residual = stiffness · (x - anchor) roughly, and the stiffness falls while that is easy.
+    residual = stiffness · (x - anchor) roughly. The stiffness has to exceed the rate at which the
+    residual grows; as that dies away, so does the stiffness.
     """
+
+    history, curvature = 10, 1.0
 
     def __init__(self, weights: np.ndarray, team: Team, damping: float) -> None:
         super().__init__(weights, team, damping)
-        self._anchor: np.ndarray | None = None
-        self._stiffness, self._tries = 1.0, 0
+        self._anchor = np.empty(0)
+        self._stiffness, self._tries, self._size_at_anchor = 0.5, 0, 0.0
 
     def step(self, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        anchor = x if self._anchor is None else self._anchor
+        size = self.norm(residual)
+        if not self._size_at_anchor:
+            self._anchor, self._size_at_anchor = x, size
         self._tries += 1
-        if self._tries > 12 or self.norm(residual - self._stiffness * (x - anchor)) < 0.3 * self.norm(residual):
-            stiffness = min(1.0, self._stiffness * (0.5 if self._tries <= 5 else 3 if self._tries > 12 else 1))
-            self.add_to_residuals(stiffness * x - self._stiffness * anchor, self._stiffness - stiffness)
-            anchor, self._stiffness, self._tries = x, stiffness, 0
-        self._anchor = anchor
-        return super().step(x, residual - self._stiffness * (x - anchor))
+        solved = self.norm(residual - self._stiffness * (x - self._anchor)) < 0.6 * size
+        if solved or self._tries > 4:
+            growth = size / self._size_at_anchor
+            factor = 2 if not solved else 1.5 if growth > 1.6 else 1 if growth > 1.15 else 0.6
+            stiffness = min(1.0, factor * self._stiffness)
+            self.add_to_residuals(stiffness * x - self._stiffness * self._anchor, self._stiffness - stiffness)
+            self._anchor, self._stiffness, self._tries, self._size_at_anchor = x, stiffness, 0, size
+        return super().step(x, residual - self._stiffness * (x - self._anchor))
