@@ -38,7 +38,7 @@ class Anderson:
         self._update_overlaps(slot, used)
         if used == 1:
             return self._damping / 2 * residual
-        sizes = np.sqrt(self._overlaps.diagonal()[:used] + 1e-300)
+        sizes = np.sqrt(self._overlaps.diagonal()[:used] + 1e-200)
         charges = (self.curvature * np.minimum(sizes, 1)) ** 2 + 1e-13
         cosines = self._overlaps[:used, :used] / np.outer(sizes, sizes)
         amounts = np.linalg.solve(cosines + np.diag(charges), 1 / sizes) / sizes
@@ -81,8 +81,8 @@ class Relaxation(Anderson):
         self._tries += 1
         solved = self.norm(residual - self._stiffness * (x - self._anchor)) < 0.6 * size
         if solved or self._tries > 4:
-            growth = size / self._size_at_anchor
-            factor = 2 if not solved else 1.5 if growth > 1.6 else 1 if growth > 1.15 else 0.6
+            before = self._size_at_anchor
+            factor = 2 if not solved else 1.5 if size > 1.6 * before else 1 if size > 1.15 * before else 0.6
             stiffness = min(1.0, factor * self._stiffness)
             self.add_to_residuals(stiffness * x - self._stiffness * self._anchor, self._stiffness - stiffness)
             self._anchor, self._stiffness, self._tries, self._size_at_anchor = x, stiffness, 0, size

@@ -1,0 +1,66 @@
+"""Convergence close to the instability, whatever the path."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from flexmpi.errors import NotConverged
+from flexmpi.flex.cooling import solve
+from flexmpi.flex.iteration import is_causal
+from flexmpi.flex.mixing import Anderson, Relaxation
+from flexmpi.parallel.team import Team
+from tests.solving import preset, self_energy, solved
+
+
+@pytest.mark.parametrize("filling, u", [(1.0, 4), (0.95, 6), (0.9, 8)])
+def test_the_answer_does_not_depend_on_the_path(filling, u):
+    direct = solved(preset("hubbard", filling=filling, U=u), (16, 16), 0.01)
+    assert direct.largest_stoner < 1
+    neighbour = solved(preset("hubbard", filling=filling - 0.05, U=u), (16, 16), 0.01)
+    for start in (solve(direct.problem, 0.013), solve(direct.problem, 0.004), neighbour):
+        again = solve(direct.problem, 0.01, start.state)
+        assert np.abs(self_energy(again, [0]) - self_energy(direct, [0])).max() < 1e-4
+
+
+def test_cooling_passes_the_end_of_a_branch_and_heating_does_not_keep_the_other():
+    cold = solved(preset("cuo2", filling=1.16, epsilon=0), (16, 16), 1 / 1024)
+    assert cold.residual < 1e-7
+    assert 1 / 1024 <= cold.state.jumped_at < 1 / 512
+    warm = solve(cold.problem, 1 / 512, cold.state)
+    assert warm.state.jumped_at is None
+    assert warm.largest_stoner > cold.largest_stoner + 0.05
+
+
+def test_an_acausal_self_energy_is_recognised():
+    solution = solved(preset("hubbard", filling=0.9, U=4), (4, 4), 0.2)
+    flipped = replace(solution, state=replace(solution.state, sigma_kabw=solution.state.sigma_kabw.conj()))
+    assert is_causal(solution, 1e-6)
+    assert not is_causal(flipped, 1e-6)
+
+
+def test_failure_is_raised_with_advice():
+    with pytest.raises(NotConverged, match="did not converge.*max_iterations"):
+        solved(preset("hubbard", filling=0.9, U=4), (4, 4), 0.2, max_iterations=2)
+
+
+def fixed_point(mixer, residual, x, steps):
+    for _ in range(steps):
+        x = x + mixer.step(x, residual(x))
+    return x
+
+
+def test_anderson_solves_a_linear_problem_on_which_plain_iteration_diverges():
+    random = np.random.default_rng(1)
+    matrix, b = np.diag([0.1, 0.5, 1, 3, 8]) + 0.05 * random.normal(size=(5, 5)), random.normal(size=5) / 10
+    x = fixed_point(Anderson(np.ones(5), Team(), 0.7), lambda x: b - matrix @ x, np.zeros(5), 20)
+    assert x == pytest.approx(np.linalg.solve(matrix, b), abs=1e-8)
+
+
+def test_relaxation_passes_a_near_solution():
+    def residual(x):  # nearly zero at 0, and zero only at 1
+        return (x**2 + 1e-3) * (1 - x)
+
+    assert fixed_point(Relaxation(np.ones(1), Team(), 0.7), residual, np.array([-0.3]), 80) == pytest.approx(
+        [1]
+    )

@@ -1,0 +1,69 @@
+"""Short ways to call the solver and the kernels, for tests."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from flexmpi.flex.cooling import solve
+from flexmpi.flex.problem import Problem
+from flexmpi.grids.basis import both_signs, interpolation, with_negative_frequencies
+from flexmpi.job.read import load_job
+from flexmpi.job.spec import Channel, Grid, Job, Solver
+from flexmpi.kernels.channel import solve_channel
+from flexmpi.parallel.team import Team
+
+JOBS = Path(__file__).parent.parent / "jobs"
+
+# Once alone, and once under mpirun; the `team` fixture has the ranks.
+on_one_and_three_ranks = pytest.mark.parametrize("_", ["alone", pytest.param("mpi", marks=pytest.mark.mpi)])
+
+
+def padded(numbers, filler=0):
+    return (*numbers, filler, filler)[:3]
+
+
+def preset(name, dimension=2, filling=1.0, **parameters):
+    model = {"preset": name, "filling": filling, "parameters": parameters}
+    return load_job({"model": model, "grid": {"mesh": [4] * dimension}}).model
+
+
+def solved(model, mesh, temperature, team=None, grid=None, **solver):
+    grid = Grid(padded(mesh, 1), temperature, **grid or {})
+    return solve(Problem(Job(model, grid, Solver(**solver)), team or Team()), temperature)
+
+
+def precisely_solved(model, mesh, temperature, team=None):
+    grid = {"accuracy": 1e-10}
+    return solved(model, mesh, temperature, team, grid, tolerance=1e-10, eigen_tolerance=1e-9)
+
+
+def channel(solution, kind, q=(0,), **settings):
+    return solve_channel(solution, Channel(kind, q and padded(q), **settings))
+
+
+def eigenvalues(solution, kind, q=(0,), **settings):
+    return np.array([state.value for state in channel(solution, kind, q, **settings).states])
+
+
+def self_energy(solution, n):
+    """Σ[k, a, b, n] on the whole mesh."""
+    static = solution.static_kab[..., None]
+    wanted = (2 * np.array(n) + 1) * np.pi * solution.temperature
+    matrix = interpolation(solution.basis.poles, both_signs(solution.state.omega), wanted)
+    sigma = with_negative_frequencies(solution.state.sigma_kabw - static) @ matrix + static
+    return solution.problem.green_at(sigma, np.arange(solution.problem.mesh.size))
+
+
+def in_real_space(kernel, x_kabw):
+    """x[ω, ΔR, a, b] on the frequencies `kernel.axis.omega`."""
+    x = kernel.space.everywhere(kernel.axis.unfolded(x_kabw))
+    x_rabw = np.fft.ifftn(x.reshape(*kernel.space.mesh.shape, *x.shape[1:]), axes=(0, 1, 2)).reshape(x.shape)
+    return np.moveaxis(x_rabw, -1, 0)
+
+
+def with_levels_shifted(model, shift):
+    levels = {(a, a, (0, 0, 0)) for a in range(len(model.orbitals))}
+    shifted = {bond: model.hoppings.get(bond, 0) + shift for bond in levels}
+    return replace(model, hoppings={**model.hoppings, **shifted})
