@@ -24,6 +24,7 @@ def state_tree(problem: Problem, state: State) -> Tree:
         "@beta": state.beta,
         "@mu": state.mu,
         "@margin": state.margin,
+        "@jumped_at": state.jumped_at or 0.0,
         "@mesh": problem.mesh.shape,
         "@orbitals": list(problem.model.orbitals),
         "basis/omega": Array(state.omega, ("omega",)),

@@ -52,6 +52,6 @@ def read_state(problem: Problem, path: Path) -> State:
             weights, rows = np.where(corner, fraction, 1 - fraction).prod(axis=1), mesh.index(below + corner)
             for n in np.flatnonzero(weights):
                 sigma_kabw[n] += weights[n] * stored[rows[n]]
-        beta, margin, mu = (float(file.attrs[name]) for name in ("beta", "margin", "mu"))
-        # An RPA result may lie past the instability.
-        return State(beta, file["basis/omega"][()], sigma_kabw, margin if margin > 0 else 0.1, mu)
+        beta, margin, mu, jump = (float(file.attrs[name]) for name in ("beta", "margin", "mu", "jumped_at"))
+        margin = margin if margin > 0 else 0.1  # an RPA result may lie past the instability
+        return State(beta, file["basis/omega"][()], sigma_kabw, margin, mu, jump or None)

@@ -31,6 +31,7 @@ def solution_summary(solution: Solution) -> Summary:
         "stoner": solution.stoner(),
         "residual": solution.residual,
         "basis_size": len(solution.basis.times),
+        "jumped_at": solution.state.jumped_at,
     }
 
 

@@ -33,6 +33,10 @@ def summary_lines(summary: Entry) -> list[str]:
             "  Stoner factors      "
             + ", ".join(f"{kind} {value:.5f}" for kind, value in summary["stoner"].items()),
         ]
+    if jump := summary.get("jumped_at"):
+        lines.append(
+            f"  on cooling the solution jumped to another branch above T = {jump:.4g}; try a finer mesh"
+        )
     for channel in summary.get("channels", []):
         lines += ["", *channel_lines(channel)]
     if "tc" in summary:
