@@ -87,7 +87,7 @@ def _sparse_ir() -> Finding:
 
 
 def _cache() -> Finding:
-    from flexmpi.grids.basis_cache import cache_folder
+    from flexmpi.grids.cache import cache_folder
 
     folder = cache_folder()
     try:

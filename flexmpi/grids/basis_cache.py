@@ -2,44 +2,25 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import os
-import tempfile
-from pathlib import Path
+import io
 
 import numpy as np
 
+from flexmpi.grids import cache
+
 Tables = dict[str, np.ndarray]
-_NAMES = ("times", "poles", "fermionic", "bosonic", "u_time", "u_ends", "u_fermionic", "u_bosonic")
-
-
-def cache_folder() -> Path:
-    if folder := os.environ.get("FLEXMPI_CACHE"):
-        return Path(folder)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "flexmpi"
 
 
 @functools.cache
 def basis_tables(octave: int, accuracy: float) -> Tables:
-    """The tables for β ω_max = 2**octave. A missing or damaged file is computed again."""
-    path = cache_folder() / f"ir1-{octave}-{accuracy!r}.npz"
-    # The archive's checksums catch damage, which surfaces as many kinds of exception.
-    with contextlib.suppress(Exception), np.load(path) as stored:
-        return {name: stored[name] for name in _NAMES}
-    tables = _compute(2.0**octave, accuracy)
-    with contextlib.suppress(OSError):  # without a cache the next run only starts more slowly
-        _store(path, tables)
-    return tables
-
-
-def _store(path: Path, tables: Tables) -> None:
-    """Jobs that race write whole files of their own, and the last rename wins."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        draft = Path(scratch) / path.name
-        np.savez(draft, **tables)  # type: ignore[arg-type]
-        draft.replace(path)
+    """The tables for β ω_max = 2**octave."""
+    name = f"basis1-{octave}-{accuracy!r}"
+    if (stored := cache.load(name)) is None:
+        archive = io.BytesIO()
+        np.savez(archive, **_compute(2.0**octave, accuracy))  # type: ignore[arg-type]
+        cache.store(name, stored := archive.getvalue())
+    return dict(np.load(io.BytesIO(stored)))
 
 
 def _compute(cutoff: float, accuracy: float) -> Tables:
