@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 
 PARTS = ("fft", "dense_algebra", "communication", "output", "other")
 
@@ -38,6 +39,22 @@ def seconds() -> dict[str, float]:
     """The running totals; differences of two calls time what lies between."""
     _charge()
     return dict(_seconds)
+
+
+class Pace:
+    """The typical time between the steps of a loop."""
+
+    def __init__(self) -> None:
+        self._ticks: list[float] = []
+
+    def tick(self, afresh: bool = False) -> None:
+        if afresh:
+            self._ticks.clear()
+        self._ticks.append(time.perf_counter())
+
+    def median(self) -> float | None:
+        steps = sorted(later - earlier for earlier, later in pairwise(self._ticks))
+        return round(steps[len(steps) // 2], 6) if steps else None
 
 
 def peak_memory() -> int:

@@ -62,6 +62,7 @@ class Workspace(Observer):
         self._identity, self._controls, self._stored = identity, controls, set[str]()
         self._iterations, self._clock = 0, timing.seconds()
         self._bytes_before = self.team.bytes_sent
+        self._iteration_pace, self._product_pace = timing.Pace(), timing.Pace()
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
@@ -95,11 +96,13 @@ class Workspace(Observer):
         self._controls.progress.say(line)
 
     def working(self, line: str) -> None:
+        self._product_pace.tick()
         self._controls.progress.working(line)
         self._stop_if_asked(None)
 
     def iterated(self, solution: Solution, count: int) -> None:
         self._iterations += 1
+        self._iteration_pace.tick(afresh=count == 1)
         self._controls.progress.working(
             f"T = {solution.temperature:.5g}, iteration {count}, residual {solution.residual:.1e}"
         )
@@ -153,6 +156,8 @@ class Workspace(Observer):
         return {
             "iterations": self._iterations,
             "seconds": {"total": round(sum(split.values()), 4), **split},
+            "seconds_per_iteration": self.team.gather(self._iteration_pace.median())[0],
+            "seconds_per_product": self.team.gather(self._product_pace.median())[0],
             "peak_memory_bytes": int(self.team.max(timing.peak_memory())),
             "bytes_sent": int(self.team.sum(self.team.bytes_sent - self._bytes_before)),
         }
