@@ -164,19 +164,23 @@ def add_ladders(
 
 @compiled
 def sandwich(left: np.ndarray, x: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left x right."""
-    size, frequencies, everything = x.shape[1], x.shape[3], np.arange(x.shape[1])
-    out = np.zeros_like(x)
-    a, b, c = _tile(size, frequencies), _tile(size, frequencies), _tile(size, frequencies)
+    """left x right. Orbitals are too few for tiles to repay their copies."""
+    size, frequencies = x.shape[1], x.shape[3]
+    out, row = np.empty_like(x), np.empty((size, frequencies), x.dtype)
     for k in range(len(x)):
-        _load(a, left[k], everything)
-        _load(b, x[k], everything)
-        c.fill(0)
-        _add_product(c, a, b)
-        _load(a, right[k], everything)
-        b.fill(0)
-        _add_product(b, c, a)
-        _add_to(out[k], b, everything)
+        for a in range(size):
+            for d in range(size):
+                for w in range(frequencies):
+                    row[d, w] = left[k, a, 0, w] * x[k, 0, d, w]
+                for c in range(1, size):
+                    for w in range(frequencies):
+                        row[d, w] += left[k, a, c, w] * x[k, c, d, w]
+            for b in range(size):
+                for w in range(frequencies):
+                    out[k, a, b, w] = row[0, w] * right[k, 0, b, w]
+                for d in range(1, size):
+                    for w in range(frequencies):
+                        out[k, a, b, w] += row[d, w] * right[k, d, b, w]
     return out
 
 

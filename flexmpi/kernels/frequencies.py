@@ -8,6 +8,7 @@ import numpy as np
 
 from flexmpi.grids.basis import Basis, Sampling, both_signs, interpolation, with_negative_frequencies
 from flexmpi.grids.hermitian import along_last_axis
+from flexmpi.kernels.pauli import PauliTransform
 from flexmpi.kernels.space import PairSpace
 from flexmpi.parallel.timing import timed
 
@@ -102,32 +103,25 @@ class PauliAxis(SparseAxis):
         self.slots, self.slices = self.slots // 2, self.slices // 2
         self.sum_weights = basis.sum_weights
         self.boson_to_time = np.ascontiguousarray(basis.bosons.to_time[:, ::2])
-        (up, down), (back_up, _) = signed_transforms(basis.fermions)
-        self._to_time = np.concatenate([up[:, ::2], sign * down[:, ::2]])
-        self._from_time = np.concatenate([back_up[::2], -sign * back_up[1::2]])
+        (up, _), (back_up, _) = signed_transforms(basis.fermions)
+        self._there, self._back = (
+            PauliTransform(space, sign, matrix) for matrix in (up[:, ::2], back_up[::2])
+        )
 
     def green(self, g_kabw: np.ndarray, shift: float) -> np.ndarray:
         return np.ascontiguousarray(g_kabw)
 
     def to_time(self, x_kabw: np.ndarray) -> np.ndarray:
-        return super().to_time(self._with_exchanged(x_kabw))
+        return self._there(x_kabw)
 
     def from_time(self, x_kabt: np.ndarray) -> np.ndarray:
-        return super().from_time(self._with_exchanged(x_kabt))
+        return self._back(x_kabt)
 
     def reflected(self, x_kabw: np.ndarray) -> np.ndarray:
         return self._sign * self._space.exchanged(x_kabw)
 
     def unfolded(self, x_kabw: np.ndarray) -> np.ndarray:
         return np.concatenate([self.reflected(x_kabw)[..., ::-1], x_kabw], axis=-1)
-
-    @timed("dense_algebra")
-    def _with_exchanged(self, x_kabn: np.ndarray) -> np.ndarray:
-        n = x_kabn.shape[3]
-        both = np.empty((*x_kabn.shape[:3], 2 * n), complex)
-        both[..., :n] = x_kabn
-        both[self._space.partner, :, :, n:] = x_kabn.swapaxes(1, 2)
-        return both
 
 
 def signed_transforms(sampling: Sampling) -> tuple[tuple[np.ndarray, np.ndarray], ...]:

@@ -18,6 +18,7 @@ from flexmpi.parallel.timing import timed
 
 GMRES_RESTART = 60
 _MOST_RESTARTS = 300
+_ROUGH_SUBSPACE = 10
 
 
 def subspace_size(count: int) -> int:
@@ -58,11 +59,14 @@ class Found:
 
 @timed("dense_algebra")
 def rightmost(
-    operator: Operator, count: int, tolerance: float, start: np.ndarray, options: bool = True
+    operator: Operator, count: int, tolerance: float, start: np.ndarray, rough: bool = False
 ) -> Found:
-    """At least `count` eigenpairs of largest real part, to an absolute residual."""
+    """At least `count` eigenpairs of largest real part, to an absolute residual.
+
+    A `rough` look takes a small subspace, and is not for the user's options to change.
+    """
     count = max(1, min(count, operator.size - 2))
-    subspace = min(subspace_size(count), operator.size)
+    subspace = min(_ROUGH_SUBSPACE if rough else subspace_size(count), operator.size)
     if (modules := petsc()) is None:
         return _arpack(operator, count, subspace, tolerance, start)
     PETSc, SLEPc = modules
@@ -79,7 +83,7 @@ def rightmost(
     solver.setTolerances(tolerance, _MOST_RESTARTS)
     solver.setInitialSpace(vector)
     try:
-        if options:
+        if not rough:
             solver.setFromOptions()
         solver.setUp()
     except PETSc.Error as error:

@@ -38,9 +38,12 @@ class Sector:
             chosen = self._approximate if self.mask_breaks_symmetry else self._exact
             chosen.append(lambda x: space.combination(weights, x))
         if channel.parity is not None:
-            (self._exact if self._commutes(self._with_parity) else self._approximate).append(
-                self._with_parity
-            )
+            sign = 1 if channel.parity == "even" else -1
+
+            def with_parity(x_kabw: np.ndarray) -> np.ndarray:
+                return (x_kabw + sign * kernel.axis.reflected(x_kabw)) / 2
+
+            (self._exact if self._commutes(with_parity) else self._approximate).append(with_parity)
 
     def operator(self) -> Operator:
         return Operator(self._product, int(np.prod(self.kernel.shape)), self.kernel.size, self.kernel.team)
@@ -76,10 +79,6 @@ class Sector:
         for projector in self._exact:
             x_kabw = projector(x_kabw)
         return x_kabw
-
-    def _with_parity(self, x_kabw: np.ndarray) -> np.ndarray:
-        sign = 1 if self.kernel.channel.parity == "even" else -1
-        return (x_kabw + sign * self.kernel.axis.reflected(x_kabw)) / 2
 
     def _commutes(self, transform: Projector) -> bool:
         # One product first, since noise is far from what the frequency basis holds.

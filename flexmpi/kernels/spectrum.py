@@ -47,7 +47,10 @@ class Spectrum:
         self.tolerance, self._operator, self._fresh_vector = tolerance, operator, fresh_vector
         self._team = operator.team
         self._basis = self._images = np.empty((0, operator.rows), complex)
-        self._rest = replace(operator, product=lambda x: self._outside(operator.product(x)))
+
+    @property
+    def _rest(self) -> Operator:
+        return replace(self._operator, product=lambda x: self._outside(self._operator.product(x)))
 
     @property
     def resolution(self) -> float:
@@ -79,7 +82,7 @@ class Spectrum:
     def _check_next(self, last: float) -> float:
         """A bound on the rest of the spectrum. The next state is kept if it could reach `last`."""
         rough = max(_ROUGH * abs(last), self.tolerance)
-        found = rightmost(self._rest, 1, rough, self._start(), options=False)
+        found = rightmost(self._rest, 1, rough, self._start(), rough=True)
         best = found.values.real.argmax()
         if (bound := found.values[best].real + 5 * rough) < last - self.resolution:
             return bound
