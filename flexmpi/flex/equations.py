@@ -85,8 +85,8 @@ def _scale(alpha: float, margin: float) -> float:
 
 def time_planes(problem: Problem, slices: int, unit: int) -> Planes:
     """The lattice layout for Hermitian fields."""
-    owner, reach = problem.zone.ownership.owner, products.reach(problem.bonds)
-    return Planes(problem.mesh, problem.team, owner, slices, unit=unit, real=problem.real, reach=reach)
+    reach = products.reach(problem.bonds)
+    return Planes(problem.mesh, problem.team, slices, unit=unit, real=problem.real, reach=reach)
 
 
 def orbital_transform(problem: Problem, planes: Planes) -> HermitianTransform:

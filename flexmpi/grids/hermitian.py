@@ -1,7 +1,8 @@
 """Hermitian matrix fields, between the irreducible zone at ω ≥ 0 and the lattice in time.
 
 X(k, τ) is a Hermitian matrix, so the real matrix Y = Re X + Im X holds all of it, and a real
-matrix product takes Y between frequencies and times. Only the components named go to the lattice.
+matrix product takes Y between frequencies and times. Ranks exchange Y on the irreducible zone,
+and only the components named go to the lattice.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from flexmpi.grids.compiled import compiled
+from flexmpi.grids.layouts import Exchange
 from flexmpi.grids.planes import Planes
 from flexmpi.grids.zone import Action, Zone
 from flexmpi.parallel.timing import timed
@@ -23,10 +25,17 @@ class HermitianTransform:
     def __init__(self, zone: Zone, action: Action, components: np.ndarray, planes: Planes) -> None:
         self.planes, self.components = planes, np.ascontiguousarray(components)
         self.shape = (len(zone.points), action.image.shape[1], action.image.shape[1])
-        row_of = np.full(zone.mesh.size, -1)
-        row_of[planes.points] = np.arange(len(planes.points))
-        held, operations = np.nonzero(row_of[zone.images.T] >= 0)
-        points = zone.images[operations, held]
+        orbit, momenta = zone.ownership.orbit, planes.momenta(planes.seat)
+        owner = zone.ownership.owner[zone.ownership.irreducible]
+        self._exchange = Exchange(
+            zone.team, planes.seats, owner, lambda seat: np.unique(orbit[planes.momenta(seat)])
+        )
+        needed, row_of = np.unique(orbit[momenta]), np.full(zone.mesh.size, -1)
+        row_of[momenta] = np.arange(len(momenta))
+        held, operations = np.nonzero(row_of[zone.images[:, needed].T] >= 0)
+        points = zone.images[operations, needed[held]]
+        self._x_shape = (len(momenta), len(components), len(planes.seat.slices))
+        self._y_shape = (len(needed), *self.shape[1:], len(planes.seat.slices))
         self._links = np.stack([row_of[points], held, operations, zone.reverses[operations]], axis=1)
         self._phases = zone.phases(action, operations, points)
         self._source = action.source
@@ -35,30 +44,29 @@ class HermitianTransform:
         doubled = planes.real & (2 * zone.mesh.points[points, 1] % zone.mesh.shape[1] != 0)
         self._weights = (1 + doubled) / len(zone.operations)
 
+    @timed("dense_algebra")
     def to_cells(self, x_kijw: np.ndarray, to_time: np.ndarray) -> np.ndarray:
         """x[R, component, τ]."""
-        return self.planes.to_cells(self._unfolded(x_kijw, to_time))
-
-    def to_zone(self, x_rct: np.ndarray, from_time: np.ndarray) -> np.ndarray:
-        """x[k, i, j, ω]."""
-        x_kct = self.planes.to_momenta(x_rct)
-        with timed("dense_algebra"):
-            y_kijt = np.zeros((*self.shape, self.planes.slices))
-            _fold(y_kijt, x_kct, self._links, self._phases, self._weights, self._source, self.components)
-            del x_kct
-            x_kijw = along_last_axis(y_kijt, from_time).view(complex)
-            _mix_with_transpose(x_kijw, x_kijw, 0.5 + 0.5j)
-            return x_kijw
+        x = np.empty(x_kijw.shape, complex)
+        _mix_with_transpose(x, x_kijw, 0.5 - 0.5j)
+        y = along_last_axis(x.view(float), to_time).reshape(len(x), self.shape[1] ** 2, self.planes.slices)
+        del x
+        y = self._exchange.to_seats(y).reshape(self._y_shape)
+        x = np.empty(self._x_shape, complex)
+        _unfold(x, y, self._links, self._phases, self._one_link_each, self._source, self.components)
+        del y
+        return self.planes.to_cells(x)
 
     @timed("dense_algebra")
-    def _unfolded(self, x_kijw: np.ndarray, to_time: np.ndarray) -> np.ndarray:
-        packed = np.empty(x_kijw.shape, complex)
-        _mix_with_transpose(packed, x_kijw, 0.5 - 0.5j)
-        y_kijt = along_last_axis(packed.view(float), to_time)
-        del packed
-        x_kct = np.empty((len(self.planes.points), len(self.components), self.planes.slices), complex)
-        _unfold(x_kct, y_kijt, self._links, self._phases, self._one_link_each, self._source, self.components)
-        return x_kct
+    def to_zone(self, x_rct: np.ndarray, from_time: np.ndarray) -> np.ndarray:
+        """x[k, i, j, ω]."""
+        x, y = self.planes.to_momenta(x_rct), np.zeros(self._y_shape)
+        _fold(y, x, self._links, self._phases, self._weights, self._source, self.components)
+        del x
+        y = self._exchange.to_owners(y.reshape(len(y), self.shape[1] ** 2, y.shape[3]))
+        x = along_last_axis(y.reshape(*self.shape, self.planes.slices), from_time).view(complex)
+        _mix_with_transpose(x, x, 0.5 + 0.5j)
+        return x
 
 
 def orbit_representatives(action: Action, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

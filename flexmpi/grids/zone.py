@@ -57,7 +57,7 @@ class Zone:
         self.points = self.ownership.irreducible[team.rank :: team.size]
         self.k = mesh.k[self.points]
         self.weights = self.ownership.orbit_size[team.rank :: team.size] / mesh.size
-        self.images = images[:, self.points]
+        self.images = images[:, self.ownership.irreducible]
         # An operation that reaches each momentum from its representative.
         self.reached_by = np.argmax(images[:, self.ownership.representative] == np.arange(mesh.size), axis=0)
 

@@ -51,19 +51,19 @@ class Kernel:
         self.propagator = Propagator(solution, space, axis, pairing)
         self.w_rpt = self._fluctuation() if w_rpt is None else w_rpt
 
-        self._planes = space.planes(axis.slices, axis.unit)
-        pairs = bonds.pairs()
+        self._lattice = space.lattice(axis.slices, axis.unit)
+        planes, pairs = self._lattice.planes, bonds.pairs()
         phases = np.exp(-2j * np.pi * bonds.cells[pairs[:, 0]] @ space.q) if any(q) else np.ones(len(pairs))
-        self._exchange = products.exchange(self._planes, bonds, problem.orbitals, pairs, phases, pairing)
+        self._exchange = products.exchange(planes, bonds, problem.orbitals, pairs, phases, pairing)
         conserving = channel.vertex == "conserving"
         self._two_fluctuations = (
-            TwoFluctuations(solution, channel.kind, space, self._planes) if conserving else None
+            TwoFluctuations(solution, channel.kind, space, self._lattice) if conserving else None
         )
 
         self._kept = problem.mesh.within(
             math.inf if channel.max_displacement is None else channel.max_displacement
         )
-        self._cut = np.flatnonzero(~self._kept[self._planes.cells_with_halo])
+        self._cut = np.flatnonzero(~self._kept[planes.cells_with_halo])
         kept_bonds = self._kept[problem.mesh.index(bonds.cells)]
         self._vertex = bonds.vertex(channel.kind, space.q[None])[0] * np.outer(kept_bonds, kept_bonds)
         self._vertex *= -0.5 if pairing else 1
@@ -82,7 +82,7 @@ class Kernel:
         points, orbitals, slices = self.shape[0], self.shape[1], self.axis.slices
         f_kabw = self.propagator(phi_kabw)
         static_kab = self.instantaneous(f_kabw)
-        f_rct = self._planes.to_cells(self.axis.to_time(f_kabw).reshape(points, orbitals**2, slices))
+        f_rct = self._lattice.to_cells(self.axis.to_time(f_kabw).reshape(points, orbitals**2, slices))
         del f_kabw
         f_rct[self._cut] = 0
         x_rct = self._exchange(self.w_rpt, f_rct)
@@ -90,7 +90,7 @@ class Kernel:
             x_rct += self._two_fluctuations(f_rct)
         del f_rct
         x_rct[self._cut[self._cut < len(x_rct)]] = 0
-        result = self.axis.from_time(self._planes.to_momenta(x_rct).reshape(*self.shape[:3], slices))
+        result = self.axis.from_time(self._lattice.to_momenta(x_rct).reshape(*self.shape[:3], slices))
         result += static_kab[..., None] * self.axis.constant
         return self.axis.allowed(result)
 
@@ -108,10 +108,10 @@ class Kernel:
         """x without its displacements beyond `max_displacement`."""
         if self._kept.all():
             return x_kabw
-        planes = self.space.planes(self.axis.slots)
-        x_rcw = planes.to_cells(x_kabw.reshape(self.shape[0], self.shape[1] ** 2, self.axis.slots).copy())
-        x_rcw = x_rcw[: len(planes.cells)] * self._kept[planes.cells, None, None]
-        return planes.to_momenta(x_rcw).reshape(self.shape)
+        lattice = self.space.lattice(self.axis.slots)
+        x_rcw = lattice.to_cells(x_kabw.reshape(self.shape[0], self.shape[1] ** 2, self.axis.slots).copy())
+        x_rcw = x_rcw[: len(lattice.planes.cells)] * self._kept[lattice.planes.cells, None, None]
+        return lattice.to_momenta(x_rcw).reshape(self.shape)
 
 
 def _axis(solution: Solution, channel: Channel, space: PairSpace) -> Axis:

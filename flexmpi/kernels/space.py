@@ -9,7 +9,7 @@ import numpy as np
 
 from flexmpi.flex.problem import Problem
 from flexmpi.grids import products
-from flexmpi.grids.planes import Planes
+from flexmpi.grids.planes import LatticeTransform, Planes
 from flexmpi.grids.zone import Ownership
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.symmetry.irreps import little_group
@@ -32,9 +32,10 @@ class PairSpace:
         self.partner = np.searchsorted(self.points, opposite[self.points])
         self._rotated = np.searchsorted(self.points, rotated[:, self.points])
 
-    def planes(self, slices: int, unit: int = 1) -> Planes:
+    def lattice(self, slices: int, unit: int = 1) -> LatticeTransform:
         reach = products.reach(self.problem.bonds)
-        return Planes(self.mesh, self.team, self.owner, slices, unit=unit, real=False, reach=reach)
+        planes = Planes(self.mesh, self.team, slices, unit=unit, real=False, reach=reach)
+        return LatticeTransform(planes, self.owner)
 
     def exchanged(self, x_kabw: np.ndarray) -> np.ndarray:
         """x_ba(-k - Q): the two particles trade places, but not frequencies."""

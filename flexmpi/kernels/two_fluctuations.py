@@ -19,7 +19,7 @@ from flexmpi.flex.problem import LADDERS
 from flexmpi.grids import products
 from flexmpi.grids.compiled import compiled
 from flexmpi.grids.hermitian import along_last_axis
-from flexmpi.grids.planes import Planes
+from flexmpi.grids.planes import LatticeTransform
 from flexmpi.grids.small_matrices import screen_bubbles
 from flexmpi.kernels.frequencies import signed_transforms
 from flexmpi.kernels.space import PairSpace
@@ -33,9 +33,9 @@ _TERMS = {
 
 
 class TwoFluctuations:
-    def __init__(self, solution: Solution, kind: str, space: PairSpace, planes: Planes) -> None:
+    def __init__(self, solution: Solution, kind: str, space: PairSpace, lattice: LatticeTransform) -> None:
         problem, basis, bonds = solution.problem, solution.basis, solution.problem.bonds
-        self._planes, self._terms, self._size = planes, _TERMS[kind], len(bonds)
+        self._lattice, self._terms, self._size, planes = lattice, _TERMS[kind], len(bonds), lattice.planes
         # F may join orbitals that G does not, so the blocks of the bond basis do not hold here.
         pairs = np.indices((len(bonds),) * 2).reshape(2, -1).T
         self._bubble = products.bubble(planes, bonds, problem.orbitals, pairs, np.ones(len(pairs)))
@@ -57,15 +57,15 @@ class TwoFluctuations:
         self._crossing = (space.partner, bonds.reversed, left, right)
 
     def __call__(self, f_rct: np.ndarray) -> np.ndarray:
-        size, times = self._size, self._planes.slices
-        x = self._planes.to_momenta(self._bubble(f_rct, self._g_back))
+        size, times = self._size, self._lattice.planes.slices
+        x = self._lattice.to_momenta(self._bubble(f_rct, self._g_back))
         with timed("dense_algebra"):
             x = along_last_axis(x, self._from_time).reshape(len(x), size, size, len(self._to_time))
             _cross_second_half(x, *self._crossing)
             screen_bubbles(x, self._t, self._v, self._terms)
             _cross_second_half(x, *self._crossing)
             x = along_last_axis(x, self._to_time).reshape(len(x), size**2, times)
-        return self._exchange(self._planes.to_cells(x), self._g_rct)
+        return self._exchange(self._lattice.to_cells(x), self._g_rct)
 
 
 @compiled

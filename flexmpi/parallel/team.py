@@ -1,9 +1,8 @@
-"""The ranks that work on one problem. Every MPI call of the solver is here."""
+"""The ranks that work on one problem. Every MPI call of the solver is here or in shuffle.py."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +20,7 @@ class Team:
         self.comm = comm
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
-        self.bytes_sent = 0  # to other ranks, by `exchange`
+        self.bytes_sent = 0  # of fields, to other ranks
 
     @property
     def is_root(self) -> bool:
@@ -76,24 +75,22 @@ class Team:
                 raise raised
         return result
 
-    def exchange(self, parts: Sequence[np.ndarray], shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
-        """Send parts[r] to rank r, and receive from it a complex array of shapes[r]."""
-        received = list(parts)
-        if self.size == 1:
-            return received
-        with timed("communication"):
-            requests, sending = [], []
-            for step in range(1, self.size):
-                source, target = (self.rank - step) % self.size, (self.rank + step) % self.size
-                received[source] = np.empty(shapes[source], complex)
-                if math.prod(shapes[source]):
-                    requests.append(self.comm.Irecv(received[source], source))
-                if parts[target].size:
-                    sending.append(np.ascontiguousarray(parts[target], complex))
-                    requests.append(self.comm.Isend(sending[-1], target))
-                    self.bytes_sent += sending[-1].nbytes
-            for request in requests:
-                request.Wait()
+    @timed("communication")
+    def exchange(
+        self, parts: Mapping[int, np.ndarray], shapes: Mapping[int, tuple[int, ...]]
+    ) -> dict[int, np.ndarray]:
+        """Send parts[r] to each rank r named, and receive from it a complex array of shapes[r]."""
+        received, requests, sending = dict(parts), [], []
+        for other in parts.keys() - {self.rank}:
+            received[other] = np.empty(shapes[other], complex)
+            if received[other].size:
+                requests.append(self.comm.Irecv(received[other], other))
+            if parts[other].size:
+                sending.append(np.ascontiguousarray(parts[other], complex))
+                requests.append(self.comm.Isend(sending[-1], other))
+                self.bytes_sent += sending[-1].nbytes
+        for request in requests:
+            request.Wait()
         return received
 
     def fetch(self, rows: np.ndarray, owners: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -103,10 +100,10 @@ class Team:
         wanted = [np.flatnonzero(owners == rank) for rank in range(self.size)]
         with timed("communication"):
             asked = self.comm.alltoall([places[which] for which in wanted])
-            shapes = [(len(which), *rows.shape[1:]) for which in wanted]
+            shapes = {rank: (len(which), *rows.shape[1:]) for rank, which in enumerate(wanted)}
             fetched = np.empty((len(places), *rows.shape[1:]), complex)
-            for which, part in zip(wanted, self.exchange([rows[ask] for ask in asked], shapes), strict=True):
-                fetched[which] = part
+            for rank, part in self.exchange({r: rows[ask] for r, ask in enumerate(asked)}, shapes).items():
+                fetched[wanted[rank]] = part
         return fetched
 
     def split(self, group: int) -> Team:

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from flexmpi.grids.layouts import seats
 from flexmpi.grids.mesh import Mesh
-from flexmpi.grids.planes import Planes, seats
+from flexmpi.grids.planes import LatticeTransform, Planes
 from tests import launch
 from tests.solving import on_one_and_three_ranks
 
@@ -31,17 +32,20 @@ def test_it_is_a_fourier_transform(shape, slices, real, team, _):
         0 if real else 1j * random.normal(size=(mesh.size, 2, slices))
     )
     x_kct = np.fft.fftn(x_rct.reshape(*shape, 2, slices), axes=(0, 1, 2)).reshape(x_rct.shape)
-    planes = Planes(
-        mesh, team, random.integers(team.size, size=mesh.size), slices, unit=1, real=real, reach=1
-    )
+    planes = Planes(mesh, team, slices, unit=1, real=real, reach=1)
+    if real:  # the half mesh comes from the irreducible zone, not from owners
+        transform, given = planes, x_kct[planes.momenta(planes.seat)][..., planes.seat.slices]
+    else:
+        owner = random.integers(team.size, size=mesh.size)
+        transform, given = LatticeTransform(planes, owner), x_kct[owner == team.rank]
     mine = x_rct[..., planes.seat.slices]
-    on_cells = planes.to_cells(x_kct[planes.points])
+    on_cells = transform.to_cells(given.copy())
     assert on_cells == pytest.approx(mine[planes.cells_with_halo])
     shift = np.array([[-1, 2, 0]])
     assert on_cells[planes.neighbours(shift)[:, 0]] == pytest.approx(
         mine[mesh.index(mesh.points[planes.cells] + shift)]
     )
-    assert planes.to_momenta(np.ascontiguousarray(mine[planes.cells])) == pytest.approx(x_kct[planes.points])
+    assert transform.to_momenta(np.ascontiguousarray(mine[planes.cells])) == pytest.approx(given)
 
 
 SCRIPT = """
