@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import flexmpi
-from flexmpi.cli import inspecting, solving
+from flexmpi.cli import checking, inspecting, solving
 from flexmpi.errors import FlexError, InputError, Stopped
 from flexmpi.parallel.stack import speaks
 
-_COMMAND_MODULES = (solving, inspecting)
+_COMMAND_MODULES = (solving, checking, inspecting)
 _PETSC_OPTION = re.compile(r"-[a-z]+_\w+|-info")
 
 

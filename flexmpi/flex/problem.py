@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from flexmpi.grids.mesh import Mesh
 from flexmpi.grids.zone import Zone
 from flexmpi.job.spec import Job
 from flexmpi.model.bonds import BondBasis
+from flexmpi.model.hamiltonian import Cell
 from flexmpi.parallel.team import Team
 from flexmpi.symmetry.groups import on_mesh, permuting
 from flexmpi.symmetry.search import find_operations
@@ -19,10 +21,12 @@ LADDERS = ("density", "magnetic")
 
 
 class Problem:
-    def __init__(self, job: Job, team: Team) -> None:
+    """A small `stand_in` mesh takes the symmetry of the job's own, for estimates of its size."""
+
+    def __init__(self, job: Job, team: Team, stand_in: Cell | None = None) -> None:
         self.model, self.grid, self.solver, self.team = job.model, job.grid, job.solver, team
         self.orbitals = len(job.model.orbitals)
-        self.mesh = Mesh(job.grid.mesh)
+        self.mesh = Mesh(stand_in or job.grid.mesh)
         self.bonds = BondBasis(job.model)
         self.operations = team.on_root(lambda: on_mesh(find_operations(job.model), job.grid.mesh))
         folding = permuting(self.operations) if job.solver.symmetry else self.operations[:1]
@@ -31,7 +35,6 @@ class Problem:
         self.on_orbitals = self.zone.orbital_action()
         self.on_bonds = self.zone.bond_action(self.bonds)
         self.h_kab = job.model.bloch_hamiltonian(self.zone.k)
-        self.v_rqij = np.array([self.bonds.vertex(kind, self.zone.k) for kind in LADDERS])
 
         levels = np.linalg.eigvalsh(self.h_kab)
         top, bottom = team.max(levels.max(initial=-np.inf)), -team.max(-levels.min(initial=np.inf))
@@ -43,6 +46,10 @@ class Problem:
         shifts = job.model.double_counting if isinstance(job.model.double_counting, tuple) else (0.0,)
         width = self.band_width + max(shifts) - min(shifts)
         self.omega_max = job.grid.omega_max or (3 * width + 2 * coupling) or 1.0
+
+    @cached_property
+    def v_rqij(self) -> np.ndarray:
+        return np.array([self.bonds.vertex(kind, self.zone.k) for kind in LADDERS])
 
     def basis(self, beta: float, accuracy: float) -> Basis:
         return Basis.covering(beta, self.omega_max, accuracy, self.team)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,15 +44,17 @@ def momenta(problem: Problem, channel: Channel) -> list[Cell]:
     return list(channel.scan or map(tuple, wedge.tolist()))
 
 
-def check_channel(problem: Problem, channel: Channel, temperature: float | None) -> None:
+def check_channels(problem: Problem, channels: Sequence[Channel], temperature: float | None) -> None:
     """Refuse now what could otherwise be refused only after FLEX."""
-    if channel.window is not None and temperature is not None:
-        check_window(channel.window, 1 / temperature, channel.total_frequency)
-    if channel.symmetry is not None:
-        for q in momenta(problem, channel):
-            little_group(problem.model, problem.operations, np.array(q) / problem.mesh.shape).find(
-                channel.symmetry
-            )
+    for index, channel in enumerate(channels):
+        try:
+            if channel.window is not None and temperature is not None:
+                check_window(channel.window, 1 / temperature, channel.total_frequency)
+            if channel.symmetry is not None:
+                for q in np.array(momenta(problem, channel)) / problem.mesh.shape:
+                    little_group(problem.model, problem.operations, q).find(channel.symmetry)
+        except InputError as error:
+            raise InputError(f"channels.{index}: {error}") from None
 
 
 def solve_channel(solution: Solution, channel: Channel, observer: Observer | None = None) -> ChannelSolution:

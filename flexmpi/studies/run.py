@@ -9,12 +9,13 @@ from flexmpi.flex.cooling import solve
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Job
-from flexmpi.kernels.channel import check_channel, solve_channel
+from flexmpi.kernels.channel import check_channels, solve_channel
 from flexmpi.parallel import stack
 from flexmpi.storage.summary import Summary
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.memory import require_memory
 from flexmpi.studies.report import channel_heading, job_lines
+from flexmpi.studies.sizes import Sizes
 from flexmpi.studies.workspace import Workspace, identity_of
 
 
@@ -38,13 +39,9 @@ def run_job(job: Job, folder: Path, controls: Controls) -> Summary:
 def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> Problem:
     """The job's problem, after every check that needs no computing."""
     stack.require_parallel_stack(controls.team)
+    controls.team.on_root(lambda: require_memory(job, Sizes(job, lowest_temperature), controls.team.size))
     problem = Problem(job, controls.team)
-    for index, channel in enumerate(job.channels):
-        try:
-            check_channel(problem, channel, lowest_temperature)
-        except InputError as error:
-            raise InputError(f"channels.{index}: {error}") from None
-    require_memory(job, problem, lowest_temperature)
+    check_channels(problem, job.channels, lowest_temperature)
     solver = "SLEPc" if stack.petsc() else f"SciPy's ARPACK ({stack.why_no_slepc()})"
     ranks = "1 process" if controls.team.size == 1 else f"{controls.team.size} ranks"
     if controls.team.is_root:

@@ -1,0 +1,57 @@
+"""The command `check`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from flexmpi.cli.options import add_job_arguments
+from flexmpi.errors import InputError
+from flexmpi.parallel import node
+
+_LARGEST_MESH_BUILT = 1 << 20  # on a login node
+
+
+def add_commands(commands: Any) -> None:
+    about = "validate a job, and estimate its memory per rank, without computing"
+    parser = commands.add_parser("check", help=about, description=about)
+    add_job_arguments(parser)
+    parser.add_argument("--ranks", type=int, metavar="N", help="by default as many as this command runs on")
+    parser.add_argument("--memory", metavar="SIZE", help="of each rank, such as 4GB; by default as here")
+    parser.set_defaults(action=_check)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    from flexmpi.parallel.launch import team_for
+
+    team = team_for()
+    team.on_root(lambda: _report(arguments, team.size if arguments.ranks is None else arguments.ranks))
+
+
+def _report(arguments: argparse.Namespace, ranks: int) -> None:
+    from flexmpi.flex.problem import Problem
+    from flexmpi.job.read import load_job
+    from flexmpi.kernels.channel import check_channels
+    from flexmpi.parallel.team import Team
+    from flexmpi.studies.memory import MOST_RANKS, largest_point, peak_bytes, require_memory
+
+    if not 1 <= ranks <= MOST_RANKS:
+        raise InputError(f"--ranks: {ranks} is not between 1 and {MOST_RANKS}")
+    allowance = node.bytes_in(arguments.memory, "--memory") if arguments.memory else node.memory_per_rank()
+    whole = load_job(arguments.job, arguments.set)
+    job, sizes = largest_point(whole)
+    mesh = "×".join(map(str, sizes.shape[: job.model.dimension]))
+    print(
+        *filter(None, [job.title]),
+        *(f"note: {note}" for note in job.notes),
+        *["for the largest point of the sweep:"] * (whole.sweep is not None),
+        f"orbitals {sizes.orbitals}, bonds {sizes.bonds}, mesh {mesh}, channels {len(job.channels)}",
+        f"about {sizes.times} frequencies at T = {1 / sizes.beta:.5g}",
+        f"memory per rank: {node.in_words(peak_bytes(job, sizes, ranks))} on {ranks} rank{'s' * (ranks > 1)}",
+        sep="\n",
+        flush=True,
+    )
+    require_memory(job, sizes, ranks, allowance)
+    if sizes.momenta <= _LARGEST_MESH_BUILT:
+        check_channels(Problem(job, Team()), job.channels, job.grid.temperature)
+    print(f"the job is valid, and fits into the {node.in_words(allowance)} that a rank has")
