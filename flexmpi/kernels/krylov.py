@@ -5,15 +5,14 @@ SLEPc's Krylov-Schur and PETSc's GMRES work on a shell matrix. One process witho
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from flexmpi.errors import InputError, NotConverged
+from flexmpi.kernels.shell import Operator, Shell
 from flexmpi.parallel.stack import petsc
-from flexmpi.parallel.team import Team
 from flexmpi.parallel.timing import timed
 
 GMRES_RESTART = 60
@@ -23,31 +22,6 @@ _ROUGH_SUBSPACE = 10
 
 def subspace_size(count: int) -> int:
     return 2 * count + 18
-
-
-@dataclass(frozen=True)
-class Operator:
-    """`product` takes and returns this rank's `rows` of a vector of length `size`."""
-
-    product: Callable[[np.ndarray], np.ndarray]
-    rows: int
-    size: int
-    team: Team
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        with timed("other"):
-            y.array[:] = self.product(x.array_r)
-
-    def shell(self, PETSc: Any) -> Any:
-        comm = PETSc.COMM_SELF if self.team.size == 1 else self.team.comm
-        return PETSc.Mat().createPython(((self.rows, self.size),) * 2, self, comm=comm).setUp()
-
-    def for_scipy(self, shift: float = 0.0) -> Any:
-        from scipy.sparse.linalg import LinearOperator
-
-        return LinearOperator(
-            (self.size,) * 2, lambda x: self.product(x.ravel()) + shift * x.ravel(), dtype=complex
-        )
 
 
 @dataclass(frozen=True)
@@ -70,39 +44,45 @@ def rightmost(
     if (modules := petsc()) is None:
         return _arpack(operator, count, subspace, tolerance, start)
     PETSc, SLEPc = modules
-    matrix = operator.shell(PETSc)
-    vector = matrix.createVecRight()
-    vector.array[:] = start
-    solver = SLEPc.EPS().create(matrix.comm)
-    solver.setOperators(matrix)
-    solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-    solver.setType(SLEPc.EPS.Type.KRYLOVSCHUR)
-    solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
-    solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
-    solver.setDimensions(count, subspace)
-    solver.setTolerances(tolerance, _MOST_RESTARTS)
-    solver.setInitialSpace(vector)
+    with Shell(operator, PETSc) as shell:
+        matrix, keep = shell.matrix, shell.keep
+        vector, solver = keep(matrix.createVecRight()), keep(SLEPc.EPS().create(matrix.comm))
+        vector.array[:] = start
+        solver.setOperators(matrix)
+        solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        solver.setType(SLEPc.EPS.Type.KRYLOVSCHUR)
+        solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+        solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
+        solver.setDimensions(count, subspace)
+        solver.setTolerances(tolerance, _MOST_RESTARTS)
+        solver.setInitialSpace(vector)
+        _set_up(PETSc, solver, "SLEPc refused the -eps_* options", with_options=not rough)
+        solver.solve()
+        shell.raise_held()
+        return _eigenpairs(solver, vector)
+
+
+def _eigenpairs(solver: Any, vector: Any) -> Found:
+    wanted, converged = solver.getDimensions()[0], solver.getConverged()
+    if converged < wanted:
+        raise NotConverged(
+            f"SLEPc found {converged} of {wanted} eigenvalues in {solver.getIterationNumber()} restarts. "
+            "Try a larger -eps_ncv or -eps_max_it, or a larger solver.eigen_tolerance."
+        )
+    values, vectors = [], []
+    for n in range(min(converged, wanted + 1)):  # each one kept costs a product, and memory
+        values.append(solver.getEigenpair(n, vector))
+        vectors.append(vector.array_r.copy())
+    return Found(np.array(values), vectors, solver.getTolerances()[0])
+
+
+def _set_up(PETSc: Any, solver: Any, refusal: str, with_options: bool = True) -> None:
     try:
-        if not rough:
+        if with_options:
             solver.setFromOptions()
         solver.setUp()
     except PETSc.Error as error:
-        raise InputError(f"SLEPc refused the -eps_* options: {str(error).splitlines()[-1].strip()}") from None
-    solver.solve()
-    values, vectors = [], []
-    for n in range(solver.getConverged()):
-        values.append(solver.getEigenpair(n, vector))
-        vectors.append(vector.array_r.copy())
-    found = Found(np.array(values), vectors, solver.getTolerances()[0])
-    wanted, restarts = solver.getDimensions()[0], solver.getIterationNumber()
-    for item in (solver, vector, matrix):
-        item.destroy()
-    if len(values) < wanted:
-        raise NotConverged(
-            f"SLEPc found {len(values)} of {wanted} eigenvalues in {restarts} restarts. "
-            "Try a larger -eps_ncv or -eps_max_it, or a larger solver.eigen_tolerance."
-        )
-    return found
+        raise InputError(f"{refusal}: {str(error).splitlines()[-1].strip()}") from None
 
 
 def _arpack(operator: Operator, count: int, subspace: int, tolerance: float, start: np.ndarray) -> Found:
@@ -129,21 +109,19 @@ def solve_linear(operator: Operator, right_side: np.ndarray, tolerance: float) -
     if (modules := petsc()) is None:
         return _scipy_gmres(operator, right_side, tolerance)
     PETSc = modules[0]
-    matrix = operator.shell(PETSc)
-    x, b = matrix.createVecs()
-    b.array[:] = right_side
-    solver = PETSc.KSP().create(matrix.comm)
-    solver.setOperators(matrix)
-    solver.setType(PETSc.KSP.Type.GMRES)
-    solver.setGMRESRestart(GMRES_RESTART)
-    solver.getPC().setType(PETSc.PC.Type.NONE)
-    solver.setTolerances(rtol=tolerance, max_it=20 * GMRES_RESTART)
-    solver.setFromOptions()
-    solver.solve(b, x)
-    solution = x.array_r.copy()
-    for item in (solver, x, b, matrix):
-        item.destroy()
-    return solution
+    with Shell(operator, PETSc) as shell:
+        matrix, keep = shell.matrix, shell.keep
+        x, b, solver = map(keep, (*matrix.createVecs(), PETSc.KSP().create(matrix.comm)))
+        b.array[:] = right_side
+        solver.setOperators(matrix)
+        solver.setType(PETSc.KSP.Type.GMRES)
+        solver.setGMRESRestart(GMRES_RESTART)
+        solver.getPC().setType(PETSc.PC.Type.NONE)
+        solver.setTolerances(rtol=tolerance, max_it=20 * GMRES_RESTART)
+        _set_up(PETSc, solver, "PETSc refused the -ksp_* options")
+        solver.solve(b, x)
+        shell.raise_held()
+        return x.array_r.copy()
 
 
 def _scipy_gmres(operator: Operator, right_side: np.ndarray, tolerance: float) -> np.ndarray:

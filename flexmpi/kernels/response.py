@@ -11,7 +11,8 @@ import numpy as np
 from flexmpi.errors import NotConverged
 from flexmpi.flex.observer import Observer
 from flexmpi.kernels.kernel import Kernel
-from flexmpi.kernels.krylov import Operator, solve_linear
+from flexmpi.kernels.krylov import solve_linear
+from flexmpi.kernels.shell import Operator
 from flexmpi.kernels.spectrum import norm
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from flexmpi.flex.observer import Observer
 from flexmpi.kernels.kernel import Kernel
-from flexmpi.kernels.krylov import Operator
+from flexmpi.kernels.shell import Operator
 from flexmpi.kernels.spectrum import Level, norm
 from flexmpi.symmetry.irreps import Irrep
 

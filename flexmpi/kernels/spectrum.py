@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.kernels.krylov import Operator, rightmost
+from flexmpi.kernels.krylov import rightmost
+from flexmpi.kernels.shell import Operator
 from flexmpi.parallel.team import Team
 
 MOST_PASSED_OVER = 64  # states that are found, but not wanted

@@ -16,6 +16,7 @@ from flexmpi.parallel.team import Team
 from flexmpi.studies.sizes import Sizes
 
 _INTERPRETER = 210e6  # with its libraries and compiled loops
+_KEPT_BY_MALLOC = 100e6
 _COMPLEX = 16
 MOST_RANKS = 1 << 14
 
@@ -23,7 +24,7 @@ MOST_RANKS = 1 << 14
 def peak_bytes(job: Job, sizes: Sizes, ranks: int) -> int:
     parts = [_flex(job, sizes, ranks), *(_channel(channel, sizes, ranks) for channel in job.channels)]
     tables = sizes.momenta * (200 + 16 * sizes.operations)  # every rank knows the whole mesh
-    return int(_INTERPRETER + tables + max(parts))
+    return int(_INTERPRETER + tables + max(parts) + min(max(parts) / 8, _KEPT_BY_MALLOC))
 
 
 def ranks_that_fit(job: Job, sizes: Sizes, allowance: int) -> int | None:

@@ -1,0 +1,70 @@
+"""A matrix-free operator whose rows are split across ranks, and its PETSc shell matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexmpi.errors import FlexError
+from flexmpi.parallel.team import Team
+from flexmpi.parallel.timing import timed
+
+
+@dataclass(frozen=True)
+class Operator:
+    """`product` takes and returns this rank's `rows` of a vector of length `size`."""
+
+    product: Callable[[np.ndarray], np.ndarray]
+    rows: int
+    size: int
+    team: Team
+
+    def for_scipy(self, shift: float = 0.0) -> Any:
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator(
+            (self.size,) * 2, lambda x: self.product(x.ravel()) + shift * x.ravel(), dtype=complex
+        )
+
+
+class Shell:
+    """Owns `matrix`, and the PETSc objects given to `keep`, for the length of a `with` block.
+
+    An exception that passes through a solver leaves it in a state that crashes PETSc's clean-up. So
+    it is held back for `raise_held`, and the solver runs out on products of zero.
+    """
+
+    def __init__(self, operator: Operator, PETSc: Any) -> None:
+        self._operator, self._made = operator, list[Any]()
+        self._held: BaseException | None = None
+        comm = PETSc.COMM_SELF if operator.team.size == 1 else operator.team.comm
+        sizes = ((operator.rows, operator.size),) * 2
+        self.matrix = self.keep(PETSc.Mat().createPython(sizes, self, comm=comm).setUp())
+
+    def keep(self, item: Any) -> Any:
+        self._made.append(item)
+        return item
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        try:
+            with timed("other"):
+                y.array[:] = 0 if self._held else self._operator.product(x.array_r)
+        except BaseException as error:
+            if self._operator.team.size > 1 and not isinstance(error, FlexError):
+                self._made.clear()  # this rank is alone on its way to abort, and destruction is collective
+                raise
+            self._held, y.array[:] = error, 0
+
+    def raise_held(self) -> None:
+        if self._held is not None:
+            raise self._held
+
+    def __enter__(self) -> Shell:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        for item in reversed(self._made):
+            item.destroy()
