@@ -35,8 +35,9 @@ def seats(units: int, unit: int, ranks: int, most_slabs: int) -> list[Seat]:
 
     def load(groups: int) -> float:
         slabs = min(ranks // groups, most_slabs)
-        second_exchange = 1.25 if groups < ranks else 1
-        return math.ceil(units / groups) / slabs * second_exchange
+        # Slabs cost a second exchange, and up to eight of them may need the same irreducible momentum.
+        traffic = 1.4 + 0.04 * min(slabs, 8) if groups < ranks else 1
+        return math.ceil(units / groups) / slabs * traffic
 
     groups = min(range(min(units, ranks), 0, -1), key=load)
     seated = []
