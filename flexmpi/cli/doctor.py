@@ -20,7 +20,7 @@ from typing import NamedTuple
 from flexmpi.errors import InputError
 from flexmpi.parallel import stack
 from flexmpi.parallel.launch import mpi_name, start_mpi, team_for
-from flexmpi.parallel.launcher import VARIABLE_PREFIXES, find_launcher
+from flexmpi.parallel.launcher import VARIABLE_PREFIXES, find_launcher, speaks
 
 OK, LIMITED, BROKEN = "ok", "limited", "BROKEN"
 _SECONDS_PER_CHECK = 120
@@ -122,7 +122,7 @@ def doctor() -> int:
     """Print the findings once. The exit status is 2 if a job started in the same way could not run."""
     launched = find_launcher() is not None
     mpi = _in_own_process("MPI", launched)
-    if not stack.speaks():
+    if not speaks():
         if mpi.state != BROKEN:
             _launch()
         return 0  # a failure here would make the launcher end rank 0 in mid-report

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flexmpi.errors import InputError
-from flexmpi.parallel.stack import speaks
+from flexmpi.parallel.launcher import speaks
 from flexmpi.studies.report import summary_lines
 
 

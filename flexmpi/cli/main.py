@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import io
 import re
 import sys
@@ -12,7 +13,7 @@ from typing import Any, NoReturn
 import flexmpi
 from flexmpi.cli import checking, inspecting, solving
 from flexmpi.errors import FlexError, InputError, Stopped
-from flexmpi.parallel.stack import speaks
+from flexmpi.parallel.launcher import find_launcher, speaks
 
 _COMMAND_MODULES = (solving, checking, inspecting)
 _PETSC_OPTION = re.compile(r"-[a-z]+_\w+|-info")
@@ -77,11 +78,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
 
 def _wait_for_the_message() -> None:
     """A launcher ends all ranks once one has failed, so none may leave before rank 0 has spoken."""
-    from flexmpi.parallel.launcher import find_launcher
-
     if (launcher := find_launcher()) is not None and launcher.size != 1:
-        import contextlib
-
         from flexmpi.parallel.launch import team_for
 
         with contextlib.suppress(FlexError):

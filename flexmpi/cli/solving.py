@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flexmpi.cli.options import add_study_arguments, study
-from flexmpi.parallel.stack import speaks
+from flexmpi.parallel.launcher import speaks
 from flexmpi.studies.report import summary_lines
 
 

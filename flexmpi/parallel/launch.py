@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import functools
 import os
 import sys
 import time
@@ -101,8 +102,13 @@ def _foreign_launcher(launcher: Launcher, MPI: Any) -> InputError:
 
 def _refusal(launcher: Launcher, reason: str) -> InputError:
     if launcher.rank > 0:
-        time.sleep(_SECONDS_FOR_RANK_0)
+        _let_rank_0_speak()
     return InputError(f"{launcher}, but {reason}")
+
+
+@functools.cache  # once is enough, however often the launch is refused
+def _let_rank_0_speak() -> None:
+    time.sleep(_SECONDS_FOR_RANK_0)
 
 
 @contextlib.contextmanager

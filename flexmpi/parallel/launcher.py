@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from dataclasses import dataclass
 
 OPEN_MPI, SRUN = "Open MPI's mpirun", "srun"
@@ -46,6 +47,14 @@ def find_launcher() -> Launcher | None:
     if (rank := _number("PMIX_RANK")) is not None:
         return Launcher("a PMIx launcher", rank, None)
     return None
+
+
+def speaks() -> bool:
+    """Whether this is the one process that prints."""
+    if (launcher := find_launcher()) is not None:
+        return launcher.rank == 0
+    MPI = sys.modules.get("mpi4py.MPI")  # it may know a launcher that we do not
+    return MPI is None or not MPI.Is_initialized() or MPI.Is_finalized() or MPI.COMM_WORLD.rank == 0
 
 
 def in_slurm_shell() -> bool:

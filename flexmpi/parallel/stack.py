@@ -15,19 +15,10 @@ import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.parallel.launch import mpi_name, start_mpi
-from flexmpi.parallel.launcher import find_launcher
 from flexmpi.parallel.team import Team
 
 _OPTION_NAME = re.compile(r"-[A-Za-z]")  # unlike a negative number
 _petsc_options: list[str] = []
-
-
-def speaks() -> bool:
-    """Whether this is the one process that prints."""
-    if (launcher := find_launcher()) is not None:
-        return launcher.rank == 0
-    MPI = sys.modules.get("mpi4py.MPI")  # it may know a launcher that we do not
-    return MPI is None or not MPI.Is_initialized() or MPI.Is_finalized() or MPI.COMM_WORLD.rank == 0
 
 
 def set_petsc_options(options: Sequence[str]) -> None:

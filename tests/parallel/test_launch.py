@@ -8,11 +8,12 @@ import sys
 from flexmpi.errors import InputError
 from flexmpi.parallel import stack
 from flexmpi.parallel.launch import team_for
+from flexmpi.parallel.launcher import speaks
 try:
     team = team_for()
     stack.require_parallel_stack(team)
 except InputError as error:
-    if stack.speaks():
+    if speaks():
         print("refused:", error, file=sys.stderr)
     sys.exit(error.exit_status)
 print("ran on", team.size, "with", stack.eigensolver_name(), stack.why_no_slepc())

@@ -2,8 +2,7 @@ import os
 
 import pytest
 
-from flexmpi.parallel.launcher import VARIABLE_PREFIXES, find_launcher
-from flexmpi.parallel.stack import speaks
+from flexmpi.parallel.launcher import VARIABLE_PREFIXES, find_launcher, speaks
 
 BATCH = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "4", "SLURM_PROCID": "0"}
 STEP = BATCH | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "2"}

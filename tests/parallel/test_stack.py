@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from flexmpi.parallel import stack
+from flexmpi.parallel.launcher import speaks
 from tests import launch
 
 
@@ -64,4 +65,4 @@ def test_versions_name_the_libraries_in_use():
 def test_the_full_stack_is_accepted_and_one_rank_speaks(team):
     stack.require_parallel_stack(team)
     assert team.gather(stack.eigensolver_name()) == ["slepc"] * team.size
-    assert team.gather(stack.speaks()) == [True] + [False] * (team.size - 1)
+    assert team.gather(speaks()) == [True] + [False] * (team.size - 1)
