@@ -12,6 +12,7 @@ from flexmpi.flex.susceptibilities import susceptibilities
 from flexmpi.grids.zone import Action
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.kernels.space import PairSpace
+from flexmpi.storage.quasiparticles import quasiparticles
 from flexmpi.storage.summary import channel_summary, momentum
 from flexmpi.storage.writer import Array, Field, Tree
 
@@ -45,7 +46,32 @@ def solution_tree(solution: Solution) -> Tree:
     }
     for name, chi_qabw in susceptibilities(solution).items():
         tree[f"susceptibility/{name}"] = _from_zone(problem, densities, chi_qabw, ("q", *_ORBITALS[1:], "nu"))
-    return tree
+    return tree | _bands_tree(solution, densities)
+
+
+def _bands_tree(solution: Solution, densities: Action) -> Tree:
+    problem, state = solution.problem, solution.state
+    found = quasiparticles(problem.h_kab, state.sigma_kabw[..., 0], state.mu, solution.temperature)
+    invariant = Action(0 * densities.image[:, :1], densities.sign[:, :1], densities.shift[:, :1])
+    # Symmetry carries a weight from orbital to orbital as it does the diagonal of a matrix.
+    weights_kabn = found.orbital_weights.swapaxes(1, 2)[:, :, None] * np.eye(problem.orbitals)[..., None]
+
+    def of_bands(x_kn: np.ndarray) -> Field:
+        def rows(points: np.ndarray) -> np.ndarray:
+            return problem.zone.values_at(x_kn[:, None, None] + 0j, invariant, points)[:, 0, 0].real
+
+        return Field((problem.mesh.size, problem.orbitals), ("k", "band"), rows, float)
+
+    def weights(points: np.ndarray) -> np.ndarray:
+        return problem.zone.values_at(weights_kabn + 0j, densities, points).diagonal(0, 1, 2).real
+
+    shape = (problem.mesh.size, problem.orbitals, problem.orbitals)
+    return {
+        "bands": of_bands(np.linalg.eigvalsh(problem.h_kab)),
+        "quasiparticles/energy": of_bands(found.energy),
+        "quasiparticles/weight": of_bands(found.weight),
+        "quasiparticles/orbital_weights": Field(shape, ("k", "band", "orbital"), weights, float),
+    }
 
 
 def channel_tree(found: ChannelSolution) -> Tree:

@@ -37,11 +37,12 @@ class Array:
 
 @dataclass(frozen=True)
 class Field:
-    """A complex array, split across ranks. `rows` gives any of its first-axis entries, collectively."""
+    """An array, split across ranks. `rows` gives any of its first-axis entries, collectively."""
 
     shape: tuple[int, ...]
     axes: tuple[str, ...]
     rows: Callable[[np.ndarray], np.ndarray]
+    dtype: type = complex
 
 
 # By path. "group@name" is an attribute, and a dict is stored as JSON.
@@ -142,7 +143,7 @@ def _create(file: Any, name: str, item: Any) -> None:
         layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-        dataset = file.create_dataset(name, item.shape, complex, dcpl=layout)
+        dataset = file.create_dataset(name, item.shape, item.dtype, dcpl=layout)
     else:
         dataset = file.create_dataset(name, data=item.values if isinstance(item, Array) else item)
     if isinstance(item, Field | Array):
@@ -157,7 +158,7 @@ def _fill(team: Team, dataset: Any, field: Field) -> None:
     blocks = math.ceil(16 * math.prod(field.shape) / team.size / _BLOCK_BYTES)
     for block in range(blocks):
         rows = share(field.shape[0], blocks * team.size, team.rank * blocks + block)
-        values = np.ascontiguousarray(field.rows(np.array(rows, int)), complex)
+        values = np.ascontiguousarray(field.rows(np.array(rows, int)), field.dtype)
         in_file, in_memory = dataset.id.get_space(), h5py.h5s.create_simple(values.shape)
         if rows:
             in_file.select_hyperslab((rows.start, *(0 for _ in field.shape[1:])), values.shape)

@@ -1,0 +1,36 @@
+"""Quasiparticles from the self-energy at the first Matsubara frequency, ω = πT.
+
+    H = H0 - μ + (Σ + Σ†) / 2          1 / Z = 1 - ⟨u| (Σ - Σ†) / 2i |u⟩ / ω
+
+where u is an eigenvector of H. Both become exact in a Fermi liquid as T → 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_DEGENERATE = 1e-6  # of the temperature
+
+
+@dataclass(frozen=True)
+class Quasiparticles:
+    """Each array has the momenta's axes first, and then the band, in ascending energy."""
+
+    energy: np.ndarray  # the eigenvalue of H, which is zero on the Fermi surface; times Z, the pole of G
+    weight: np.ndarray  # Z
+    orbital_weights: np.ndarray  # [..., band, orbital]
+    vectors: np.ndarray  # [..., band, orbital], each with an arbitrary phase
+
+
+def quasiparticles(h_kab: np.ndarray, sigma_kab: np.ndarray, mu: float, temperature: float) -> Quasiparticles:
+    adjoint = sigma_kab.conj().swapaxes(-1, -2)
+    energy, columns = np.linalg.eigh(h_kab + (sigma_kab + adjoint) / 2)
+    vectors = columns.swapaxes(-1, -2)
+    damping = (columns.conj() * ((sigma_kab - adjoint) @ columns)).sum(axis=-2).imag / 2
+    # Within a degenerate level only the mean is independent of the eigenvectors chosen.
+    together = np.abs(energy[..., None] - energy[..., None, :]) < _DEGENERATE * temperature
+    mean = together / together.sum(axis=-1, keepdims=True)
+    weight = 1 / (1 - (mean @ damping[..., None])[..., 0] / (np.pi * temperature))
+    return Quasiparticles(energy - mu, weight, mean @ np.abs(vectors) ** 2, vectors)
