@@ -14,7 +14,7 @@ from typing import Any
 
 from flexmpi.errors import FlexError, InputError
 from flexmpi.parallel.launcher import VARIABLE_PREFIXES, Launcher, find_launcher, in_slurm_shell
-from flexmpi.parallel.team import Team
+from flexmpi.parallel.team import LoneFailure, Team
 
 # A lone process of Open MPI needs no daemon, and no search for a network.
 _LONE_START = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1"}
@@ -146,7 +146,10 @@ def _process_environment() -> dict[str, str]:
 def _abort_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
     """The other ranks would wait for this one for ever."""
     try:
-        sys.__excepthook__(kind, error, trace)
+        if isinstance(error, LoneFailure):
+            print(f"flexmpi: error: {error}", file=sys.stderr)
+        else:
+            sys.__excepthook__(kind, error, trace)
         sys.stderr.flush()
         sys.stdout.flush()
     finally:

@@ -12,6 +12,12 @@ from flexmpi.parallel.timing import timed
 
 T = TypeVar("T")
 
+_TAG = 30517  # apart from the messages that a script sends on the same communicator
+
+
+class LoneFailure(Exception):
+    """Meant for the user like a FlexError, but the other ranks cannot be told of it: it aborts them."""
+
 
 class Team:
     """An mpi4py communicator, or one process without MPI when `comm` is None."""
@@ -84,10 +90,10 @@ class Team:
         for other in parts.keys() - {self.rank}:
             received[other] = np.empty(shapes[other], complex)
             if received[other].size:
-                requests.append(self.comm.Irecv(received[other], other))
+                requests.append(self.comm.Irecv(received[other], other, _TAG))
             if parts[other].size:
                 sending.append(np.ascontiguousarray(parts[other], complex))
-                requests.append(self.comm.Isend(sending[-1], other))
+                requests.append(self.comm.Isend(sending[-1], other, _TAG))
                 self.bytes_sent += sending[-1].nbytes
         for request in requests:
             request.Wait()

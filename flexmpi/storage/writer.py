@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import FlexError
-from flexmpi.parallel.team import Team, share
+from flexmpi.parallel.team import LoneFailure, Team, share
 from flexmpi.parallel.timing import timed
 from flexmpi.storage.sealed import FORMAT, USER_BLOCK, hdf5, seal
 
@@ -56,10 +56,13 @@ def write(team: Team, path: Path, tree: Tree, edit: Callable[[Any], None] | None
     fields = {name: item for name, item in tree.items() if isinstance(item, Field)}
     team.on_root(lambda: _lay_out(path, tree, edit))
     if fields:
-        options = {} if team.size == 1 else {"driver": "mpio", "comm": team.comm}
-        with failures_named(path), hdf5().File(draft, "r+", locking=False, **options) as file:
+        # Here the other ranks wait inside MPI-IO, where no news of a failure can reach them.
+        with failures_named(path, FlexError if team.size == 1 else LoneFailure):
+            options = {} if team.size == 1 else {"driver": "mpio", "comm": team.comm}
+            file = hdf5().File(draft, "r+", locking=False, **options)
             for name, field in fields.items():
                 _fill(team, file[name], field)
+            file.close()  # it is collective, so a rank that has failed must not get here
     team.gather(None)  # every rank has closed it
     team.on_root(lambda: _publish(path))
 
@@ -79,14 +82,14 @@ def draft_of(path: Path) -> Path:
 
 
 @contextlib.contextmanager
-def failures_named(path: Path) -> Iterator[None]:
+def failures_named(path: Path, kind: type[Exception] = FlexError) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         with contextlib.suppress(OSError):
             draft_of(path).unlink()
         cause = os.strerror(error.errno) if error.errno else str(error)
-        raise FlexError(
+        raise kind(
             f"cannot write {path}: {cause}. What was stored is whole; the same command resumes from it."
         ) from None
 
