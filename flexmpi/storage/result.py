@@ -1,12 +1,14 @@
 """Reading a stored result. It needs one process and no MPI.
 
 Fields come with the mesh's axes first, then two orbitals, then the shape of `n`: the Matsubara
-index, ω = (2n + 1) π T or ν = 2n π T, of any sign and size.
+index, ω = (2n + 1) π T or ν = 2n π T, of any sign and size. Momenta k[..., axis] are in reciprocal
+lattice vectors; where they are given, their axes take the place of the mesh's.
 """
 
 from __future__ import annotations
 
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,13 @@ from numpy.typing import ArrayLike
 from flexmpi.errors import InputError
 from flexmpi.grids.basis import interpolation
 from flexmpi.model.records import from_record
+from flexmpi.storage.brillouin import Geometry
+from flexmpi.storage.eigenstates import ChannelResult
+from flexmpi.storage.fermi_surface import Sheet, fermi_surface
 from flexmpi.storage.folder import CHECKPOINT, RESULT, read_summary
-from flexmpi.storage.oxygen import in_extended_oxygen_basis
+from flexmpi.storage.fourier import Interpolation
+from flexmpi.storage.paths import ZonePath, named, path_through, usual_stops
+from flexmpi.storage.quasiparticles import Quasiparticles, quasiparticles
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json, verify
 
 
@@ -77,18 +84,72 @@ class Result:
     def green(self, n: ArrayLike = 0) -> np.ndarray:
         return self._hermitian(self._read("green"), self._omega, self._frequencies(n, 1))
 
-    def self_energy(self, n: ArrayLike = 0) -> np.ndarray:
-        """With its Hartree-Fock part, less any double counting."""
+    def self_energy(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
+        """With its Hartree-Fock part, less any double counting. Any `k` is reached by a Fourier series."""
         static = self._read("static_self_energy")[..., None]
-        return self._hermitian(
-            self._read("self_energy") - static, self._omega, self._frequencies(n, 1), static
-        )
+        dynamic = self._read("self_energy") - static
+        sigma = self._hermitian(dynamic, self._omega, self._frequencies(n, 1), static)
+        return sigma if k is None else Interpolation(self._geometry, self.mesh, sigma)(self._momenta(k))
 
-    def susceptibility(self, kind: str, n: ArrayLike = 0) -> np.ndarray:
-        """The "spin", "charge" or "bare" χ_ab(q, iν) inside FLEX, for both spins."""
+    def susceptibility(self, kind: str, n: ArrayLike = 0, *, q: ArrayLike | None = None) -> np.ndarray:
+        """The "spin", "charge" or "bare" χ_ab(q, iν) inside FLEX, for both spins.
+
+        Its peaks are too sharp to interpolate, so `q` has to lie on the mesh.
+        """
         if kind not in ("spin", "charge", "bare"):
             raise InputError(f'the susceptibility is "spin", "charge" or "bare", not {kind!r}')
-        return self._hermitian(self._read(f"susceptibility/{kind}"), self._nu, self._frequencies(n, 0))
+        chi = self._hermitian(self._read(f"susceptibility/{kind}"), self._nu, self._frequencies(n, 0))
+        if q is None:
+            return chi
+        points = self._momenta(q)[..., : len(self.mesh)] * self.mesh
+        if not np.allclose(points, np.rint(points), rtol=0, atol=1e-3):
+            raise InputError(f"q has to lie on the mesh {list(self.mesh)}, as k_path(on_mesh=True).k does")
+        return chi[tuple(np.moveaxis(np.rint(points).astype(int) % self.mesh, -1, 0))]
+
+    def bands(self, k: ArrayLike | None = None) -> np.ndarray:
+        """The eigenvalues [..., band] of the bare H0(k)."""
+        return np.linalg.eigvalsh(self._hamiltonian(self._momenta(k)))
+
+    def quasiparticles(self, k: ArrayLike | None = None) -> Quasiparticles:
+        k = self._momenta(k)
+        return quasiparticles(self._hamiltonian(k), self._lowest_self_energy(k), self.mu, self.temperature)
+
+    def fermi_surface(self, kz: float = 0.0) -> list[Sheet]:
+        """Of the interacting system. In three dimensions it is cut at `kz`, where 1 is the zone's top."""
+        return fermi_surface(self._geometry, self.quasiparticles, kz)
+
+    def k_path(self, corners: ArrayLike | None = None, *, on_mesh: bool = False) -> ZonePath:
+        """Lines between the `corners`, by default through the zone's points of high symmetry."""
+        mesh = np.array([*self.mesh, 1, 1][:3])
+        if corners is None:
+            stops = usual_stops(self._geometry, stacked=bool(mesh[2] > 1))
+        else:
+            k = self._momenta(corners)
+            if k.ndim != 2 or len(k) < 2 or not np.diff(k, axis=0).any(axis=1).all():
+                raise InputError("a path needs two or more corners, each different from the one before")
+            stops = [named(corner, len(self.mesh)) for corner in k]
+        return path_through(self._geometry, stops, mesh if on_mesh else None)
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        return Geometry(self.model)
+
+    @cached_property
+    def _lowest_self_energy(self) -> Interpolation:
+        return Interpolation(self._geometry, self.mesh, self.self_energy(0))
+
+    def _hamiltonian(self, k: np.ndarray) -> np.ndarray:
+        h_kab = self.model.bloch_hamiltonian(k.reshape(-1, 3))
+        return h_kab.reshape(*k.shape[:-1], *h_kab.shape[1:])
+
+    def _momenta(self, k: ArrayLike | None) -> np.ndarray:
+        try:
+            given = self.k if k is None else np.asarray(k, float)
+        except (TypeError, ValueError):
+            given = np.array(np.nan)
+        if not given.ndim or given.shape[-1] not in (len(self.mesh), 3) or not np.isfinite(given).all():
+            raise InputError(f"momenta are arrays of finite numbers whose last axis has {len(self.mesh)}")
+        return given[..., : len(self.mesh)] @ np.eye(len(self.mesh), 3)
 
     def _read(self, name: str) -> np.ndarray:
         with open_to_read(self.path) as file:
@@ -106,65 +167,3 @@ class Result:
 
     def _shaped(self, x_kabw: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         return x_kabw.reshape(*self.mesh, *x_kabw.shape[1:3], *wanted.shape)
-
-
-class ChannelResult:
-    """`susceptibility` is the matrix χ[a, b], and `scan` the arrays (q, λ), where the job asked for them."""
-
-    def __init__(self, result: Result, group: Any) -> None:
-        self.summary: dict[str, Any] = read_json(group, "summary")
-        self.kind: str = self.summary["kind"]
-        self.q = np.array(self.summary["q"], float)
-        self.eigenvalues: np.ndarray = group["eigenvalues"][()]
-        self.states = [
-            Eigenstate(result, group.name, n, entry) for n, entry in enumerate(self.summary["eigenvalues"])
-        ]
-        self.susceptibility = group["susceptibility"][()] if "susceptibility" in group else None
-        self.scan = (group["scan/q"][()], group["scan/eigenvalues"][()]) if "scan" in group else None
-
-    def __repr__(self) -> str:
-        return f"<{self.kind} channel at q = {self.q.tolist()}: {self.states}>"
-
-
-class Eigenstate:
-    def __init__(self, result: Result, channel: str, index: int, entry: dict[str, Any]) -> None:
-        self._result, self._channel, self._group = result, channel, f"{channel}/states/{index}"
-        self.value = complex(entry["real"], entry["imag"])
-        self.residual: float = entry["residual"]
-        self.symmetry: str | None = entry["symmetry"]
-        self.name: str | None = entry["name"]
-        self.even_weight: float = entry["even_weight"]
-
-    def __repr__(self) -> str:
-        return f"<{self.symmetry or 'state'}, {self.value if self.value.imag else self.value.real:.6f}>"
-
-    def in_momentum_space(self, n: ArrayLike = 0, *, left: bool = False) -> np.ndarray:
-        """φ_ab(k, iω), where particle a carries k + q; or the `left` eigenvector."""
-        result, wanted = self._result, self._result._frequencies(n, 1)
-        with open_to_read(result.path) as file:
-            state, channel = file[self._group], file[self._channel]
-            if left and "left" not in state:
-                raise InputError("this channel has no left eigenvectors: set left = true in the job")
-            x, omega = state["left" if left else "right"][()], channel["omega"][()]
-            static = np.zeros(x.shape[:3]) if left else state["static"][()]
-            tail = channel["tail"][()] if "tail" in channel else None
-        if tail is None:
-            values = (x - static[..., None]) @ interpolation(result._poles, omega, wanted.ravel())
-            return result._shaped(values + static[..., None], wanted)
-        # A window holds each of its frequencies. Beyond it lies the instantaneous part, and then nothing.
-        step = 2 * np.pi * result.temperature
-        place, in_tail = (np.rint((w - omega[0]) / step).astype(int) for w in (wanted.ravel(), tail))
-        inside, beyond = (place >= 0) & (place < len(omega)), np.isin(place, in_tail)
-        if left and beyond.any():
-            raise InputError("a left eigenvector is stored only inside the fluctuating cutoff")
-        return result._shaped(np.where(inside, x[..., place * inside], static[..., None] * beyond), wanted)
-
-    def in_real_space(self, n: ArrayLike = 0, *, left: bool = False) -> np.ndarray:
-        """φ_ab(ΔR, iω) with ΔR = R_a - R_b, so that negative indices give negative displacements."""
-        return np.fft.ifftn(self.in_momentum_space(n, left=left), axes=range(len(self._result.mesh)))
-
-    def in_extended_oxygen_basis(self, n: ArrayLike = 0) -> np.ndarray:
-        """φ_aB(ΔR, iω) of Eq. 53, where B runs over d, D, S, X, Y."""
-        if self._result.model.preset != "cuo2":
-            raise InputError("the extended oxygen basis belongs to the cuo2 preset")
-        return in_extended_oxygen_basis(self.in_real_space(n))
