@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -20,6 +21,9 @@ _PETSC_OPTION = re.compile(r"-[a-z]+_\w+|-info")
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)  # or a new option could break a script
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
@@ -35,13 +39,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         own, petsc_options = _split(sys.argv[1:] if argv is None else argv)
         parser = _parser()
-        arguments = parser.parse_args(own, argparse.Namespace(petsc_options=petsc_options))
+        known = argparse.Namespace(petsc_options=petsc_options, is_program=argv is None)
+        arguments = parser.parse_args(own, known)
         if "action" in arguments:
-            return arguments.action(arguments) or 0
+            status = arguments.action(arguments) or 0
+            sys.stdout.flush()
+            return status
         if not arguments.version:
             parser.error("name a command")
-        print(f"flexmpi {flexmpi.__version__}")
+        if speaks():
+            print(f"flexmpi {flexmpi.__version__}")
         return 0
+    except BrokenPipeError:  # as in `flexmpi show DIR | head`; Python would complain again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except FlexError as error:
         if speaks():
             print(

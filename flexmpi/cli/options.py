@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import contextlib
 import re
-import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flexmpi.parallel.environment import keep_freed_memory
-from flexmpi.parallel.stopping import Stop, signals_caught
+from flexmpi.parallel.stopping import Stop, catch_signals_until_exit
 
 if TYPE_CHECKING:
     from flexmpi.job.spec import Job
@@ -67,17 +66,23 @@ def seconds(text: str) -> float:
 @contextlib.contextmanager
 def study(arguments: argparse.Namespace, suffix: str = "") -> Iterator[tuple[Job, Path, Controls]]:
     """Start MPI and read the job. By default the folder is named after the job, with `suffix`."""
-    with signals_caught(signal.SIGINT):
-        keep_freed_memory()
-        from flexmpi.job.read import load_job
-        from flexmpi.parallel.launch import team_for
-        from flexmpi.parallel.stack import set_petsc_options
-        from flexmpi.studies.controls import Controls
-        from flexmpi.studies.progress import Progress
+    if arguments.is_program:
+        catch_signals_until_exit()
+    keep_freed_memory()
+    from flexmpi.job.read import load_job
+    from flexmpi.parallel.launch import team_for
+    from flexmpi.parallel.stack import petsc, set_petsc_options, why_no_slepc
+    from flexmpi.studies.controls import Controls
+    from flexmpi.studies.progress import Progress
 
-        team = team_for()
-        set_petsc_options(arguments.petsc_options)
-        job = team.on_root(lambda: load_job(arguments.job, arguments.set))
-        progress = Progress(sys.stdout if team.is_root and not arguments.quiet else None)
-        controls = Controls(team, arguments.overwrite, Stop(arguments.walltime, _STARTED), progress)
+    team = team_for()
+    set_petsc_options(arguments.petsc_options)
+    job = team.on_root(lambda: load_job(arguments.job, arguments.set))
+    if arguments.petsc_options and team.size == 1 and petsc() is None:
+        print(f"note: {' '.join(arguments.petsc_options)} has no effect: {why_no_slepc()}", file=sys.stderr)
+    progress = Progress(sys.stdout if team.is_root and not arguments.quiet else None)
+    controls = Controls(team, arguments.overwrite, Stop(arguments.walltime, _STARTED), progress)
+    try:
         yield job, arguments.out or Path("results", arguments.job.stem + suffix), controls
+    finally:
+        progress.clear()

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flexmpi.cli.options import add_study_arguments, study
 from flexmpi.parallel.launcher import speaks
 from flexmpi.studies.report import summary_lines
+
+if TYPE_CHECKING:
+    from flexmpi.job.spec import Job
 
 
 def add_commands(commands: Any) -> None:
@@ -25,6 +29,7 @@ def _run(arguments: argparse.Namespace) -> None:
     with study(arguments) as (job, folder, controls):
         from flexmpi.studies.run import run_job
 
+        _warn_of_sweep(job)
         _print(run_job(job, folder, controls), folder, arguments.quiet)
 
 
@@ -32,7 +37,13 @@ def _tc(arguments: argparse.Namespace) -> None:
     with study(arguments, "-tc") as (job, folder, controls):
         from flexmpi.studies.tc import search_tc
 
+        _warn_of_sweep(job)
         _print(search_tc(job, folder, controls), folder, arguments.quiet)
+
+
+def _warn_of_sweep(job: Job) -> None:
+    if job.sweep is not None and speaks():
+        print("note: this is one point only; `flexmpi sweep` carries out the job's [sweep]", file=sys.stderr)
 
 
 def _print(summary: dict[str, Any], folder: Path, quiet: bool) -> None:

@@ -5,6 +5,7 @@ Programs import this first, so that it catches a signal that comes while the lib
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import math
 import signal
@@ -20,22 +21,37 @@ _received: list[int] = []
 
 
 @contextlib.contextmanager
-def signals_caught(*more: signal.Signals) -> Iterator[None]:
-    """Note SIGUSR1, SIGTERM and `more` instead of dying of them, unless the program handles them."""
-    defaults = (signal.SIG_DFL, signal.default_int_handler)
-    numbers = (
-        (signal.SIGUSR1, signal.SIGTERM, *more)
-        if threading.current_thread() is threading.main_thread()
-        else ()
-    )
-    before = {n: signal.signal(n, _note) for n in numbers if signal.getsignal(n) in defaults}
+def signals_caught() -> Iterator[None]:
+    """Note SIGUSR1 and SIGTERM instead of dying of them, unless the program handles them.
+
+    A signal that came too late to stop the work inside is passed on, since a script may have more to do.
+    """
+    before = _catch()
     try:
         yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+        late = [number for number in _received if number in before]
         if before:
             _received.clear()
+    for number in late:
+        signal.raise_signal(number)
+
+
+def _catch(*more: signal.Signals) -> dict[signal.Signals, Any]:
+    """Returns the handlers that were replaced."""
+    if threading.current_thread() is not threading.main_thread():
+        return {}
+    defaults = (signal.SIG_DFL, signal.default_int_handler)
+    numbers = (signal.SIGUSR1, signal.SIGTERM, *more)
+    return {n: signal.signal(n, _note) for n in numbers if signal.getsignal(n) in defaults}
+
+
+def catch_signals_until_exit() -> None:
+    """For a program with one job to do: a late or second signal must not change its exit status."""
+    for number in _catch(signal.SIGINT).keys() - {signal.SIGINT}:
+        atexit.register(signal.signal, number, signal.SIG_IGN)  # Python drops its handlers before MPI ends
 
 
 def _note(number: int, _: Any) -> None:

@@ -16,10 +16,12 @@ from typing import Any
 from flexmpi.errors import InputError
 from flexmpi.parallel.team import Team
 from flexmpi.storage.sealed import Damaged, open_to_read, read_json, verify
-from flexmpi.storage.writer import write_text
+from flexmpi.storage.writer import draft_of, write_text
 
 RESULT, CHECKPOINT, SUMMARY = "result.h5", "checkpoint.h5", "summary.json"
 Identity = dict[str, Any]  # what makes a job this one; it survives a trip through JSON
+_LOCK = ".lock"
+_NETWORK_SECONDS = 60  # for which NFS may remember that a file was not there
 
 
 class Busy(InputError):
@@ -38,14 +40,23 @@ def locked(team: Team, folder: Path, patience: float = 2.0) -> Iterator[None]:
     """
     with contextlib.ExitStack() as stack:
         team.on_root(lambda: _lock(stack, folder, patience))
+        team.on_each(lambda: _see(folder, team.rank))
         yield
+
+
+def _see(folder: Path, rank: int) -> None:
+    deadline = time.monotonic() + _NETWORK_SECONDS
+    while not (folder / _LOCK).exists():
+        if time.monotonic() > deadline:
+            raise InputError(f"rank {rank} cannot see {folder}: choose a file system that all nodes share")
+        time.sleep(0.05)
 
 
 def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-        lock = stack.enter_context(open(folder / ".lock", "a"))  # noqa: SIM115
+        lock = stack.enter_context(open(folder / _LOCK, "a"))  # noqa: SIM115
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write to the folder {folder}: {cause}") from None
@@ -64,12 +75,22 @@ def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
 
 
 def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str], None]) -> set[str]:
-    """Which of RESULT and CHECKPOINT this job can resume from. For the one rank that holds the lock."""
-    if overwrite:
+    """Which one of RESULT and CHECKPOINT this job can resume from. For the one rank that holds the lock."""
+    try:
         for name in (SUMMARY, CHECKPOINT, RESULT):
-            (folder / name).unlink(missing_ok=True)
-    if (summary := read_summary(folder)) is not None and any(folder.glob("*.h5")):
-        require_same(folder, summary.get("identity", {}), identity)
+            draft_of(folder / name).unlink(missing_ok=True)  # left by a kill
+            if overwrite:
+                (folder / name).unlink(missing_ok=True)
+        summary = read_summary(folder)
+        # A job that failed before it stored anything leaves the folder free for its corrected self.
+        if summary is not None and ("identity" not in summary or any(folder.glob("*.h5"))):
+            require_same(folder, summary.get("identity", {}), identity)
+        return _whole_files(folder, identity, say)
+    except OSError as error:
+        raise InputError(f"cannot replace {error.filename}: {error.strerror}") from None
+
+
+def _whole_files(folder: Path, identity: Identity, say: Callable[[str], None]) -> set[str]:
     whole, damaged = set(), {}
     for name in (RESULT, CHECKPOINT):
         if (folder / name).exists():
@@ -84,6 +105,9 @@ def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str]
     for name, cause in damaged.items():
         (folder / name).replace(folder / f"{name}.damaged")
         say(f"{cause}. It is kept as {name}.damaged, and its work is done again.")
+    if whole == {RESULT, CHECKPOINT}:  # a kill came between writing the one and removing the other
+        (folder / CHECKPOINT).unlink()
+        return {RESULT}
     return whole
 
 

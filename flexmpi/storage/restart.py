@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from itertools import product
 from pathlib import Path
 
@@ -20,18 +21,26 @@ def read_seed(problem: Problem, seed: Path) -> State:
     """From another job's file, or from the furthest that its folder has got."""
 
     def located() -> Path:
-        path = seed
-        if seed.is_dir():
-            path = seed / (
-                CHECKPOINT if (seed / CHECKPOINT).exists() and not (seed / RESULT).exists() else RESULT
-            )
-        try:
-            verify(path)
-        except InputError as error:
-            raise InputError(f"solver.seed: {error}") from None
+        stored = [seed / name for name in (RESULT, CHECKPOINT) if os.path.exists(seed / name)]
+        if not stored and os.path.isdir(seed):
+            raise InputError(f"{seed} holds neither {RESULT} nor {CHECKPOINT}")
+        verify(path := stored[0] if stored else seed)
         return path
 
-    return read_state(problem, problem.team.on_root(located))
+    def read(path: Path) -> State:
+        try:
+            return read_state(problem, path)
+        except (OSError, KeyError):
+            raise InputError(f"{path} holds no self-energy, or was replaced as it was read") from None
+
+    try:
+        path = problem.team.on_root(located)
+        state = problem.team.on_each(lambda: read(path))
+        if len(set(problem.team.gather((state.beta, state.mu, state.margin)))) > 1:
+            raise InputError(f"{path} was replaced as it was read, by a job that is still running")
+    except InputError as error:
+        raise InputError(f"solver.seed: {error}") from None
+    return state
 
 
 @timed("output")
@@ -40,9 +49,7 @@ def read_state(problem: Problem, path: Path) -> State:
     with open_to_read(path) as file:
         stored, mesh = file["self_energy"], Mesh(tuple(file.attrs["mesh"]))
         if stored.shape[1] != problem.orbitals:
-            raise InputError(
-                f"solver.seed: {path} has {stored.shape[1]} orbitals, and this model {problem.orbitals}"
-            )
+            raise InputError(f"{path} has {stored.shape[1]} orbitals, and this model {problem.orbitals}")
         below, remainder = np.divmod(
             problem.mesh.points[problem.zone.points] * mesh.shape, problem.mesh.shape
         )

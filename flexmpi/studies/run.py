@@ -11,12 +11,13 @@ from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Job
 from flexmpi.kernels.channel import check_channels, solve_channel
 from flexmpi.parallel import stack
+from flexmpi.storage.identity import identity_of
 from flexmpi.storage.summary import Summary
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.memory import require_memory
 from flexmpi.studies.report import channel_heading, job_lines
 from flexmpi.studies.sizes import Sizes
-from flexmpi.studies.workspace import Workspace, identity_of
+from flexmpi.studies.workspace import Workspace
 
 
 def run_job(job: Job, folder: Path, controls: Controls) -> Summary:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,41 +13,21 @@ from flexmpi.errors import FlexError, NotConverged, Stopped
 from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
-from flexmpi.job.spec import Channel, Job
+from flexmpi.job.spec import Job
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.model.records import to_record
 from flexmpi.parallel import stack, timing
 from flexmpi.storage import layout
 from flexmpi.storage.channels import arrange, stored_channels
-from flexmpi.storage.folder import CHECKPOINT, RESULT, Identity, claim, digest, locked, write_summary
+from flexmpi.storage.folder import CHECKPOINT, RESULT, Identity, claim, locked, write_summary
+from flexmpi.storage.identity import channel_key, identity_of  # noqa: F401
 from flexmpi.storage.restart import read_seed, read_state
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import Summary, solution_summary
 from flexmpi.storage.writer import write
 from flexmpi.studies.controls import Controls
 
-
-def identity_of(job: Job, command: str) -> Identity:
-    """Everything that the FLEX solution depends on. Channels may come and go."""
-    model = to_record(job.model)
-    return {
-        "command": command,
-        "model.filling": model.pop("filling"),
-        "model": digest(model),
-        "grid.mesh": job.grid.mesh,
-        "grid.temperature": float(f"{job.grid.temperature:.12g}") if command == "run" else None,
-        "grid.accuracy": job.grid.accuracy,
-        "grid.omega_max": job.grid.omega_max,
-        "solver.method": job.solver.method,
-        "solver.tolerance": job.solver.tolerance,
-    }
-
-
-def channel_key(job: Job, channel: Channel) -> str:
-    """Equal for channels with equal results. Defaults are left out, so a new setting changes no key."""
-    defaults = asdict(Channel("")) | {"q_written": channel.q_written}
-    settings = {name: value for name, value in asdict(channel).items() if value != defaults[name]}
-    return digest(settings | {"eigen_tolerance": job.solver.eigen_tolerance})
+_SETTLED = 1e-4  # a residual, over the energy scale, at which an iteration has chosen its branch
 
 
 class Workspace(Observer):
@@ -60,6 +41,8 @@ class Workspace(Observer):
         self.summary: Summary = {}  # of FLEX, once it is stored
         self.channels: dict[int, Summary] = {}
         self._identity, self._controls, self._stored = identity, controls, set[str]()
+        self._seed: State | None = None
+        self._behind: State | None = None  # where the present iteration started, without its Σ
         self._iterations, self._clock = 0, timing.seconds()
         self._bytes_before = self.team.bytes_sent
         self._iteration_pace, self._product_pace = timing.Pace(), timing.Pace()
@@ -68,6 +51,8 @@ class Workspace(Observer):
     def opened(self) -> Iterator[None]:
         """Hold the folder, and leave in summary.json how the work inside ended."""
         with locked(self.team, self.folder, self._controls.patience):
+            if self._controls.overwrite:  # the seed may be unfit, or be what is about to be removed
+                self._seed = self._read_seed()
             self._stored = self.team.on_root(
                 lambda: claim(self.folder, self._identity, self._controls.overwrite, self.say)
             )
@@ -75,6 +60,7 @@ class Workspace(Observer):
                 self._take_up_result()
             elif CHECKPOINT in self._stored:
                 self.history = self.team.on_root(lambda: self._read(CHECKPOINT, "history"))
+            self.report("running")  # or a kill would leave the last run's verdict standing
             try:
                 yield
             except FlexError as error:
@@ -86,11 +72,10 @@ class Workspace(Observer):
 
     def start(self) -> tuple[State | None, bool]:
         """The best state to iterate from, and whether it is this job's own."""
-        for name in (RESULT, CHECKPOINT):
-            if name in self._stored:
-                return read_state(self.problem, self.folder / name), True
-        seed = self.job.solver.seed
-        return (None if seed is None else read_seed(self.problem, seed)), False
+        own = [read_state(self.problem, self.folder / name) for name in self._stored]
+        state, self._seed = own[0] if own else self._seed or self._read_seed(), None
+        self._behind = state and _without_fields(state)
+        return state, bool(own)
 
     def say(self, line: str) -> None:
         self._controls.progress.say(line)
@@ -109,10 +94,8 @@ class Workspace(Observer):
         self._stop_if_asked(solution)
 
     def reached(self, solution: Solution) -> None:
-        tree = layout.state_tree(self.problem, solution.state)
-        write(
-            self.team, self.folder / CHECKPOINT, tree | {"identity": self._identity, "history": self.history}
-        )
+        self._store_checkpoint(solution.state)
+        self._behind = _without_fields(solution.state)
 
     def store_solution(self, solution: Solution, **findings: Any) -> None:
         self.summary = solution_summary(solution) | findings
@@ -164,11 +147,27 @@ class Workspace(Observer):
 
     def _stop_if_asked(self, unfinished: Solution | None) -> None:
         if reason := self._controls.stop.reason(self.team):
-            if unfinished is not None and not self.summary:
-                self.reached(unfinished)
+            if unfinished is not None and not self.summary and self._leads_on(unfinished):
+                jumped_at = self._behind.jumped_at if self._behind else None
+                self._store_checkpoint(replace(unfinished.state, jumped_at=jumped_at))
             raise Stopped(
                 f"stopped by {reason}. The work so far is in {self.folder}, and the same command resumes it."
             )
+
+    def _leads_on(self, unfinished: Solution) -> bool:
+        """Whether resuming from it ends where going on would. If not, the last checkpoint stays.
+
+        Cooling can tell a change of branch, by a margin that widens, only from a whole step.
+        """
+        behind, state = self._behind, unfinished.state
+        if behind is None:
+            return math.isfinite(unfinished.residual)
+        settled = unfinished.residual < _SETTLED * self.problem.energy_scale
+        return settled and (state.beta <= behind.beta or state.margin <= behind.margin)
+
+    def _store_checkpoint(self, state: State) -> None:
+        about = {"identity": self._identity, "history": self.history}
+        write(self.team, self.folder / CHECKPOINT, layout.state_tree(self.problem, state) | about)
 
     def _take_up_result(self) -> None:
         """Put the stored channels in this job's order, and set aside those that it no longer has."""
@@ -181,3 +180,10 @@ class Workspace(Observer):
     def _read(self, name: str, record: str) -> Any:
         with open_to_read(self.folder / name) as file:
             return read_json(file, record)
+
+    def _read_seed(self) -> State | None:
+        return None if self.job.solver.seed is None else read_seed(self.problem, self.job.solver.seed)
+
+
+def _without_fields(state: State) -> State:
+    return replace(state, sigma_kabw=state.sigma_kabw[:0].copy())

@@ -1,0 +1,42 @@
+"""What makes a job, or a channel, the same as a stored one. Stored files depend on every value here."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from flexmpi.job.spec import Channel, Job
+from flexmpi.model.records import to_record
+from flexmpi.storage.folder import Identity, digest
+
+
+def identity_of(job: Job, command: str) -> Identity:
+    """Everything that the FLEX solution depends on. Channels may come and go."""
+    model = _rounded(to_record(job.model))
+    return {
+        "command": command,
+        "model.filling": model.pop("filling"),
+        "model": digest(model),
+        "grid.mesh": job.grid.mesh,
+        "grid.temperature": float(f"{job.grid.temperature:.12g}") if command == "run" else None,
+        "grid.accuracy": job.grid.accuracy,
+        "grid.omega_max": job.grid.omega_max,
+        "solver.method": job.solver.method,
+        "solver.tolerance": job.solver.tolerance,
+    }
+
+
+def channel_key(job: Job, channel: Channel) -> str:
+    """Equal for channels with equal results. Defaults are left out, so a new setting changes no key."""
+    defaults = asdict(Channel("")) | {"q_written": channel.q_written}
+    settings = {name: value for name, value in asdict(channel).items() if value != defaults[name]}
+    return digest(settings | {"eigen_tolerance": job.solver.eigen_tolerance})
+
+
+def _rounded(record: Any) -> Any:
+    """Unit conversions and the repair of symmetry leave last digits that vary from machine to machine."""
+    if isinstance(record, dict):
+        return {key: _rounded(value) for key, value in record.items()}
+    if isinstance(record, list):
+        return [_rounded(value) for value in record]
+    return round(record, 11) + 0.0 if isinstance(record, float) else record
