@@ -35,8 +35,8 @@ def signals_caught() -> Iterator[None]:
         late = [number for number in _received if number in before]
         if before:
             _received.clear()
-    for number in late:
-        signal.raise_signal(number)
+    for unanswered in late:
+        signal.raise_signal(unanswered)
 
 
 def _catch(*more: signal.Signals) -> dict[signal.Signals, Any]:

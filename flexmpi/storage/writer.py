@@ -161,7 +161,7 @@ def _fill(team: Team, dataset: Any, field: Field) -> None:
     blocks = math.ceil(16 * math.prod(field.shape) / team.size / _BLOCK_BYTES)
     for block in range(blocks):
         rows = share(field.shape[0], blocks * team.size, team.rank * blocks + block)
-        values = np.ascontiguousarray(field.rows(np.array(rows, int)), field.dtype)
+        values: np.ndarray = np.ascontiguousarray(field.rows(np.array(rows, int)), field.dtype)
         in_file, in_memory = dataset.id.get_space(), h5py.h5s.create_simple(values.shape)
         if rows:
             in_file.select_hyperslab((rows.start, *(0 for _ in field.shape[1:])), values.shape)
