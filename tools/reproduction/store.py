@@ -14,6 +14,7 @@ from flexmpi.storage.result import Result
 
 JOBS = Path(__file__).parents[2] / "jobs" / "paper"
 Changes = Mapping[str, Any]
+Row = dict[str, Any]  # of a sweep's table
 
 
 class Store:
@@ -35,9 +36,20 @@ class Store:
         found = flexmpi.find_tc(self.job(name, changes), self._place(name, "tc", changes)).summary["tc"]
         return found and found["kelvin"]
 
+    def sweep(self, name: str) -> list[Row]:
+        return flexmpi.sweep(self.job(name, {}), self.folder / name)
+
+    def axes(self, name: str) -> Mapping[str, Sequence[Any]]:
+        sweep = self.job(name, {}).sweep
+        return sweep.axes if sweep else {}
+
     def _place(self, name: str, command: str, changes: Changes) -> Path:
         words = [command, *(f"{key.split('.')[-1]}={value}" for key, value in sorted(changes.items()))]
         return self.folder / name / re.sub(r"[^\w=.,-]", "", ",".join(words))
+
+
+def at(rows: Sequence[Row], wanted: Changes) -> list[Row]:
+    return [row for row in rows if all(row[column] == value for column, value in wanted.items())]
 
 
 def leading(result: Result, channel: int = 0) -> float:
