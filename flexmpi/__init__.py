@@ -16,6 +16,7 @@ _HOMES = {
     "load_job": "flexmpi.job.read",
     "run": "flexmpi.api",
     "find_tc": "flexmpi.api",
+    "plot": "flexmpi.plots.api",
     "open_result": "flexmpi.storage.result",
 }
 __all__ = ["FlexError", "InputError", "NotConverged", "Stopped", *_HOMES]

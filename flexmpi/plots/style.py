@@ -11,7 +11,9 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib import cycler
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from flexmpi.errors import InputError
 
@@ -57,6 +59,15 @@ def panels(
     """A figure and its axes[row, column]. `size` is that of a panel in inches: one journal column."""
     figure = Figure(figsize=(columns * size[0], rows * size[1]), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """100, 200, 500 in place of powers of ten. Call it once the data are drawn."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else np.arange(1, 10)
+    axis.set_major_locator(LogLocator(subs=tuple(steps)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def literal(text: object) -> str:

@@ -22,6 +22,7 @@ class ChannelResult:
 
     def __init__(self, result: Result, group: Any) -> None:
         self.summary: dict[str, Any] = read_json(group, "summary")
+        self.index = int(group.name.rpartition("/")[2])  # among the job's channels
         self.kind: str = self.summary["kind"]
         self.q = np.array(self.summary["q"], float)
         self.eigenvalues: np.ndarray = group["eigenvalues"][()]
