@@ -16,6 +16,9 @@ _HOMES = {
     "load_job": "flexmpi.job.read",
     "run": "flexmpi.api",
     "find_tc": "flexmpi.api",
+    "sweep": "flexmpi.api",
+    "converge": "flexmpi.api",
+    "open_sweep": "flexmpi.storage.sweeps",
     "plot": "flexmpi.plots.api",
     "open_result": "flexmpi.storage.result",
 }

@@ -13,9 +13,13 @@ from flexmpi.job.spec import Job
 from flexmpi.parallel.launch import team_for
 from flexmpi.parallel.stopping import Stop, signals_caught
 from flexmpi.storage.result import Result, open_result
+from flexmpi.storage.table import Row
 from flexmpi.studies.controls import Controls
+from flexmpi.studies.converge import plan_convergence
+from flexmpi.studies.plan import plan_sweep
 from flexmpi.studies.progress import Progress
 from flexmpi.studies.run import run_job
+from flexmpi.studies.sweep import require_done, run_plan
 from flexmpi.studies.tc import search_tc
 
 T = TypeVar("T")
@@ -51,6 +55,49 @@ def find_tc(
 ) -> Result:
     """Find where the first channel's leading eigenvalue reaches 1; see `summary["tc"]` of the result."""
     return _carry_out(_with_result(search_tc), job, out, comm, overwrite, walltime, progress)
+
+
+def sweep(
+    job: JobSource,
+    out: Folder,
+    *,
+    comm: Any = None,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    progress: bool = False,
+) -> list[Row]:
+    """Solve each point of the job's [sweep], and return the rows of sweep.csv.
+
+    If points fail, NotConverged is raised once the others are done; `open_sweep` still gives the table.
+    """
+
+    def study(job: Job, folder: Path, controls: Controls) -> list[Row]:
+        return require_done(run_plan(plan_sweep(job), folder, controls), folder)
+
+    return _carry_out(study, job, out, comm, overwrite, walltime, progress)
+
+
+def converge(
+    job: JobSource,
+    out: Folder,
+    *,
+    tc: bool = False,
+    vary: Mapping[str, Any] | None = None,
+    comm: Any = None,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    progress: bool = False,
+) -> list[Row]:
+    """Change the mesh, the basis accuracy and the displacement range in turn, or the keys in `vary`.
+
+    Returns the rows of converge.csv: of Tc if `tc` is set or the job has no temperature, else of λ.
+    """
+
+    def study(job: Job, folder: Path, controls: Controls) -> list[Row]:
+        plan = controls.team.on_root(lambda: plan_convergence(job, tc, vary or {}))
+        return require_done(run_plan(plan, folder, controls), folder)
+
+    return _carry_out(study, job, out, comm, overwrite, walltime, progress)
 
 
 def _with_result(study: Callable[[Job, Path, Controls], Any]) -> Callable[[Job, Path, Controls], Result]:

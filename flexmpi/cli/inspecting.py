@@ -10,6 +10,7 @@ from typing import Any
 from flexmpi.errors import InputError
 from flexmpi.parallel.launcher import speaks
 from flexmpi.studies.report import summary_lines
+from flexmpi.studies.sweep_report import table_lines
 
 
 def add_commands(commands: Any) -> None:
@@ -29,10 +30,12 @@ def add_commands(commands: Any) -> None:
 
 def _show(arguments: argparse.Namespace) -> None:
     from flexmpi.storage.result import open_summary
+    from flexmpi.storage.sweeps import is_sweep, table
 
     summary = open_summary(arguments.folder)
+    lines = table_lines(table(arguments.folder, summary)) if is_sweep(summary) else summary_lines(summary)
     if speaks():
-        print(*filter(None, [summary.get("title")]), *summary_lines(summary), sep="\n")
+        print(*filter(None, [summary.get("title")]), *lines, sep="\n")
 
 
 def _init(arguments: argparse.Namespace) -> None:

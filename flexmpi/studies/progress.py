@@ -20,6 +20,10 @@ class Progress:
         # mpirun gives its ranks a terminal even when its own output goes to a file.
         self._is_terminal = stream is not None and stream.isatty() and find_launcher() is None
 
+    @property
+    def is_silent(self) -> bool:
+        return self._stream is None
+
     def say(self, line: str) -> None:
         self._write(line + "\n")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 from flexmpi.errors import InputError, NotConverged
@@ -20,8 +21,10 @@ from flexmpi.studies.sizes import Sizes
 from flexmpi.studies.workspace import Workspace
 
 
-def run_job(job: Job, folder: Path, controls: Controls) -> Summary:
-    """Do whatever of the job its folder does not hold yet."""
+def run_job(
+    job: Job, folder: Path, controls: Controls, shortcut: Callable[[Workspace], Solution | None] | None = None
+) -> Summary:
+    """Do whatever of the job its folder does not hold yet. A `shortcut` to FLEX is tried before cooling."""
     if (temperature := job.grid.temperature) is None:
         raise InputError("grid.temperature: is missing; give it, or grid.beta")
     problem = prepared(job, temperature, controls)
@@ -30,9 +33,11 @@ def run_job(job: Job, folder: Path, controls: Controls) -> Summary:
         solution = None
         if not workspace.summary:
             start, resuming = workspace.start()
-            if start is not None:
+            if shortcut is not None and not resuming:
+                solution = shortcut(workspace)
+            if start is not None and solution is None:
                 workspace.say(f"{'resuming' if resuming else 'seeded'} from T = {1 / start.beta:.5g}")
-            solution = solve(problem, temperature, start, workspace, resuming)
+            solution = solution or solve(problem, temperature, start, workspace, resuming)
             workspace.store_solution(solution)
         return finish(workspace, solution)
 

@@ -22,8 +22,8 @@ from flexmpi.studies.workspace import Workspace, channel_key, identity_of
 _HOTTEST = 64  # in units of the band width
 
 
-def search_tc(job: Job, folder: Path, controls: Controls) -> Summary:
-    """The folder's result is that at one end of the final bracket, or at the floor."""
+def search_tc(job: Job, folder: Path, controls: Controls, near: float | None = None) -> Summary:
+    """The folder's result is that at one end of the final bracket, or at the floor. `near` is a guess."""
     if not job.channels:
         raise InputError("channels: is missing, and tc needs one to follow")
     followed = replace(job.channels[0], count=1, left=False, susceptibility=False)
@@ -31,10 +31,10 @@ def search_tc(job: Job, folder: Path, controls: Controls) -> Summary:
     identity = identity_of(job, "tc") | {"channels.0": channel_key(job, followed), "tc": asdict(job.tc)}
     workspace = Workspace(job, problem, folder, identity, controls)
     with workspace.opened():
-        return finish(workspace, None if workspace.summary else _search(workspace, followed))
+        return finish(workspace, None if workspace.summary else _search(workspace, followed, near))
 
 
-def _search(workspace: Workspace, channel: Channel) -> Solution:
+def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solution:
     job, problem = workspace.job, workspace.problem
     floor = job.tc.floor or problem.default_floor
     hot = max(problem.energy_scale / 32, floor)
@@ -42,7 +42,7 @@ def _search(workspace: Workspace, channel: Channel) -> Solution:
         hot = min(hot, channel.window.fluctuating / (4 * math.pi))
     points = [Point(**entry) for entry in workspace.history.get("points", [])]
     state, resuming = workspace.start()
-    first = hot if state is None or resuming else max(min(1 / state.beta, hot), floor)
+    first = max(min(near or (hot if state is None or resuming else 1 / state.beta), hot), floor)
     solution = None
     while temperature := next_temperature(points, hot, floor, job.tc.precision) if points else first:
         if temperature > _HOTTEST * problem.energy_scale:

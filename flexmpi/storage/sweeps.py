@@ -1,0 +1,108 @@
+"""A folder of many points: its list of them, the record that each leaves, and the table of all.
+
+A point's record is written by whoever solved it, so the table can be made at any time, by anyone.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from flexmpi.errors import InputError
+from flexmpi.storage.folder import read_summary
+from flexmpi.storage.sealed import FORMAT
+from flexmpi.storage.summary import Summary
+from flexmpi.storage.table import Row
+from flexmpi.storage.writer import write_text
+
+POINTS, _RECORD = "points", "point.json"
+Record = dict[str, Any]
+
+_NAMES = ("symmetry", "name", "parity")
+_MOMENTUM = ("q1", "q2", "q3")
+_COLUMNS = {
+    "run": (
+        *("temperature", "kelvin", "mu", "stoner_magnetic", "stoner_density", "jumped_at"),
+        *("channel", "kind", *_MOMENTUM, "state", "real", "imag", *_NAMES, "susceptibility"),
+    ),
+    "tc": ("tc", "tc_kelvin", "tc_low", "tc_high", "jumped_at", "kind", *_MOMENTUM, *_NAMES),
+}
+
+
+def open_sweep(path: str | os.PathLike[str]) -> list[Row]:
+    """The table of a sweep or a convergence study, as far as it has got. Empty cells are None."""
+    summary = read_summary(Path(path))
+    if summary is None or not is_sweep(summary):
+        raise InputError(f"{path} holds no sweep and no convergence study")
+    return table(Path(path), summary)
+
+
+def is_sweep(summary: Summary) -> bool:
+    return summary.get("format") == FORMAT and "points" in summary and "study" in summary
+
+
+def write_record(folder: Path, record: Record) -> None:
+    write_text(folder / _RECORD, json.dumps(record, indent=1) + "\n")
+
+
+def read_record(folder: Path, key: str) -> Record:
+    """How the point with this key ended. One whose job has been edited since is missing."""
+    try:
+        record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        record = None
+    return record if isinstance(record, dict) and record.get("key") == key else {"status": "missing"}
+
+
+def findings(summary: Summary) -> list[Row]:
+    """The rows for one point: one for Tc, or one for each eigenvalue."""
+    if "tc" in summary:
+        common = {"kind": summary["followed"], "jumped_at": summary["jumped_at"]}
+        if (tc := summary["tc"]) is None:
+            return [common | {"message": summary["reason"]}]
+        found = {"tc": tc["value"], "tc_kelvin": tc["kelvin"], "message": tc.get("note")}
+        found |= dict(zip(("tc_low", "tc_high"), tc["bracket"], strict=True))
+        return [common | found | _momentum(tc["q"]) | {name: tc[name] for name in _NAMES}]
+    common = {name: summary[name] for name in ("temperature", "kelvin", "mu", "jumped_at")}
+    common |= {f"stoner_{kind}": factor for kind, factor in summary["stoner"].items()}
+    common |= {f"n_{name}": n for name, n in zip(summary["orbitals"], summary["occupations"], strict=True)}
+    return [
+        common
+        | {"channel": index, "kind": channel["kind"], "susceptibility": channel.get("susceptibility")}
+        | _momentum(channel["q"])
+        | {"state": rank, **{name: state[name] for name in ("real", "imag", *_NAMES)}}
+        for index, channel in enumerate(summary["channels"])
+        for rank, state in enumerate(channel["eigenvalues"])
+    ] or [common]
+
+
+def table(folder: Path, summary: Summary) -> list[Row]:
+    rows = []
+    for point in summary["points"]:
+        record = read_record(folder / point["folder"], point["key"])
+        about = point["values"] | {"status": record["status"], "folder": point["folder"]}
+        rows += [about | found for found in record.get("rows", [{}])]
+    columns = [*summary["points"][0]["values"], "status", *_COLUMNS[summary["command"]]]
+    columns += dict.fromkeys(name for row in rows for name in row if name.startswith("n_"))
+    if summary["study"] == "converge":
+        _add_changes(rows, summary["reference"], "tc" if summary["command"] == "tc" else "real")
+        columns.append("change")
+    return [{name: row.get(name) for name in (*columns, "message", "folder")} for row in rows]
+
+
+def _momentum(q: list[float]) -> Row:
+    return dict(zip(_MOMENTUM, map(float, q), strict=False))
+
+
+def _add_changes(rows: list[Row], reference: str, column: str) -> None:
+    """Relative to the same state of the job as written."""
+
+    def state(row: Row) -> tuple[Any, Any]:
+        return row.get("channel"), row.get("state")
+
+    written = {state(row): row.get(column) for row in rows if row["folder"] == reference}
+    for row in rows:
+        if row.get(column) is not None and written.get(state(row)):
+            row["change"] = row[column] / written[state(row)] - 1
