@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import sys
 import time
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+
+from matplotlib.figure import Figure
 
 from flexmpi import FlexError, InputError
 from flexmpi.parallel.launch import team_for
 from flexmpi.parallel.team import Team
+from flexmpi.plots.style import save, styled
 
 
 def main(team: Team) -> None:
-    from flexmpi.plots.style import styled  # after MPI has started
+    # These load h5py, which would start MPI unchecked if it came before the team.
     from reproduction.parts import PARTS
     from reproduction.store import Store
 
@@ -31,25 +35,36 @@ def main(team: Team) -> None:
     store = Store(arguments.out, arguments.set)
     for part in arguments.parts or PARTS:
         team.on_root(partial(print, f"{part}: working", flush=True))
-        started = time.process_time()
         with styled():
-            made = PARTS[part](store)
-            seconds = float(team.sum(time.process_time() - started))
-            team.on_root(partial(_write, made, arguments.out, part, seconds))
+            with _charged(team, arguments.out / "cpu_seconds.csv", part):
+                made = PARTS[part](store)
+            team.on_root(partial(_write, made, arguments.out, part))
 
 
-def _write(made: Any, folder: Path, part: str, seconds: float) -> None:
-    """A table or a figure, and the CPU time of all ranks, added to that of earlier runs."""
-    from flexmpi.plots.style import save
+@contextlib.contextmanager
+def _charged(team: Team, ledger: Path, part: str) -> Iterator[None]:
+    """Add a line with the CPU time of all ranks, also for work that is stopped and will be resumed."""
+    started = time.process_time()
 
+    def add(seconds: float) -> None:
+        with contextlib.suppress(OSError), ledger.open("a") as file:
+            print(f"{part},{seconds:.1f}", file=file)
+
+    try:
+        yield
+    except FlexError:  # raised on every rank, unlike other errors
+        team.on_root(partial(add, team.sum(time.process_time() - started)))
+        raise
+    team.on_root(partial(add, team.sum(time.process_time() - started)))
+
+
+def _write(made: Figure | str, folder: Path, part: str) -> None:
     if isinstance(made, str):
         path = folder / f"{part}.md"
         path.write_text(made, encoding="utf-8")
     else:
         path, _ = save(made, folder / (f"fig{int(part):02d}" if part.isdigit() else part), dpi=110)
-    with (folder / "cpu_seconds.csv").open("a") as ledger:
-        print(f"{part},{seconds:.1f}", file=ledger)
-    print(f"{part}: wrote {path} after {seconds:.0f} s of CPU time", flush=True)
+    print(f"{part}: wrote {path}", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from reproduction.store import COPPER_ONLY, Changes, Store, leading
 from reproduction.tables import table
 
 _COLD = {"grid.beta": 1024}
+_HEADING = ("n_d", "1 − magnetic Stoner factor", "λ_d", "Changed branch at β")
 _SWEEPS: dict[str, Changes] = {f"tc_{name}": {} for name in ("t_pp", "epsilon", "U_pp", "U_pd", "U_dd")}
 _SWEEPS["tc_copper_only"] = COPPER_ONLY
 
@@ -21,7 +22,8 @@ def every_filling(store: Store) -> str:
         differences.append(abs(warm["real"] - leading(cold)))
         rows.append([f"{warm['model.filling']:.2f}", *_figures(cold), f"{differences[-1]:.0e}"])
     heading = ["Filling", *_HEADING, "λ_d, warm start − cold"]
-    return f"{table(heading, rows)}\nAll {len(rows)} converged. The largest difference is {max(differences):.1e}.\n"
+    verdict = f"All {len(rows)} converged. The largest difference is {max(differences):.1e}."
+    return f"{table(heading, rows)}\n{verdict}\n"
 
 
 def every_parameter_set(store: Store) -> str:
@@ -34,9 +36,6 @@ def every_parameter_set(store: Store) -> str:
             name = ", ".join(f"{key.split('.')[-1]} = {value}" for key, value in changes.items())
             rows.append([name, *_figures(store.run("standard", {**_COLD, **changes}))])
     return f"{table(['Parameters', *_HEADING], rows)}\nAll {len(rows)} converged.\n"
-
-
-_HEADING = ("n_d", "1 − magnetic Stoner factor", "λ_d", "Changed branch at β")
 
 
 def _figures(result: Result) -> list[str]:

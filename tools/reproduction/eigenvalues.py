@@ -67,10 +67,9 @@ def conserving(store: Store) -> Figure:
 
 
 def _draw(axes: Axes, points: Sequence[Row], channel: int, label: str, **style: Any) -> None:
+    style.setdefault("marker", "o")
     rows = at(points, {"channel": channel, "state": 0})
-    axes.plot(
-        [row["kelvin"] for row in rows], [row["real"] for row in rows], label=label, **{"marker": "o"} | style
-    )
+    axes.plot([row["kelvin"] for row in rows], [row["real"] for row in rows], label=label, **style)
 
 
 def _filling(filling: float) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 from reproduction.store import COPPER_ONLY, Store, leading, parameters
 from reproduction.tables import eigenvalue, kelvin, table
 
-_TRUNCATED = {"kind": "singlet", "max_displacement": 2.24}
-_D_WAVE = {"kind": "singlet", "symmetry": "B1g"}
+_TRUNCATED: dict[str, Any] = {"kind": "singlet", "max_displacement": 2.24}
+_D_WAVE: dict[str, Any] = {"kind": "singlet", "symmetry": "B1g"}
 _INCOMMENSURATE = ["1/2", "7/16"]
 Rows = Iterator[tuple[str, str, str]]
 
@@ -29,7 +30,7 @@ def on_finer_meshes(store: Store) -> str:
 
 
 def _pairing(store: Store) -> Rows:
-    cutoffs = {
+    cutoffs: dict[str, tuple[dict[str, Any], str]] = {
         "cutoffs 0.5 and 50": ({"cutoff": {"fluctuating": 0.5, "instantaneous": 50}}, "1.0458"),
         "both cutoffs 50; ours has none": ({}, "1.0459"),
         "both cutoffs 0.5": ({"cutoff": 0.5}, "1.0439"),

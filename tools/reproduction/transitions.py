@@ -63,7 +63,7 @@ def copper_only(store: Store) -> Figure:
     return figure
 
 
-def _label(parameter: str, value: float | str) -> str:
+def _label(parameter: str, value: object) -> str:
     return f"${_SYMBOLS[parameter]}$ = {value}"
 
 
@@ -73,8 +73,9 @@ def _draw_over_filling(axes: Axes, points: Sequence[Row], label: str, **style: A
 
 def _draw(axes: Axes, x: Sequence[float], points: Sequence[Row], label: str, **style: Any) -> None:
     kelvin = [point["tc_kelvin"] or math.nan for point in points]
-    (line,) = axes.plot(x, kelvin, label=label, **{"marker": "o"} | style)
-    absent = [place for place, point in zip(x, points, strict=True) if not point["tc"]]
+    style.setdefault("marker", "o")
+    (line,) = axes.plot(x, kelvin, label=label, **style)
+    absent = [place for place, point in zip(x, points, strict=True) if not point["tc_kelvin"]]
     axes.plot(absent, [0] * len(absent), "v", color=line.get_color(), fillstyle="none", clip_on=False)
 
 

@@ -51,11 +51,11 @@ def orbital_antiferromagnet_in_space(store: Store) -> Figure:
 
 
 def orbital_antiferromagnet_in_frequency(store: Store) -> Figure:
-    omega, phi = _in_frequency(store, _ORBITAL_ANTIFERROMAGNET, highest=1.5)
+    omega, phi = _in_frequency(store, _ORBITAL_ANTIFERROMAGNET, highest=0.5)
     figure, ((left, right),) = panels(1, 2)
     _draw_components(left, omega, phi.real, r"Re $\phi$")
     _draw_components(right, omega, phi.imag, r"Im $\phi$")
-    left.legend()
+    right.legend()
     return figure
 
 
