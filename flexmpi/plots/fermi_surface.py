@@ -75,7 +75,7 @@ class FermiSurface:
         remaining = iter(colors)
         for axes, kz, cut in zip(row, self._heights, self._cuts, strict=True):
             zone_axes(axes, self._geometry)
-            axes.set_title(title + (f", $k_z$ = {kz:g} of the top" if len(self._cuts) > 1 else ""))
+            axes.set_title(title + (rf", $k_z$ = {kz:g}$\,k_\mathrm{{top}}$" if len(self._cuts) > 1 else ""))
             if self._geometry.dimension == 1:
                 self._dispersion(axes)
             for sheet, rgb in zip(cut, remaining, strict=False):

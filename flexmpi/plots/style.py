@@ -42,6 +42,8 @@ _SETTINGS = {
     "ytick.right": True,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
+    "savefig.bbox": "tight",
+    "savefig.pad_inches": 0.05,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
 

@@ -60,7 +60,7 @@ class MeshPlane:
             reach = margin * np.abs(geometry.corners()).max(axis=0)
             self._box = np.array([-reach, reach]) if window is None else window
             x, y = np.linspace(*self._box, 2 * _PIXELS + 1)[1::2].T
-            pixels = np.stack(np.meshgrid(x, y), axis=-1)
+            pixels = np.stack(np.meshgrid(x, y), axis=-1) - layer / shape[2] * geometry.reciprocal[2, :2]
             points = _nearest(pixels, geometry.reciprocal[:2, :2] / shape[:2, None]) @ np.eye(2, 3, dtype=int)
             points[..., 2] = layer
         self.k = points / shape
