@@ -53,13 +53,16 @@ def _basis_size(octave: int, accuracy: float) -> int:
 
 def _irreducible(small: Problem, momenta: int) -> int:
     """Burnside's count: the mean number of momenta that an operation leaves in place."""
-    mesh, zone = small.mesh, small.zone
-    power = math.log(momenta) / math.log(mesh.size) if momenta > 1 else 1
-    fixed = [
-        np.sum(mesh.rotated((-1 if reverses else 1) * op.momentum_rotation) == np.arange(mesh.size))
-        for op, reverses in zip(zone.operations, zone.reverses, strict=True)
-    ]
-    return math.ceil(np.mean(np.array(fixed) ** power))
+    mesh, zone, fixed = small.mesh, small.zone, []
+    axes = np.array(mesh.shape) > 1
+    for op, reverses in zip(zone.operations, zone.reverses, strict=True):
+        rotation = (-1 if reverses else 1) * op.momentum_rotation
+        # Points, lines or planes stay in place, and grow with the mesh as their dimension says.
+        moved = np.linalg.matrix_rank((rotation - np.eye(3)) * np.outer(axes, axes)) / max(1, axes.sum())
+        fixed.append(
+            np.sum(mesh.rotated(rotation) == np.arange(mesh.size)) * (momenta / mesh.size) ** (1 - moved)
+        )
+    return math.ceil(np.mean(fixed))
 
 
 def _distinct_pairs(small: Problem) -> int:

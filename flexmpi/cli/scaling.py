@@ -1,0 +1,89 @@
+"""The command `scaling`."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import io
+import re
+import shlex
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from flexmpi.cli.options import add_job_arguments
+from flexmpi.errors import InputError
+from flexmpi.parallel.launcher import find_launcher
+
+# A heading, the key of its column, and its format.
+_TABLE = (
+    ("ranks", "ranks", "d"),
+    ("mesh", "mesh", "s"),
+    ("seconds", "seconds", ".2f"),
+    ("FFT", "fft", ".2f"),
+    ("dense", "dense_algebra", ".2f"),
+    ("comm.", "communication", ".2f"),
+    ("output", "output", ".2f"),
+    ("other", "other", ".2f"),
+    ("start-up", "start_up", ".2f"),
+    ("efficiency", "efficiency", ".0%"),
+    ("of iterations", "iteration_efficiency", ".0%"),
+    ("of products", "product_efficiency", ".0%"),
+    ("MB per rank", "megabytes", ".0f"),
+)
+
+
+def add_commands(commands: Any) -> None:
+    about = "time a job on several numbers of ranks, as a table and a plot"
+    parser = commands.add_parser("scaling", help=about, description=f"{about}. Start it without a launcher.")
+    add_job_arguments(parser)
+    add = parser.add_argument
+    add("--ranks", type=_counts, required=True, metavar="N,N,...", help="such as 1,2,4,8")
+    add("--weak", action="store_true", help="let the mesh grow with the ranks, from the job's on the fewest")
+    add("--launcher", type=_launcher, default="mpirun -n {ranks}", help="by default '%(default)s'")
+    add("--out", metavar="DIR", type=Path, help="the output folder; by default results/<job's name>-scaling")
+    add("--overwrite", action="store_true", help="measure again what the folder holds")
+    parser.set_defaults(action=_scaling)
+
+
+def _counts(text: str) -> list[int]:
+    if not re.fullmatch(r" *[1-9]\d{0,5}([, ]+[1-9]\d{0,5})* *", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of positive numbers such as 1,2,4")
+    return sorted({int(count) for count in re.findall(r"\d+", text)})
+
+
+def _launcher(text: str) -> str:
+    if not any("{ranks}" in word for word in shlex.split(text)):
+        raise argparse.ArgumentTypeError("it needs {ranks}, as in 'srun --mpi=pmix -n {ranks}'")
+    return text
+
+
+def _scaling(arguments: argparse.Namespace) -> None:
+    if (launcher := find_launcher()) is not None:
+        raise InputError(f"scaling launches its own runs, so start it without {launcher.name}")
+    from flexmpi.plots.scaling import plot_scaling
+    from flexmpi.storage.writer import write_text
+    from flexmpi.studies.scaling import ScalingStudy, measure
+
+    a = arguments
+    folder = a.out or Path("results", f"{a.job.stem}-{'weak-' * a.weak}scaling")
+    study = ScalingStudy(a.job, a.set, a.ranks, a.weak, a.launcher, a.petsc_options)
+    rows = measure(study, folder, a.overwrite, partial(print, flush=True))
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    write_text(folder / "scaling.csv", text.getvalue())
+    print("", *_table(rows), sep="\n")
+    plot_scaling(rows, a.weak, folder)
+    print(f"\nstored in {folder}: scaling.csv, scaling.png, scaling.pdf")
+
+
+def _table(rows: list[dict[str, Any]]) -> list[str]:
+    rows = [row | {"megabytes": row["peak_memory_bytes"] / 1e6} for row in rows]
+    columns = [
+        [heading, *("-" if row[key] is None else format(row[key], style) for row in rows)]
+        for heading, key, style in _TABLE
+    ]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(cells) for cells in zip(*padded, strict=True)]
