@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -115,6 +116,19 @@ class Team:
     def split(self, group: int) -> Team:
         """The ranks that name the same group."""
         return Team(None if self.comm is None else self.comm.Split(group, self.rank))
+
+    def free(self) -> None:
+        """Give back the communicator that `split` made."""
+        if self.comm is not None:
+            self.comm.Free()
+
+    def wait_for_all(self, meanwhile: Callable[[], None]) -> None:
+        """A barrier for a long wait, which leaves the processor to others."""
+        if self.size > 1:
+            arrival = self.comm.Ibarrier()
+            while not arrival.Test():
+                meanwhile()
+                time.sleep(0.02)
 
 
 def share(count: int, parts: int, part: int) -> range:

@@ -24,10 +24,10 @@ _NAMES = ("symmetry", "name", "parity")
 _MOMENTUM = ("q1", "q2", "q3")
 _COLUMNS = {
     "run": (
-        *("temperature", "kelvin", "mu", "stoner_magnetic", "stoner_density", "jumped_at"),
+        *("temperature", "kelvin", "mu", "stoner_magnetic", "stoner_density", "jumped"),
         *("channel", "kind", *_MOMENTUM, "state", "real", "imag", *_NAMES, "susceptibility"),
     ),
-    "tc": ("tc", "tc_kelvin", "tc_low", "tc_high", "jumped_at", "kind", *_MOMENTUM, *_NAMES),
+    "tc": ("tc", "tc_kelvin", "tc_low", "tc_high", "jumped", "kind", *_MOMENTUM, *_NAMES),
 }
 
 
@@ -58,14 +58,17 @@ def read_record(folder: Path, key: str) -> Record:
 
 def findings(summary: Summary) -> list[Row]:
     """The rows for one point: one for Tc, or one for each eigenvalue."""
+    common: Row = {
+        "jumped": int(summary["jumped_at"] is not None)
+    }  # where it was noticed depends on the steps
     if "tc" in summary:
-        common = {"kind": summary["followed"], "jumped_at": summary["jumped_at"]}
+        common["kind"] = summary["followed"]
         if (tc := summary["tc"]) is None:
             return [common | {"message": summary["reason"]}]
         found = {"tc": tc["value"], "tc_kelvin": tc["kelvin"], "message": tc.get("note")}
         found |= dict(zip(("tc_low", "tc_high"), tc["bracket"], strict=True))
         return [common | found | _momentum(tc["q"]) | {name: tc[name] for name in _NAMES}]
-    common = {name: summary[name] for name in ("temperature", "kelvin", "mu", "jumped_at")}
+    common |= {name: summary[name] for name in ("temperature", "kelvin", "mu")}
     common |= {f"stoner_{kind}": factor for kind, factor in summary["stoner"].items()}
     common |= {f"n_{name}": n for name, n in zip(summary["orbitals"], summary["occupations"], strict=True)}
     return [

@@ -1,4 +1,7 @@
-"""Where to try next, in the search for the highest temperature at which λ = 1."""
+"""Where to try next, in the search for the highest temperature at which λ = 1.
+
+Temperatures are rungs of one fixed ladder in ln T, so the last bracket does not depend on the way to it.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from dataclasses import dataclass
 
 _LONGEST_STEP = math.log(2)
 _FIRST_STEP = math.log(1.3)
+_ON_A_RUNG = 4e-4  # of their distance; less than the slack that they leave to the precision
 
 
 @dataclass(frozen=True)
@@ -43,43 +47,45 @@ def crossing(one: Point, other: Point) -> float | None:
 
 def next_temperature(points: list[Point], hot: float, floor: float, precision: float) -> float | None:
     """None when the search is over. Above `hot`, λ is taken to fall steadily."""
+    rung = 0.999 * math.log1p(precision)
     if pair := bracket(points):
-        return _within(*pair, points, precision)
+        return _within(*pair, points, rung)
     ordered = sorted(points, key=lambda point: -point.temperature)
     hottest, coldest = ordered[0], ordered[-1]
+    top, bottom = math.log(hottest.temperature), math.log(coldest.temperature)
     if hottest.is_ordered:
-        return hottest.temperature * math.exp(_step(ordered[:2], hot, precision))
-    # A start from a seed may lie beyond a maximum of λ.
+        return math.exp(rung * math.ceil((top + _step(ordered[:2], hot, rung)) / rung))
+    # A start from a guess may lie beyond a maximum of λ.
     rises = len(points) > 1 and (ordered[1].real or 0) > (hottest.real or 0)
-    if hottest.temperature < hot and not rises and (len(points) > 1 or coldest.temperature <= floor):
-        return 2 * hottest.temperature
-    if coldest.temperature <= floor:
+    at_floor = coldest.temperature <= floor
+    if hottest.temperature < hot and (at_floor or (len(points) > 1 and not rises)):
+        return math.exp(rung * math.ceil((top + _LONGEST_STEP) / rung))
+    if at_floor:
         return None
-    return max(floor, coldest.temperature * math.exp(-_step(ordered[::-1][:2], hot, precision)))
+    return max(floor, math.exp(rung * math.floor((bottom - _step(ordered[::-1][:2], hot, rung)) / rung)))
 
 
-def _step(nearest: list[Point], hot: float, precision: float) -> float:
+def _step(nearest: list[Point], hot: float, rung: float) -> float:
     """In ln T, a little past where the last two points put the crossing."""
     if len(nearest) == 1:
         return _LONGEST_STEP if nearest[0].temperature > hot / 2 else _FIRST_STEP
     if (guess := crossing(*nearest)) is None:
         return _LONGEST_STEP
-    return min(_LONGEST_STEP, 1.05 * abs(guess - math.log(nearest[0].temperature)) + precision / 2)
+    return min(_LONGEST_STEP, 1.05 * abs(guess - math.log(nearest[0].temperature)) + rung / 2)
 
 
-def _within(cold: Point, warm: Point, points: list[Point], precision: float) -> float | None:
+def _within(cold: Point, warm: Point, points: list[Point], rung: float) -> float | None:
     low, high = math.log(cold.temperature), math.log(warm.temperature)
-    width = 0.999 * math.log1p(precision)
-    if high - low <= width:
+    lowest, highest = math.ceil(low / rung + _ON_A_RUNG), math.floor(high / rung - _ON_A_RUNG)
+    if lowest > highest:
         return None
     # The two points nearest to λ = 1 know best, then the bracket's ends; otherwise bisect.
     nearest = sorted(points, key=lambda point: math.inf if point.real is None else abs(point.real - 1))[:2]
     guesses = (crossing(*nearest), crossing(cold, warm))
     guess = next((x for x in guesses if x is not None and low <= x <= high), (low + high) / 2)
-    if (before := bracket(points[:-3])) and math.log(before[1].temperature / before[0].temperature) < 2 * (
-        high - low
-    ):
+    before = bracket(points[:-3])
+    if before and math.log(before[1].temperature / before[0].temperature) < 2 * (high - low):
         guess = (low + high) / 2  # three steps have not halved the bracket
     # Step just across the crossing from the nearer end, which closes the bracket once it is near.
-    across = guess + width / 4 if guess - low < high - guess else guess - width / 4
-    return math.exp(min(max(across, low + width / 4), high - width / 4))
+    across = math.ceil(guess / rung) if guess - low < high - guess else math.floor(guess / rung)
+    return math.exp(rung * min(max(across, lowest), highest))

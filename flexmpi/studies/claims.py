@@ -48,6 +48,11 @@ class SharedStop(Stop):
         self.last_reason = reason or ("a signal" if team.on_root(self._flag.exists) else None)
         return self.last_reason
 
+    def pass_on_signal(self) -> None:
+        """For a rank that has no more to do."""
+        if self._own.reason(Team()) == "a signal":
+            self.stop_all()
+
     def stop_all(self) -> None:
         with contextlib.suppress(OSError):  # on a full disk the others will stop by themselves
             self._flag.mkdir()

@@ -18,7 +18,7 @@ from flexmpi.studies.progress import Progress
 from flexmpi.studies.run import run_job
 from flexmpi.studies.tc import search_tc
 
-_LOG = "log.txt"
+LOG = "log.txt"
 
 
 def solve_point(plan: Plan, point: Point, folder: Path, controls: Controls) -> Record:
@@ -30,9 +30,9 @@ def solve_point(plan: Plan, point: Point, folder: Path, controls: Controls) -> R
 
         def open_log() -> None:
             nonlocal log
-            with failures_named(home / _LOG):
+            with failures_named(home / LOG):
                 home.mkdir(parents=True, exist_ok=True)
-                file = open(home / _LOG, "a", encoding="utf-8")  # noqa: SIM115
+                file = open(home / LOG, "a", encoding="utf-8")  # noqa: SIM115
             stack.enter_context(contextlib.suppress(OSError))  # a full log must not end the job
             log = Progress(stack.enter_context(file))
 

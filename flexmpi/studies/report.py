@@ -92,6 +92,7 @@ def _tc_line(summary: Entry) -> str:
     if (tc := summary["tc"]) is None:
         return summary["reason"]
     line = f"Tc = {_temperature(tc['value'], tc['kelvin'])}: {_described(tc, summary['followed'])}"
+    line += f"; {tc['note']}" if "note" in tc else ""
     return line + "; the eigenvalue is complex, and only its real part reaches 1" * _is_complex(tc)
 
 

@@ -97,6 +97,6 @@ def _side_by_side(
     except FlexError as error:
         ending = error
         stop.stop_all()
-    if group.comm is not None:
-        group.comm.Free()
+    group.free()
+    team.wait_for_all(stop.pass_on_signal)
     return [error for error in team.gather(ending) if error is not None]

@@ -7,10 +7,11 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.parallel.team import Team
-from flexmpi.storage.folder import SUMMARY, claim, locked, read_summary, require_same, write_summary
+from flexmpi.storage.folder import SUMMARY, Identity, claim, locked, read_summary, require_same, write_summary
 from flexmpi.storage.identity import identity_of
 from flexmpi.storage.sealed import FORMAT
 from flexmpi.storage.summary import Summary
@@ -19,6 +20,8 @@ from flexmpi.storage.table import Row, as_csv
 from flexmpi.storage.writer import failures_named, write_text
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.plan import Plan
+from flexmpi.studies.point import LOG
+from flexmpi.studies.tc import search_identity
 
 Part = tuple[int, int]  # the i-th of n, from 1
 
@@ -72,10 +75,7 @@ def listing(plan: Plan) -> Summary:
         "study": plan.study,
         "command": plan.command,
         "reference": first.folder,
-        "sample": {
-            "changes": first.changes,
-            "identity": identity_of(plan.job_at(first.changes), plan.command),
-        },
+        "sample": {"changes": first.changes, "identity": _identity(plan, first.changes)},
         "points": [{"values": values, "folder": p.folder, "key": p.key} for values, p in plan.entries],
     }
 
@@ -91,8 +91,8 @@ def _claim(plan: Plan, folder: Path, controls: Controls, part: Part | None) -> N
         if is_sweep(read_summary(folder) or {}):
             for name in ("sweep.csv", "converge.csv"):
                 (folder / name).unlink(missing_ok=True)
-            if (folder / POINTS).exists():
-                shutil.rmtree(folder / POINTS)
+        for log in list(folder.glob(f"{POINTS}/*/{LOG}")):
+            shutil.rmtree(log.parent)
     claim(folder, {}, True, controls.progress.say)
 
 
@@ -109,10 +109,15 @@ def _require_same_study(plan: Plan, folder: Path) -> None:
         folder, before, {"command": [plan.study, plan.command], "sweep": sorted(plan.order[0].changes)}
     )
     try:
-        job = plan.job_at(changes)
+        identity = _identity(plan, changes)
     except InputError:  # that point is gone from the job; the others each check their own folder
         return
-    require_same(folder, stored["sample"]["identity"], identity_of(job, plan.command))
+    require_same(folder, stored["sample"]["identity"], identity)
+
+
+def _identity(plan: Plan, changes: dict[str, Any]) -> Identity:
+    job = plan.job_at(changes)
+    return search_identity(job) if plan.command == "tc" else identity_of(job, "run")
 
 
 def _announce(plan: Plan, folder: Path, own: Path) -> None:

@@ -90,6 +90,6 @@ def _momentum(row: Row) -> str | None:
 
 def _remark(row: Row) -> str:
     remarks = [row["status"]] * (row["status"] != "done") + (row["message"] or "").splitlines()[:1]
-    if row["jumped_at"]:
-        remarks.append(f"jumped to another branch above T = {row['jumped_at']:.4g}")
+    if row["jumped"]:
+        remarks.append("cooling jumped to another branch")
     return "; ".join(remarks)

@@ -12,26 +12,35 @@ from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.channel import solve_channel
+from flexmpi.storage.folder import Identity
+from flexmpi.storage.identity import channel_key, identity_of
 from flexmpi.storage.summary import Summary, channel_summary
 from flexmpi.studies.bracket import Point, bracket, crossing, next_temperature
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.report import point_line
 from flexmpi.studies.run import finish, prepared
-from flexmpi.studies.workspace import Workspace, channel_key, identity_of
+from flexmpi.studies.workspace import Workspace
 
 _HOTTEST = 64  # in units of the band width
+_JUMP = 0.02  # in λ, beyond what a steep but smooth rise gives
 
 
 def search_tc(job: Job, folder: Path, controls: Controls, near: float | None = None) -> Summary:
     """The folder's result is that at one end of the final bracket, or at the floor. `near` is a guess."""
     if not job.channels:
         raise InputError("channels: is missing, and tc needs one to follow")
-    followed = replace(job.channels[0], count=1, left=False, susceptibility=False)
     problem = prepared(job, job.tc.floor, controls)
-    identity = identity_of(job, "tc") | {"channels.0": channel_key(job, followed), "tc": asdict(job.tc)}
-    workspace = Workspace(job, problem, folder, identity, controls)
+    workspace = Workspace(job, problem, folder, search_identity(job), controls)
     with workspace.opened():
-        return finish(workspace, None if workspace.summary else _search(workspace, followed, near))
+        return finish(workspace, None if workspace.summary else _search(workspace, _followed(job), near))
+
+
+def search_identity(job: Job) -> Identity:
+    return identity_of(job, "tc") | {"channels.0": channel_key(job, _followed(job)), "tc": asdict(job.tc)}
+
+
+def _followed(job: Job) -> Channel:
+    return replace(job.channels[0], count=1, left=False, susceptibility=False)
 
 
 def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solution:
@@ -50,6 +59,9 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
         del solution
         solution = solve(problem, temperature, state, workspace, resuming)
         state, resuming = solution.state, False
+        if not points and first < hot and state.jumped_at:  # λ may have passed 1 before the jump
+            first, state = hot, None
+            continue
         points.append(_leading(solution, channel, workspace))
         workspace.history = {"points": [asdict(point) for point in points]}
         workspace.reached(solution)
@@ -80,9 +92,11 @@ def _leading(solution: Solution, channel: Channel, workspace: Workspace) -> Poin
 
 def _verdict(problem: Problem, points: list[Point], floor: float) -> Summary:
     if (pair := bracket(points)) is None:
-        best = max(points, key=lambda point: point.real or 0)
-        reached = f"the largest eigenvalue was {best.real:.5f}, at T = {best.temperature:.5g}"
-        return {"tc": None, "reason": f"no transition above the floor, T = {floor:.5g}: {reached}"}
+        there = min(points, key=lambda point: point.temperature).real
+        return {
+            "tc": None,
+            "reason": f"no transition above the floor, T = {floor:.5g}, where λ = {there:.4f}",
+        }
     cold, warm = pair
     if cold.real is None:
         return {
@@ -92,5 +106,7 @@ def _verdict(problem: Problem, points: list[Point], floor: float) -> Summary:
     guess = crossing(cold, warm)
     value = math.sqrt(cold.temperature * warm.temperature) if guess is None else math.exp(guess)
     state = {key: getattr(cold, key) for key in ("symmetry", "name", "parity", "q", "imag")}
+    if cold.real - (warm.real or 0) > _JUMP + 10 * math.log(warm.temperature / cold.temperature):
+        state["note"] = f"λ jumps from {warm.real:.3f} to {cold.real:.3f} there"
     limits = [cold.temperature, warm.temperature]
     return {"tc": {"value": value, "kelvin": problem.model.kelvin(value), "bracket": limits, **state}}
