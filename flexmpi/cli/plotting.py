@@ -14,6 +14,9 @@ def add_commands(commands: Any) -> None:
     plot.add_argument(
         "--states", metavar="N", type=int, default=1, help="how many states of each channel; by default 1"
     )
+    plot.add_argument(
+        "--against", metavar="KEY", help="the swept key along x; by default the one with most values"
+    )
     plot.add_argument("--measured", metavar="CSV", type=Path, help="measurements to lay over a sweep")
     plot.set_defaults(action=_plot)
 
@@ -24,7 +27,9 @@ def _plot(arguments: argparse.Namespace) -> None:
     def draw() -> None:
         from flexmpi.plots.folder import plot_folder
 
-        for path in plot_folder(arguments.folder, arguments.out, arguments.states, arguments.measured):
+        for path in plot_folder(
+            arguments.folder, arguments.out, arguments.states, arguments.against, arguments.measured
+        ):
             print(path, flush=True)
 
     team_for().on_root(draw)

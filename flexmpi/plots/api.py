@@ -12,18 +12,25 @@ File = str | os.PathLike[str]
 
 
 def plot(
-    folder: File, out: File | None = None, *, states: int = 1, measured: File | None = None, comm: Any = None
+    folder: File,
+    out: File | None = None,
+    *,
+    states: int = 1,
+    against: str | None = None,
+    measured: File | None = None,
+    comm: Any = None,
 ) -> list[Path]:
     """Draw whatever `folder` holds into `out`, by default folder/figures, and return the files.
 
-    `states` is how many of each channel to draw, and `measured` a CSV file to lay over a sweep.
+    `states` is how many of each channel to draw. A sweep is drawn `against` one of its keys, with
+    the CSV file `measured` laid over it.
     Every rank of `comm` makes the same call, and one of them draws.
     """
 
     def draw() -> list[Path]:
         from flexmpi.plots.folder import plot_folder
 
-        return list(plot_folder(Path(folder), _path(out), states, _path(measured)))
+        return list(plot_folder(Path(folder), _path(out), states, against, _path(measured)))
 
     return team_for(comm).on_root(draw)
 

@@ -22,13 +22,17 @@ def energy_unit(model: Model, power: str = "") -> str:
     return f" (1/{unit})" if power == "inverse" and " " not in unit else f" ({unit})" * (not power)
 
 
-def state_name(state: dict[str, Any]) -> str:
-    """From an entry of a summary."""
+def symmetry_name(state: dict[str, Any]) -> str:
+    """From an entry of a summary, or a row of a sweep."""
     name = re.sub(r"^([A-Z])(\d?[gu]|\d)", r"\1$_{\2}$", state["symmetry"] or "")
     if state["name"]:
         harmonics = state["name"].replace("²", "^2").replace("³", "^3").replace("−", "-")
         name += " ($" + re.sub(r"_([^,]+)", r"_{\1}", harmonics) + "$)"
-    return ", ".join(filter(None, [name, f"{state['parity']} in frequency"]))
+    return name
+
+
+def state_name(state: dict[str, Any]) -> str:
+    return ", ".join(filter(None, [symmetry_name(state), f"{state['parity']} in frequency"]))
 
 
 def channel_name(kind: str, q: list[float]) -> str:

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from flexmpi.plots.labels import energy_unit
 from flexmpi.plots.normal_state import matsubara_indices
-from flexmpi.plots.style import COLORS, GUIDE, SIGNED, literal, panels
+from flexmpi.plots.style import COLORS, GUIDE, SIGNED, legend_beside, literal, panels
 from flexmpi.plots.zone import MeshPlane, color_bar, heaviest_layer
 from flexmpi.storage.brillouin import Geometry
 from flexmpi.storage.eigenstates import Eigenstate
@@ -67,7 +67,7 @@ class WaveFunction:
 
     def against_frequency(self) -> Figure:
         """Each component at the momentum where it is largest, with the phase that makes that value real."""
-        figure, ((axes,),) = panels(size=(4.6, 3.0))
+        figure, ((axes,),) = panels(size=(4.0, 3.0))
         result, n = self._result, matsubara_indices(self._result)
         n = np.concatenate([-1 - n[::-1], n])
         phi = self._state.in_momentum_space(n).reshape(-1, *self._phi.shape[-2:], len(n))
@@ -86,7 +86,7 @@ class WaveFunction:
         )
         axes.tick_params(axis="x", labelsize=7)
         if len(axes.get_legend_handles_labels()[1]) > 1:
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+            legend_beside(axes, *axes.get_legend_handles_labels())
         return figure
 
     def _offset(self, a: int, b: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib import cycler
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -70,6 +71,13 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_major_locator(LogLocator(subs=tuple(steps)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def legend_beside(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """To the right, where it hides no data. The saved figure grows to hold it."""
+    legend = axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1))
+    figure: Any = axes.figure
+    figure.set_figwidth(figure.get_figwidth() + legend.get_window_extent().width / figure.dpi)
 
 
 def literal(text: object) -> str:
