@@ -45,6 +45,8 @@ def summary_lines(summary: Entry) -> list[str]:
             *(point_line(point, summary["followed"]) for point in summary["passed"]),
             _tc_line(summary),
         ]
+    if warnings := [f"note: {note}" for note in summary.get("notes", []) if "warning: " in note]:
+        lines += ["", *warnings]  # a quiet run, or one read later, would otherwise never tell
     if not summary.get("converged", True):
         lines += ["", f"INCOMPLETE ({summary['status']}). {summary.get('message', '')}".rstrip()]
     return lines
