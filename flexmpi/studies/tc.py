@@ -106,7 +106,8 @@ def _verdict(problem: Problem, points: list[Point], floor: float) -> Summary:
     guess = crossing(cold, warm)
     value = math.sqrt(cold.temperature * warm.temperature) if guess is None else math.exp(guess)
     state = {key: getattr(cold, key) for key in ("symmetry", "name", "parity", "q", "imag")}
-    if cold.real - (warm.real or 0) > _JUMP + 10 * math.log(warm.temperature / cold.temperature):
+    smooth_rise = _JUMP + 10 * math.log(warm.temperature / cold.temperature)
+    if problem.solver.method == "flex" and cold.real - (warm.real or 0) > smooth_rise:  # in RPA λ diverges
         state["note"] = f"λ jumps from {warm.real:.3f} to {cold.real:.3f} there"
     limits = [cold.temperature, warm.temperature]
     return {"tc": {"value": value, "kelvin": problem.model.kelvin(value), "bracket": limits, **state}}
