@@ -37,7 +37,7 @@ class FermiSurface:
         colors = [sheet.orbital_weights @ orbital_colors(model) for sheet in self._sheets]
         self._draw(by_orbital, colors, "orbital weights" if len(model.orbitals) > 1 else "Fermi surface")
         weights = [sheet.weight for sheet in self._sheets]
-        every = np.concatenate(weights or [[0.0, 1.0]])
+        every = np.concatenate(weights or [np.ones(1)])
         scale = Normalize(0.99 * every.min(), 1.01 * every.max())
         self._draw_values(by_weight, weights, "quasiparticle weight $Z$", scale, POSITIVE)
         orbital_legend(by_orbital[0], model)

@@ -89,6 +89,8 @@ def _of_result(result: Result, states: int) -> Figures:
             )
             name = state_name(channel.summary["eigenvalues"][n])
             title = f"{channel_name(channel.kind, channel.summary['q'])}, λ = {value}\n{name}"
+            if total := channel.summary.get("total_frequency"):
+                title += f", Ω = {2 * total}πT"
             views = {
                 "zone": wave.over_the_zone(),
                 "real_space": wave.in_real_space(),

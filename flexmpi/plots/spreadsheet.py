@@ -18,6 +18,7 @@ UNIT = r"%|m?ev|k|kelvin"
 NUMBER = re.compile(rf"'?([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[ed][-+]?\d+)?) ?({UNIT}|)", re.IGNORECASE)
 _UNIT_CELL = re.compile(rf"[(\[]?({UNIT}|-|)[)\]]?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_COMMENT = re.compile(r"#(?![a-z/0]+[!?]$|n/a$)|(grand )?(total|sum|mean|average):?$", re.IGNORECASE)
 Line = tuple[int, list[str]]
 
 
@@ -98,7 +99,8 @@ def _count(row: list[str]) -> int:
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith("#") and row[0].lower() != "#n/a"
+    """Or a line of totals, which is no measurement either."""
+    return _COMMENT.match(row[0]) is not None
 
 
 def _fitness(lines: list[Line]) -> tuple[int, int]:

@@ -129,7 +129,7 @@ def _draw_bonds(axes: Axes, geometry: Geometry, xyz: np.ndarray, values: np.ndar
     near = np.abs(xyz[:, :2]).max(axis=1) < reach - 0.2
     area = 3 + 130 * np.abs(values[near]) / top
     dots = axes.scatter(
-        *xyz[near, :2].T, area, values[near], cmap=SIGNED, vmin=-top, vmax=top, ec="0.4", lw=0.3
+        xyz[near, 0], xyz[near, 1], area, values[near], cmap=SIGNED, vmin=-top, vmax=top, ec="0.4", lw=0.3
     )
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", ylabel=rf"$\Delta y{prime}/a$")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))

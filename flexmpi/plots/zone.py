@@ -31,7 +31,11 @@ def zone_axes(axes: Axes, geometry: Geometry, symbol: str = "k", margin: float =
 
 
 def path_axes(axes: Axes, path: ZonePath) -> None:
-    axes.set_xticks(path.ticks, path.labels, fontsize=9 if max(map(len, path.labels)) < 3 else 6.5)
+    letters = max(map(len, path.labels))
+    crowded = letters > 50 * np.diff(path.ticks).min() / path.ticks[-1]
+    axes.set_xticks(
+        path.ticks, path.labels, fontsize=9 if letters < 3 else 7, rotation=90 * (crowded and letters > 2)
+    )
     axes.set_xlim(path.ticks[0], path.ticks[-1])
     for tick in path.ticks[1:-1]:
         axes.axvline(tick, **GUIDE)
@@ -59,7 +63,7 @@ class MeshPlane:
         else:
             reach = margin * np.abs(geometry.corners()).max(axis=0)
             self._box = np.array([-reach, reach]) if window is None else window
-            x, y = np.linspace(*self._box, 2 * _PIXELS + 1)[1::2].T
+            x, y = np.linspace(self._box[0], self._box[1], 2 * _PIXELS + 1)[1::2].T
             pixels = np.stack(np.meshgrid(x, y), axis=-1) - layer / shape[2] * geometry.reciprocal[2, :2]
             points = _nearest(pixels, geometry.reciprocal[:2, :2] / shape[:2, None]) @ np.eye(2, 3, dtype=int)
             points[..., 2] = layer

@@ -7,7 +7,9 @@ from itertools import product
 import numpy as np
 
 from flexmpi.model.hamiltonian import Model
+from flexmpi.symmetry.rotations import hopping_metric
 from flexmpi.symmetry.search import find_operations
+from flexmpi.symmetry.terms import Invariance
 
 
 class Geometry:
@@ -28,6 +30,7 @@ class Geometry:
         self.lattice = lattice / np.linalg.norm(reduction(seen) @ seen, axis=1).min()
         self.reciprocal = 2 * np.linalg.inv(self.lattice).T
         self.positions = np.array(model.positions or np.zeros((len(model.orbitals), 3)), float)
+        self.stretched = _stretched(self.lattice, model) if self.dimension == 3 else self.lattice
 
     def corners(self) -> np.ndarray:
         """Of the zone of the plane, [corner, xy], anticlockwise."""
@@ -78,6 +81,13 @@ def reduction(basis: np.ndarray) -> np.ndarray:
 def _symmetric_lattice(model: Model) -> np.ndarray:
     """For a job that gives none: the unit cube, sheared until the model's symmetries are rotations."""
     return np.linalg.cholesky(np.mean([op.rotation.T @ op.rotation for op in find_operations(model)], axis=0))
+
+
+def _stretched(lattice: np.ndarray, model: Model) -> np.ndarray:
+    """Up to ten times longer where hopping is weak, since correlations fall off faster that way."""
+    inverse = np.linalg.inv(lattice)
+    squares, axes = np.linalg.eigh(inverse @ hopping_metric(Invariance(model, 0.0)) @ inverse.T)
+    return lattice @ axes * np.sqrt(np.minimum(squares / squares[0], 100))
 
 
 def _upright(lattice: np.ndarray, dimension: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 """A field between the points of its mesh: X_ab(k) = Σ_r exp(-2πi k·r) X_ab(r).
 
 Of the displacements r that the periodic mesh cannot tell apart, the shortest bonds share the value.
-The interpolation then has the symmetry of the field.
+The interpolation then has the symmetry of the field. In a layered crystal, steps between layers count
+as longer than they are: a few planes of a slanted mesh would otherwise turn long bonds out of their layer.
 """
 
 from __future__ import annotations
@@ -19,10 +20,10 @@ def shortest_images(
     """For the bonds r + offset: the numbers of the cells, repeated where images tie, and their r[:, 3]."""
     periods = np.eye(len(mesh), 3, dtype=int) * np.array(mesh)[:, None]
     cells = np.indices(mesh).reshape(len(mesh), -1).T @ np.eye(len(mesh), 3, dtype=int)
-    periods = reduction(periods @ geometry.lattice) @ periods
-    turns = (cells + offset) @ geometry.lattice @ np.linalg.pinv(periods @ geometry.lattice)
+    periods = reduction(periods @ geometry.stretched) @ periods
+    turns = (cells + offset) @ geometry.stretched @ np.linalg.pinv(periods @ geometry.stretched)
     images = (cells - np.rint(turns).astype(int) @ periods)[:, None] + neighbours(len(mesh)) @ periods
-    lengths = np.linalg.norm((images + offset) @ geometry.lattice, axis=-1)
+    lengths = np.linalg.norm((images + offset) @ geometry.stretched, axis=-1)
     shortest = lengths < lengths.min(axis=1, keepdims=True) * (1 + 1e-4) + 1e-3  # lattices have few digits
     return np.nonzero(shortest)[0], images[shortest]
 
