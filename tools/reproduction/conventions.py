@@ -21,6 +21,7 @@ from reproduction.store import Changes, Store, leading
 Convention = Callable[[Store, Changes], Changes]  # from a parameter set to the same with its shift
 
 PAPER_EIGENVALUE = 1.0458
+CLOSEST = "U_dd doubled"  # to the paper
 _OCCUPATIONS_AT = {"grid.beta": 64}  # they hardly move on further cooling
 
 
@@ -65,7 +66,7 @@ def fitted_shift(store: Store) -> float:
 CONVENTIONS: dict[str, Convention] = {
     "Ours": lambda store, changes: shifted(changes, 0.0),
     "One fitted Δ": lambda store, changes: shifted(changes, fitted_shift(store)),
-    "U_dd doubled": partial(with_more_hartree, (1, 0, 0)),
+    CLOSEST: partial(with_more_hartree, (1, 0, 0)),
     "U_dd, U_pp doubled": partial(with_more_hartree, (1, 1, 0)),
     "All doubled": partial(with_more_hartree, (1, 1, 1)),
     "No U_pd term": partial(with_more_hartree, (0, 0, -1)),

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from flexmpi.plots.style import COLORS, GUIDE, panels
 from flexmpi.storage.result import Result
-from reproduction.conventions import CONVENTIONS, PAPER_EIGENVALUE, Convention, shifted
+from reproduction.conventions import CLOSEST, CONVENTIONS, PAPER_EIGENVALUE, Convention, shifted
 from reproduction.store import COPPER_ONLY, Store, leading, parameters
 from reproduction.tables import kelvin, table
 
@@ -47,7 +47,7 @@ def against_shift(store: Store) -> Figure:
         left.plot(shifts, values, "o-", color=color, label=label)
         left.axhline(paper, color=color, linestyle=":", linewidth=0.9)
     left.set(ylabel=r"$\lambda_d$, 21 vectors", title="dotted: the paper's values")
-    left.legend(loc="lower left")
+    left.legend(loc="lower left", framealpha=1, frameon=True, edgecolor="none")
     shifts = [-2.0, -1.0, 0.0, 0.25, 1.0, 2.0, 2.75]
     shares = [_on_copper(store.run("hartree", shifted(_DEGENERATE, shift))) for shift in shifts]
     right.plot(shifts, [100 * share for share in shares], "o-", color=COLORS[2])
@@ -64,6 +64,24 @@ def by_convention(store: Store) -> str:
     paper = [*_OTHER_NUMBERS.values(), *(said for _, said in _TRANSITIONS.values())]
     columns = [_column(store, convention) for convention in CONVENTIONS.values()]
     return table(["", "Paper", *CONVENTIONS], zip(names, paper, *columns, strict=True))
+
+
+def closest_trends(store: Store) -> str:
+    """Tc along the lines that the paper describes, in the convention that gives its eigenvalues."""
+    near = {"model.filling": 1.12}
+    lines = {
+        "standard, against filling": ({}, "model.filling", (0.84, 0.88, 1.12, 1.16, 1.20, 1.24)),
+        "at 1.12, against ε": (near, "model.parameters.epsilon", (2.75, "2.0 eV", 0)),
+        "at 1.16, against U_pd": ({}, "model.parameters.U_pd", (0, 0.5, 1, 2, 3)),
+        "U_dd only at 1.12, against U_dd": (COPPER_ONLY | near, "model.parameters.U_dd", (1, 2, 4, 6, 8)),
+    }
+    rows = []
+    for name, (fixed, key, values) in lines.items():
+        found = (store.tc("hartree", CONVENTIONS[CLOSEST](store, {**fixed, key: value})) for value in values)
+        rows.append(
+            [name, "; ".join(f"{value}: {kelvin(tc, 0)}" for value, tc in zip(values, found, strict=True))]
+        )
+    return table([CLOSEST, "Value: Tc (K)"], rows)
 
 
 def _column(store: Store, convention: Convention) -> list[str]:

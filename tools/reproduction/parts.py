@@ -32,6 +32,7 @@ PARTS: dict[str, Callable[[Store], Figure | str]] = {
     "parameters": convergence.every_parameter_set,
     "shift": hartree.against_shift,
     "conventions": hartree.by_convention,
+    "doubled": hartree.closest_trends,
     "phase-diagram": transitions.on_finer_meshes,
     "meshes": quoted.on_finer_meshes,
 }

@@ -1,22 +1,27 @@
-"""The numbers in the paper's text, beside ours."""
+"""The numbers in the paper's text, beside ours and those of the closest other Hartree convention."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import Any
 
+from reproduction.conventions import CLOSEST, CONVENTIONS, Convention
 from reproduction.store import COPPER_ONLY, Store, leading, parameters
 from reproduction.tables import eigenvalue, kelvin, table
 
 _TRUNCATED: dict[str, Any] = {"kind": "singlet", "max_displacement": 2.24}
 _D_WAVE: dict[str, Any] = {"kind": "singlet", "symmetry": "B1g"}
-_INCOMMENSURATE = ["1/2", "7/16"]
+_INCOMMENSURATE = [0.5, 0.4375]
 Rows = Iterator[tuple[str, str, str]]
 
 
 def numbers(store: Store) -> str:
-    rows = [*_pairing(store), *_copper_only(store), *_particle_hole(store)]
-    return table(["Quantity", "Paper", "Ours"], rows)
+    ours, doubled = (
+        [row for rows in (_pairing, _copper_only, _particle_hole) for row in rows(store, convention)]
+        for convention in (lambda store, changes: changes, CONVENTIONS[CLOSEST])
+    )
+    rows = [(*row, other[-1]) for row, other in zip(ours, doubled, strict=True)]
+    return table(["Quantity", "Paper", "Ours", CLOSEST], rows)
 
 
 def on_finer_meshes(store: Store) -> str:
@@ -29,56 +34,61 @@ def on_finer_meshes(store: Store) -> str:
     return table(["Mesh", "λ_d at 1.16, 29 K", "with 21 vectors", "Tc (K) at 1.16", "1.08", "1.00"], rows)
 
 
-def _pairing(store: Store) -> Rows:
+def _pairing(store: Store, convention: Convention) -> Rows:
+    standard = convention(store, {})
     cutoffs: dict[str, tuple[dict[str, Any], str]] = {
         "cutoffs 0.5 and 50": ({"cutoff": {"fluctuating": 0.5, "instantaneous": 50}}, "1.0458"),
-        "both cutoffs 50; ours has none": ({}, "1.0459"),
+        "both cutoffs 50 (ours: none)": ({}, "1.0459"),
         "both cutoffs 0.5": ({"cutoff": 0.5}, "1.0439"),
     }
     for name, (cutoff, paper) in cutoffs.items():
-        value = leading(store.run("standard", {}, [_TRUNCATED | cutoff]))
+        value = leading(store.run("standard", standard, [_TRUNCATED | cutoff]))
         yield f"λ_d at 29 K, 21 vectors, {name}", paper, f"{value:.4f}"
-    yield "Tc (K), 21 vectors", "37", kelvin(store.tc("standard", {"channels.0": _TRUNCATED}))
-    if tc := store.tc("standard", {}):
-        at_tc = store.run(
-            "standard",
-            {"grid.temperature": f"{tc:.1f} K"},
-            [{"kind": "singlet", "count": 5}, {"kind": "triplet"}],
+    tc = store.tc("standard", {**standard, "channels.0": _TRUNCATED})
+    yield "Tc (K), 21 vectors", "37", kelvin(tc)
+    channels = [_TRUNCATED | {"count": 6}, _TRUNCATED | {"kind": "triplet"}]
+    at_tc = store.run("standard", {**standard, "grid.temperature": f"{tc or 37:.1f} K"}, channels)
+    for channel, paper in zip(
+        at_tc.channels, ("1; g about 0.4; d just below", "odd s, about 0.2"), strict=True
+    ):
+        states = (
+            f"{state['symmetry'] or state['nearest_symmetry']} {state['parity']} {state['real']:.3f}"
+            for state in channel.summary["eigenvalues"]
         )
-        for channel, paper in zip(at_tc.channels, ("1; g about 0.4; d just below", "about 0.2"), strict=True):
-            states = (
-                f"{e['symmetry']} {e['parity']} {e['real']:.3f}" for e in channel.summary["eigenvalues"]
-            )
-            yield f"{channel.kind}s at Tc = {tc:.1f} K", paper, "; ".join(states)
-    holes = store.run("standard", parameters(epsilon=0)).occupations
+        yield f"{channel.kind}s at that Tc, 21 vectors", paper, "; ".join(states)
+    holes = store.run("standard", convention(store, parameters(epsilon=0))).occupations
     yield "holes on Cu at ε = 0", "33%", f"{holes[0] / holes.sum():.1%}"
 
 
-def _copper_only(store: Store) -> Rows:
+def _copper_only(store: Store, convention: Convention) -> Rows:
     cases = {
         "every displacement": (16, _D_WAVE, "1.0683", "20.8"),
         "21 vectors": (16, _TRUNCATED, "1.0572", "20.1"),
         "21 vectors, 32×32": (32, _TRUNCATED, "1.1034", "24"),
     }
     for name, (size, channel, paper, paper_tc) in cases.items():
-        changes = COPPER_ONLY | {"grid.mesh": [size, size]}
+        changes = {**convention(store, COPPER_ONLY), "grid.mesh": [size, size]}
         value = leading(store.run("standard", changes | {"grid.beta": 1024}, [channel]))
+        tc = store.tc("standard", changes | {"channels.0": channel})
         yield f"U_dd only, {name}: λ_d at 15 K", paper, f"{value:.4f}"
-        yield (
-            f"U_dd only, {name}: Tc (K)",
-            paper_tc,
-            kelvin(store.tc("standard", changes | {"channels.0": channel})),
-        )
+        yield f"U_dd only, {name}: Tc (K)", paper_tc, kelvin(tc)
 
 
-def _particle_hole(store: Store) -> Rows:
+def _particle_hole(store: Store, convention: Convention) -> Rows:
     patch = {"kind": "density", "patch": [[0.375, 0.375], [0.5, 0.5]]}
-    for filling, paper in ((1.16, "(0.5, 0.4375)"), (1.0, "(0.5, 0.5)")):
-        best = store.run("standard", {"model.filling": filling}, [patch]).channels[0]
-        ours = f"{tuple(best.q.tolist())}: {eigenvalue(best.eigenvalues[0])}"
-        yield f"best q of the orbital antiferromagnet at {filling:.2f}, 29 K", paper, ours
-    for kind, paper in (("density", "just below λ_d"), ("magnetic", "above 1")):
-        for vertex, said in (("single-exchange", paper), ("conserving", "")):
-            channel = {"kind": kind, "q": _INCOMMENSURATE, "symmetry": "A1", "vertex": vertex}
-            value = store.run("standard", {}, [channel]).channels[0].eigenvalues[0]
-            yield f"{kind} at (0.5, 0.4375), 29 K, {vertex}", said, eigenvalue(value)
+    for filling, beta, paper in ((1.16, 512, "(0.5, 0.4375)"), (1.0, 64, "(0.5, 0.5)")):
+        changes = {**convention(store, {"model.filling": filling}), "grid.beta": beta}
+        result = store.run("standard", changes, [patch, _D_WAVE])
+        best, case = result.channels[0], f"at filling {filling:.2f}, β = {beta}"
+        yield f"best q of the density channel {case}", paper, str(tuple(best.q.tolist()))
+        both = f"{eigenvalue(best.eigenvalues[0])}; {leading(result, 1):.4f}"
+        yield f"its eigenvalue, and λ_d, {case}", "very close", both
+    channels = [
+        ("density", [0.5, 0.5], "B1g", "real"),
+        ("density", _INCOMMENSURATE, "A1", "just below λ_d"),
+        ("magnetic", _INCOMMENSURATE, "A1", "above 1"),
+    ]
+    for kind, q, symmetry, paper in channels:
+        channel = {"kind": kind, "q": q, "symmetry": symmetry}
+        value = store.run("standard", convention(store, {}), [channel]).channels[0].eigenvalues[0]
+        yield f"{kind} at {tuple(q)}, 29 K", paper, eigenvalue(value)
