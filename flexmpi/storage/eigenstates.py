@@ -51,7 +51,7 @@ class Eigenstate:
     def in_momentum_space(self, n: ArrayLike = 0, *, left: bool = False) -> np.ndarray:
         """φ_ab(k, iω), where particle a carries k + q; or the `left` eigenvector."""
         result, wanted = self._result, self._result._frequencies(n, 1)
-        with open_to_read(result.path) as file:
+        with open_to_read(result.path, result._seal) as file:
             state, channel = file[self._group], file[self._channel]
             if left and "left" not in state:
                 raise InputError("this channel has no left eigenvectors: set left = true in the job")
@@ -80,7 +80,7 @@ class Eigenstate:
         for real hoppings u(-k) = conj u(k). A particle and a hole have Δ = u(k)† φ(k) u(k).
         """
         result = self._result
-        with open_to_read(result.path) as file:
+        with open_to_read(result.path, result._seal) as file:
             channel = read_json(file[self._channel], "summary")
         if not np.allclose(channel["q"], np.rint(channel["q"])):
             raise InputError(f"the band basis is for states at q = 0, and this one has q = {channel['q']}")

@@ -25,7 +25,7 @@ from flexmpi.storage.folder import CHECKPOINT, RESULT, read_summary
 from flexmpi.storage.fourier import Interpolation
 from flexmpi.storage.paths import ZonePath, named, path_through, usual_stops
 from flexmpi.storage.quasiparticles import Quasiparticles, quasiparticles
-from flexmpi.storage.sealed import FORMAT, open_to_read, read_json, verify
+from flexmpi.storage.sealed import FORMAT, open_to_read, read_json, seal_of, verify
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
@@ -51,7 +51,7 @@ class Result:
     """`summary` is summary.json without the figures of the run itself, such as its time."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
+        self.path, self._seal = path.absolute(), seal_of(path)
         with open_to_read(path) as file:
             if "green" not in file:
                 raise InputError(f"{path} is a checkpoint, not a result: run the same command again")
@@ -152,7 +152,7 @@ class Result:
         return given[..., : len(self.mesh)] @ np.eye(len(self.mesh), 3)
 
     def _read(self, name: str) -> np.ndarray:
-        with open_to_read(self.path) as file:
+        with open_to_read(self.path, self._seal) as file:
             return file[name][()]
 
     def _frequencies(self, n: ArrayLike, offset: int) -> np.ndarray:

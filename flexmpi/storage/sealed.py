@@ -29,7 +29,10 @@ def hdf5() -> Any:
     return h5py
 
 
-def open_to_read(path: Path) -> Any:
+def open_to_read(path: Path, seal_before: bytes | None = None) -> Any:
+    """A reader that comes back to a file gives the seal that it saw at first."""
+    if seal_before is not None and seal_of(path) != seal_before:
+        raise InputError(f"{path} has been replaced since it was opened: open it again")
     # Files are replaced, never changed, so HDF5's locks would only trouble network file systems.
     return hdf5().File(path, "r", locking=False)
 
@@ -47,12 +50,20 @@ def seal(path: Path) -> None:
         os.fsync(file.fileno())
 
 
+def seal_of(path: Path) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(USER_BLOCK)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
 def verify(path: Path) -> None:
     """Refuse a file that is missing, damaged, foreign, or from a later version."""
     try:
         with open(path, "rb") as file:
             start = file.read(USER_BLOCK)
-            # A copy by h5repack has no user block, and so nothing to check.
+            # A copy without the user block has nothing to check.
             whole = start.startswith(_HDF5_SIGNATURE) or start == _stamp(file)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

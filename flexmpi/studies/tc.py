@@ -6,7 +6,7 @@ import math
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from flexmpi.errors import InputError, NotConverged
+from flexmpi.errors import InputError, NotConverged, Stopped
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import Problem
@@ -62,7 +62,11 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
         if not points and first < hot and state.jumped_at:  # λ may have passed 1 before the jump
             first, state = hot, None
             continue
-        points.append(_leading(solution, channel, workspace))
+        try:
+            points.append(_leading(solution, channel, workspace))
+        except Stopped:
+            workspace.reached(solution)
+            raise
         workspace.history = {"points": [asdict(point) for point in points]}
         workspace.reached(solution)
         workspace.say(point_line(asdict(points[-1]), channel.kind))

@@ -20,14 +20,16 @@ from flexmpi.parallel import stack, timing
 from flexmpi.storage import layout
 from flexmpi.storage.channels import arrange, stored_channels
 from flexmpi.storage.folder import CHECKPOINT, RESULT, Identity, claim, locked, write_summary
-from flexmpi.storage.identity import channel_key, identity_of  # noqa: F401
+from flexmpi.storage.identity import channel_key
 from flexmpi.storage.restart import read_seed, read_state
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import Summary, solution_summary
 from flexmpi.storage.writer import write
 from flexmpi.studies.controls import Controls
 
-_SETTLED = 1e-4  # a residual, over the energy scale, at which an iteration has chosen its branch
+# Both are in units of the energy scale.
+_SETTLED = 1e-4  # a residual at which an iteration has chosen its branch
+_HOT = 0.05  # a temperature above which there is only one branch
 
 
 class Workspace(Observer):
@@ -161,7 +163,8 @@ class Workspace(Observer):
         """
         behind, state = self._behind, unfinished.state
         if behind is None:
-            return math.isfinite(unfinished.residual)
+            is_hot = unfinished.temperature > _HOT * self.problem.energy_scale
+            return is_hot and math.isfinite(unfinished.residual)
         settled = unfinished.residual < _SETTLED * self.problem.energy_scale
         return settled and (state.beta <= behind.beta or state.margin <= behind.margin)
 

@@ -77,6 +77,14 @@ def test_overwriting_replaces_only_our_files(out):
     assert (out / "notes.txt").read_text() == "mine"
 
 
+def test_an_open_result_never_reads_its_successor(out):
+    earlier = flexmpi.open_result(out)
+    flexmpi.run(job("model.filling=0.8"), out, overwrite=True)
+    for read in (earlier.green, earlier.channels[0].states[0].in_real_space):
+        with pytest.raises(flexmpi.InputError, match="has been replaced"):
+            read()
+
+
 def test_a_summary_of_another_program_is_kept(tmp_path):
     (tmp_path / "summary.json").write_text('{"mine": 1}')
     with pytest.raises(flexmpi.InputError, match="different job"):
