@@ -1,0 +1,23 @@
+#!/bin/bash
+# One job: sbatch run.sbatch COMMAND JOB DIR [options of flexmpi]
+# COMMAND is run, tc, sweep or converge. Two minutes before the time limit the job stops at a
+# checkpoint, with status 75. Submit it again to resume.
+#SBATCH --job-name=flexmpi
+#SBATCH --signal=B:USR1@120
+
+# ======== Site settings: edit this block only ========
+#SBATCH --ntasks=16
+#SBATCH --time=02:00:00
+##SBATCH --partition=NAME
+##SBATCH --account=NAME
+# module load openmpi petsc slepc hdf5
+# source "$HOME/venv/bin/activate"
+launcher=${FLEXMPI_LAUNCHER:-srun --mpi=pmix} # or mpirun; for MPICH, srun --mpi=pmi2
+# ======== End of site settings ========
+
+set -eu
+command=${1:?name a command} job=${2:?name a job file} out=${3:?name an output folder}
+shift 3
+
+# With exec the launcher gets the signal, and passes it to the ranks.
+exec $launcher -n "$SLURM_NTASKS" flexmpi "$command" "$job" --out "$out" "$@"

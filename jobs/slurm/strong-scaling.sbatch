@@ -1,0 +1,26 @@
+#!/bin/bash
+# Strong scaling: sbatch strong-scaling.sbatch jobs/cuo2.toml DIR [options of flexmpi scaling]
+# The job is timed on 1, 2, 4, ... of the tasks, on each N×N mesh of FLEXMPI_MESHES, into DIR/NxN.
+#SBATCH --job-name=flexmpi-strong
+
+# ======== Site settings: edit this block only ========
+#SBATCH --ntasks=64
+#SBATCH --exclusive
+#SBATCH --time=04:00:00
+##SBATCH --partition=NAME
+##SBATCH --account=NAME
+# module load openmpi petsc slepc hdf5
+# source "$HOME/venv/bin/activate"
+launcher=${FLEXMPI_LAUNCHER:-srun --mpi=pmix} # or mpirun; for MPICH, srun --mpi=pmi2
+# ======== End of site settings ========
+
+set -eu
+job=${1:?name a job file} out=${2:?name an output folder}
+shift 2
+
+ranks=$SLURM_NTASKS
+for ((n = 1; n < SLURM_NTASKS; n *= 2)); do ranks+=,$n; done
+for n in ${FLEXMPI_MESHES:-16 32 64 128}; do
+  flexmpi scaling "$job" --out "$out/${n}x$n" --ranks "$ranks" --launcher "$launcher -n {ranks}" \
+    --set "grid.mesh=[$n,$n]" "$@"
+done
