@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,8 @@ def plan_convergence(job: Job, tc: bool, vary: Mapping[str, Any]) -> Plan:
     command = "tc" if tc or job.grid.temperature is None else "run"
     axes = {} if vary else _usual_axes(job)
     for key, values in vary.items():
+        if not isinstance(values, Iterable) or isinstance(values, str):
+            raise InputError(f"{key}: to vary it, give a list of values or {{ from, to, step }}")
         sweep = with_overrides(job, {"sweep": {"command": command, key: values}}).sweep
         axes |= sweep.axes if sweep else {}
     written = {key: _as_written(job, key) for key in axes}

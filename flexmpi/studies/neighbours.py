@@ -22,7 +22,7 @@ from flexmpi.storage.sweeps import read_record
 from flexmpi.studies.plan import Point
 from flexmpi.studies.workspace import Workspace
 
-_FAR_FROM_INSTABILITY = 0.25  # in 1 - the Stoner factor
+_FAR_FROM_INSTABILITY = 0.25  # in 1 - the Stoner factor; second solutions have been seen up to 0.1
 
 
 @dataclass(frozen=True)
@@ -35,20 +35,20 @@ class Neighbour:
 
     def solution_for(self, workspace: Workspace) -> Solution | None:
         """None if the point is better cooled from a high temperature."""
-        problem, job = workspace.problem, workspace.job
+        problem, temperature = workspace.problem, workspace.job.grid.temperature or 0
         try:
             start = read_seed(problem, self.folder)
         except InputError:  # removed, or damaged
             return None
         workspace.say(f"starting from {self.folder.name}")
-        if self.system == _system(job):
-            return solve(problem, job.grid.temperature or 0, start, workspace)
+        if self.system == _system(workspace.job):
+            return solve(problem, temperature, start, workspace)
         try:
-            solution = solve(problem, self.temperature, start, workspace)
+            solution = solve(problem, temperature, start, workspace)
         except Stopped:  # nothing may resume from a state whose branch is unchecked
             workspace.team.on_root(lambda: (workspace.folder / CHECKPOINT).unlink(missing_ok=True))
             raise
-        if _on_one_branch(self.margin, solution.state.margin):
+        if solution.state.margin > _FAR_FROM_INSTABILITY:
             return solution
         workspace.say("that may have led to another branch; cooling from a high temperature")
         return None
@@ -78,11 +78,7 @@ def best_start(job: Job, neighbours: list[Neighbour]) -> Neighbour | None:
     if hotter := [n for n in neighbours if n.system == system and n.temperature >= temperature * (1 - 1e-9)]:
         return min(hotter, key=lambda n: n.temperature)
     beside = (n for n in neighbours if abs(n.temperature / temperature - 1) < 1e-12 and not n.jumped)
-    return next((n for n in beside if _on_one_branch(n.margin, n.margin)), None)
-
-
-def _on_one_branch(margin: float, other: float) -> bool:
-    return min(margin, other) > _FAR_FROM_INSTABILITY
+    return next((n for n in beside if n.margin > _FAR_FROM_INSTABILITY), None)
 
 
 def _system(job: Job) -> str:

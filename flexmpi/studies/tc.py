@@ -63,7 +63,8 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
             first, state = hot, None
             continue
         try:
-            points.append(_leading(solution, channel, workspace))
+            # As it was asked for: 1 / β can lie a last digit above the floor, which would never be reached.
+        points.append(replace(_leading(solution, channel, workspace), temperature=temperature))
         except Stopped:
             workspace.reached(solution)
             raise

@@ -3,7 +3,10 @@ import pytest
 import flexmpi
 from flexmpi.job.read import load_job
 from flexmpi.parallel.team import Team
+from flexmpi.studies import tc
+from flexmpi.studies.bracket import Point
 from flexmpi.studies.controls import Controls
+from flexmpi.studies.report import summary_lines
 from flexmpi.studies.tc import search_tc
 from tests.solving import JOBS
 from tests.studies.small import StopAfter, small_job
@@ -58,6 +61,30 @@ def test_a_state_that_does_not_lead_is_followed_by_its_symmetry_down_to_the_floo
     assert found["tc"]["value"] > 0.01 and summary["tc"] is None
     assert summary["reason"] == f"no transition above the floor, T = 0.01, where λ = {at_floor:.4f}"
     assert {point["symmetry"] for point in summary["passed"]} == {"A2g"}
+
+
+def test_a_guess_beyond_a_jump_of_the_solution_is_dropped(tmp_path):
+    bistable = {"grid.mesh": [4, 4], "model.parameters": {"U": 6, "t_prime": -0.3}, "model.filling": 0.9}
+    summary = search_tc(small_job(bistable | {"tc.floor": 0.012}), tmp_path, Controls(Team()), near=0.015)
+    temperatures = [point["temperature"] for point in summary["passed"]]
+    assert temperatures[0] == pytest.approx(8 / 32) and 0.015 not in temperatures
+
+
+def test_an_eigenvalue_that_jumps_across_1_is_remarked_on(tmp_path, monkeypatch):
+    def step(solution, *_):
+        real = 1.4 if solution.temperature < 0.2 else 0.7
+        return Point(solution.temperature, real, parity="even", q=[0, 0])
+
+    monkeypatch.setattr(tc, "_leading", step)
+    summary = flexmpi.find_tc(small_job({"tc.precision": 0.01}), tmp_path).summary
+    assert summary["tc"]["value"] == pytest.approx(0.2, rel=0.01)
+    assert summary_lines(summary)[-1].endswith("λ jumps from 0.700 to 1.400 there")
+
+
+def test_a_floor_that_rounding_would_miss_is_reached(tmp_path):
+    assert 1 / (1 / 0.104) > 0.104
+    summary = search_tc(small_job({"tc.floor": 0.104}), tmp_path, Controls(Team(), stop=StopAfter(300)))
+    assert [point["temperature"] for point in summary["passed"]].count(0.104) == 1
 
 
 def test_a_job_without_channels_is_refused(tmp_path):
