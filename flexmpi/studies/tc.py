@@ -64,7 +64,7 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
             continue
         try:
             # As it was asked for: 1 / β can lie a last digit above the floor, which would never be reached.
-        points.append(replace(_leading(solution, channel, workspace), temperature=temperature))
+            points.append(replace(_leading(solution, channel, workspace), temperature=temperature))
         except Stopped:
             workspace.reached(solution)
             raise
