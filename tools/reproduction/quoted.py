@@ -29,9 +29,9 @@ def on_finer_meshes(store: Store) -> str:
     for size, job in ((16, "tc_filling"), (32, "tc_filling_32"), (64, "tc_filling_64")):
         result = store.run("standard", {"grid.mesh": [size, size]}, [_D_WAVE, _TRUNCATED])
         found = {row["model.filling"]: row["tc_kelvin"] for row in store.sweep(job)}
-        transitions = [kelvin(found[n]) for n in (1.16, 1.08, 1.00)]
+        transitions = [kelvin(found[n]) for n in (1.16, 1.00)]
         rows.append([f"{size}×{size}", f"{leading(result):.4f}", f"{leading(result, 1):.4f}", *transitions])
-    return table(["Mesh", "λ_d at 1.16, 29 K", "with 21 vectors", "Tc (K) at 1.16", "1.08", "1.00"], rows)
+    return table(["Mesh", "λ_d at 1.16, 29 K", "with 21 vectors", "Tc (K) at 1.16", "at 1.00"], rows)
 
 
 def _pairing(store: Store, convention: Convention) -> Rows:

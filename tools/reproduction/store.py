@@ -44,7 +44,8 @@ class Store:
         return sweep.axes if sweep else {}
 
     def _place(self, name: str, command: str, changes: Changes) -> Path:
-        words = [command, *(f"{key.split('.')[-1]}={value}" for key, value in sorted(changes.items()))]
+        named = {key: "neighbour" if key == "solver.seed" else value for key, value in changes.items()}
+        words = [command, *(f"{key.split('.')[-1]}={value}" for key, value in sorted(named.items()))]
         return self.folder / name / re.sub(r"[^\w=.,-]", "", ",".join(words))
 
 
