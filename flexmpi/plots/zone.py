@@ -31,11 +31,12 @@ def zone_axes(axes: Axes, geometry: Geometry, symbol: str = "k", margin: float =
 
 
 def path_axes(axes: Axes, path: ZonePath) -> None:
-    letters = max(map(len, path.labels))
-    crowded = letters > 50 * np.diff(path.ticks).min() / path.ticks[-1]
-    axes.set_xticks(
-        path.ticks, path.labels, fontsize=9 if letters < 3 else 7, rotation=90 * (crowded and letters > 2)
-    )
+
+    crowded = max(map(len, path.labels)) > 50 * np.diff(path.ticks).min() / path.ticks[-1]
+    axes.set_xticks(path.ticks, path.labels, fontsize=9)
+    for label in axes.get_xticklabels():
+        if len(label.get_text()) > 2:  # coordinates
+            label.set(fontsize=7, rotation=90 * crowded)
     axes.set_xlim(path.ticks[0], path.ticks[-1])
     for tick in path.ticks[1:-1]:
         axes.axvline(tick, **GUIDE)

@@ -11,6 +11,8 @@ from flexmpi.symmetry.rotations import hopping_metric
 from flexmpi.symmetry.search import find_operations
 from flexmpi.symmetry.terms import Invariance
 
+_LAYER_SPACING = 3  # times what it was; only the look of a figure depends on it
+
 
 class Geometry:
     """Vectors are rows, in a Cartesian frame whose z is the line of sight.
@@ -21,10 +23,10 @@ class Geometry:
 
     def __init__(self, model: Model) -> None:
         self.dimension = model.dimension
-        lattice = np.array(model.lattice, float) if model.lattice else _symmetric_lattice(model)
+        lattice = np.array(model.lattice, float) if model.lattice else _guessed_lattice(model)
         steep = 2 * lattice[2, 2] ** 2 < lattice[2] @ lattice[2]
         self.turned = bool(steep or (self.dimension == 1 and lattice[0, 1:].any()))
-        if self.turned or not model.lattice:
+        if self.turned:
             lattice = _upright(lattice, self.dimension)
         seen = np.linalg.inv(np.linalg.inv(lattice).T[:2, :2]).T[: self.dimension]
         self.lattice = lattice / np.linalg.norm(reduction(seen) @ seen, axis=1).min()
@@ -78,9 +80,23 @@ def reduction(basis: np.ndarray) -> np.ndarray:
     return change
 
 
-def _symmetric_lattice(model: Model) -> np.ndarray:
-    """For a job that gives none: the unit cube, sheared until the model's symmetries are rotations."""
-    return np.linalg.cholesky(np.mean([op.rotation.T @ op.rotation for op in find_operations(model)], axis=0))
+def _guessed_lattice(model: Model) -> np.ndarray:
+    """For a job that gives none: the unit cube, sheared until the model's symmetries are rotations.
+
+    A slanted cell of a layered crystal is then laid with its layers level.
+    """
+    metric = np.mean([op.rotation.T @ op.rotation for op in find_operations(model)], axis=0)
+    lattice = _upright(np.linalg.cholesky(metric), model.dimension)
+    if metric[2, :2].any():
+        stretched = _stretched(lattice, model)
+        factors = np.linalg.norm(np.linalg.solve(lattice, stretched), axis=0)
+        if factors[2] > 2 * factors[1]:
+            x, y, _ = min(reduction(stretched) @ stretched, key=lambda vector: vector @ vector)
+            turn = np.array([[x, -y, 0], [y, x, 0], [0, 0, 0]]) / np.hypot(x, y) + np.diag(
+                [0, 0, _LAYER_SPACING]
+            )
+            return stretched / factors @ turn
+    return lattice
 
 
 def _stretched(lattice: np.ndarray, model: Model) -> np.ndarray:

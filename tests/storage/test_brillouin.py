@@ -66,6 +66,15 @@ def test_usual_paths(lattice, dimension, labels, first_lengths):
     np.testing.assert_allclose(12 * on_mesh.k, np.rint(12 * on_mesh.k), atol=1e-9)
 
 
+def test_a_layered_crystal_without_a_lattice_is_seen_from_above():
+    within = dict.fromkeys([(1, 0, 1), (0, 1, 1)], -1.0)
+    between = dict.fromkeys([X, Y, (0, 0, 1), (1, 1, 1)], -0.03)
+    model = build("s", 3, 1.0, {(0, 0, cell): t for cell, t in (within | between).items()}, {})
+    found = Geometry(model)
+    np.testing.assert_allclose(np.abs(found.corners()), 1)
+    np.testing.assert_allclose(sorted(np.abs(list(within) @ found.lattice).tolist()), [Y, X], atol=1e-9)
+
+
 def test_a_body_centred_zone_is_seen_along_its_axis():
     found = geometry(BODY_CENTRED, 3)
     np.testing.assert_allclose(np.abs(found.corners()), 1)
