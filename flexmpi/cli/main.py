@@ -42,26 +42,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         known = argparse.Namespace(petsc_options=petsc_options, is_program=argv is None)
         arguments = parser.parse_args(own, known)
         if "action" in arguments:
-            status = arguments.action(arguments) or 0
-            sys.stdout.flush()
-            return status
+            return arguments.action(arguments) or 0
         if not arguments.version:
             parser.error("name a command")
         if speaks():
             print(f"flexmpi {flexmpi.__version__}")
         return 0
-    except BrokenPipeError:  # as in `flexmpi show DIR | head`; Python would complain again as it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as in `flexmpi show DIR | head`
         return 141
     except FlexError as error:
         if speaks():
-            print(
-                f"flexmpi: {'' if isinstance(error, Stopped) else 'error: '}{error}",
-                file=sys.stderr,
-                flush=True,
-            )
+            with contextlib.suppress(OSError):
+                prefix = "flexmpi:" if isinstance(error, Stopped) else "flexmpi: error:"
+                print(f"{prefix} {error}", file=sys.stderr, flush=True)
         _wait_for_the_message()
         return error.exit_status
+    finally:
+        _drop_unwritable_output()
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -94,3 +91,12 @@ def _wait_for_the_message() -> None:
 
         with contextlib.suppress(FlexError):
             team_for().gather(None)
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try it again as it exits, and a full log or a closed pipe would change the status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

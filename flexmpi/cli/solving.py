@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from flexmpi.cli.options import add_study_arguments, study
 from flexmpi.parallel.launcher import speaks
+from flexmpi.studies.progress import Progress
 from flexmpi.studies.report import summary_lines
 
 if TYPE_CHECKING:
@@ -49,11 +50,5 @@ def _warn_of_sweep(job: Job) -> None:
 def _print(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
     if speaks():
         cost = f"{summary['seconds']['total']:.1f} s, {summary['peak_memory_bytes'] / 1e6:.0f} MB per rank"
-        print(
-            *[""] * (not quiet),
-            *summary_lines(summary),
-            "",
-            f"stored in {folder} ({cost})",
-            sep="\n",
-            flush=True,
-        )
+        lines = [*[""] * (not quiet), *summary_lines(summary), "", f"stored in {folder} ({cost})"]
+        Progress(sys.stdout).say("\n".join(lines))

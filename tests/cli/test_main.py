@@ -120,3 +120,9 @@ def test_the_arguments_are_read_before_numpy_loads():
         "import sys; from flexmpi.cli.main import main; main(['--version']); print('numpy' in sys.modules)"
     )
     assert launch.python(script).stdout.split()[::2] == ["flexmpi", "False"]
+
+
+@pytest.mark.parametrize(("options", "status"), [([], 0), (["--walltime", "0.001"], 75)])
+def test_a_full_log_does_not_change_the_exit_status(options, status):
+    line = launch.command("-m", "flexmpi", "run", "job.toml", *options)
+    assert launch.run(["sh", "-c", '"$@" >/dev/full 2>&1', "sh", *line]).returncode == status

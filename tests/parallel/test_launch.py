@@ -49,6 +49,17 @@ def test_one_process_falls_back_to_arpack(modules, reason, tmp_path):
     assert reason in done.stdout
 
 
+def test_a_refused_rank_waits_for_rank_0_only_once():
+    script = """
+import sys, time
+from flexmpi.cli.main import main
+time.sleep = lambda seconds: print("waited")
+sys.exit(main(["run", "job.toml"]))
+"""
+    done = launch.python(script, env=SRUN | {"SLURM_STEP_NUM_TASKS": 2, "SLURM_PROCID": 1})
+    assert (done.returncode, done.stdout, done.stderr) == (2, "waited\n", "")
+
+
 def test_srun_without_pmix_runs_one_task_and_refuses_two():
     assert "ran on 1" in launch.python(JOB, env=SRUN | {"SLURM_STEP_NUM_TASKS": 1}).stdout
     two = launch.python(JOB, env=SRUN | {"SLURM_STEP_NUM_TASKS": 2})
