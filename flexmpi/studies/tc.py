@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -52,16 +53,18 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
     points = [Point(**entry) for entry in workspace.history.get("points", [])]
     state, resuming = workspace.start()
     first = max(min(near or (hot if state is None or resuming else 1 / state.beta), hot), floor)
-    solution = None
+    solution: Solution | None = None
     while temperature := next_temperature(points, hot, floor, job.tc.precision) if points else first:
         if temperature > _HOTTEST * problem.energy_scale:
             raise NotConverged(f"λ is still above 1 at T = {temperature:.4g}, far above the band width")
-        del solution
-        solution = solve(problem, temperature, state, workspace, resuming)
-        state, resuming = solution.state, False
-        if not points and first < hot and state.jumped_at:  # λ may have passed 1 before the jump
-            first, state = hot, None
+        solution, is_guess = None, not points and first < hot
+        with contextlib.suppress(*[NotConverged] * is_guess):
+            solution = solve(problem, temperature, state, workspace, resuming)
+        # λ may have passed 1 above a guess that is out of reach, or that lies beyond a jump.
+        if solution is None or (is_guess and solution.state.jumped_at):
+            first, state, resuming = hot, None, False
             continue
+        state, resuming = solution.state, False
         try:
             # As it was asked for: 1 / β can lie a last digit above the floor, which would never be reached.
             points.append(replace(_leading(solution, channel, workspace), temperature=temperature))

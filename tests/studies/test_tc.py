@@ -70,6 +70,18 @@ def test_a_guess_beyond_a_jump_of_the_solution_is_dropped(tmp_path):
     assert temperatures[0] == pytest.approx(8 / 32) and 0.015 not in temperatures
 
 
+def test_a_guess_at_which_flex_fails_is_dropped(found, tmp_path, monkeypatch):
+    solve = tc.solve
+
+    def fragile(problem, temperature, *rest):
+        if temperature < 0.011:
+            raise flexmpi.NotConverged("too cold")
+        return solve(problem, temperature, *rest)
+
+    monkeypatch.setattr(tc, "solve", fragile)
+    assert search_tc(small_job(SEARCH), tmp_path, Controls(Team()), near=0.01)["tc"] == found["tc"]
+
+
 def test_an_eigenvalue_that_jumps_across_1_is_remarked_on(tmp_path, monkeypatch):
     def step(solution, *_):
         real = 1.4 if solution.temperature < 0.2 else 0.7
