@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import csv
-import io
 import re
 import shlex
 from functools import partial
@@ -62,6 +60,7 @@ def _scaling(arguments: argparse.Namespace) -> None:
     if (launcher := find_launcher()) is not None:
         raise InputError(f"scaling launches its own runs, so start it without {launcher.name}")
     from flexmpi.plots.scaling import plot_scaling
+    from flexmpi.storage.table import as_csv
     from flexmpi.storage.writer import write_text
     from flexmpi.studies.scaling import ScalingStudy, measure
 
@@ -69,11 +68,7 @@ def _scaling(arguments: argparse.Namespace) -> None:
     folder = a.out or Path("results", f"{a.job.stem}-{'weak-' * a.weak}scaling")
     study = ScalingStudy(a.job, a.set, a.ranks, a.weak, a.launcher, a.petsc_options)
     rows = measure(study, folder, a.overwrite, partial(print, flush=True))
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    write_text(folder / "scaling.csv", text.getvalue())
+    write_text(folder / "scaling.csv", as_csv(rows))
     print("", *_table(rows), sep="\n")
     plot_scaling(rows, a.weak, folder)
     print(f"\nstored in {folder}: scaling.csv, scaling.png, scaling.pdf")

@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from flexmpi.errors import FlexError, InputError
 from flexmpi.job.read import load_job
@@ -19,9 +18,10 @@ from flexmpi.model.records import to_record
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.timing import PARTS
 from flexmpi.storage.folder import digest, locked, read_summary, require_same
+from flexmpi.storage.table import Row
 from flexmpi.storage.writer import write_text
+from flexmpi.studies.sweep_report import counted
 
-Row = dict[str, Any]
 _MEASURED = ("iterations", "seconds_per_iteration", "seconds_per_product", "peak_memory_bytes", "bytes_sent")
 
 
@@ -49,11 +49,11 @@ def measure(study: ScalingStudy, folder: Path, overwrite: bool, say: Callable[[s
         missing = [n for n in study.ranks if n not in {row["ranks"] for row in rows}]
         if missing:
             quickest = missing[0 if study.weak else -1]
-            say(f"an untimed run on {quickest} ranks fills the caches")
+            say(f"an untimed run on {counted(quickest, 'rank')} fills the caches")
             _timed_run(study, quickest, meshes[quickest], folder)
         for ranks in missing:
             rows.append(_timed_run(study, ranks, meshes[ranks], folder))
-            say(f"{ranks} ranks: {rows[-1]['seconds']:.1f} s")
+            say(f"{counted(ranks, 'rank')}: {rows[-1]['seconds']:.1f} s")
             write_text(folder / "scaling.json", json.dumps({"identity": identity, "rows": rows}, indent=1))
     return with_efficiencies(sorted(rows, key=lambda row: row["ranks"]))
 
