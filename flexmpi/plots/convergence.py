@@ -41,6 +41,8 @@ def convergence(rows: list[Row], states: int, reference: str) -> Figure:
         for axes in (upper, lower):
             axes.axvline(written, linestyle=":", **GUIDE)
         x.label(lower.xaxis)
+        if none := sum(row["status"] == "done" and row[column] is None for row in own):
+            lower.set_title(f"no transition found at {none} of them")
         note_unfinished(upper, own)
     grid[0, 0].set_ylabel({"real": r"Re $\lambda$", "tc_kelvin": "$T_c$ (K)", "tc": "$T_c$"}[column])
     grid[1, 0].set_ylabel("change (%)")

@@ -102,7 +102,7 @@ def _draw_series(
         curves += [(line[0], literal(label))] if label else []
         groups: dict[str, list[Row]] = defaultdict(list)
         for row in own:
-            groups[_state(row) if column != "stoner_magnetic" else ""].append(row)
+            groups[_state(row) if column == "real" or "tc" in row else ""].append(row)
         for state, group in groups.items():
             found = [row for row in group if row[column] is not None]
             marker = markers.setdefault(state, MARKERS[len(markers) % len(MARKERS)]) if found else "o"
