@@ -74,8 +74,8 @@ def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
         time.sleep(0.05)
 
 
-def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str], None]) -> set[str]:
-    """Which one of RESULT and CHECKPOINT this job can resume from. For the one rank that holds the lock."""
+def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str], None]) -> str | None:
+    """RESULT or CHECKPOINT, if this job can resume from one. For the one rank that holds the lock."""
     try:
         for name in (SUMMARY, CHECKPOINT, RESULT):
             draft_of(folder / name).unlink(missing_ok=True)  # left by a kill
@@ -85,12 +85,12 @@ def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str]
         # A job that failed before it stored anything leaves the folder free for its corrected self.
         if summary is not None and ("identity" not in summary or any(folder.glob("*.h5"))):
             require_same(folder, summary.get("identity", {}), identity)
-        return _whole_files(folder, identity, say)
+        return _whole_file(folder, identity, say)
     except OSError as error:
         raise InputError(f"cannot replace {error.filename}: {error.strerror}") from None
 
 
-def _whole_files(folder: Path, identity: Identity, say: Callable[[str], None]) -> set[str]:
+def _whole_file(folder: Path, identity: Identity, say: Callable[[str], None]) -> str | None:
     whole, damaged = set(), {}
     for name in (RESULT, CHECKPOINT):
         if (folder / name).exists():
@@ -107,8 +107,7 @@ def _whole_files(folder: Path, identity: Identity, say: Callable[[str], None]) -
         say(f"{cause}. It is kept as {name}.damaged, and its work is done again.")
     if whole == {RESULT, CHECKPOINT}:  # a kill came between writing the one and removing the other
         (folder / CHECKPOINT).unlink()
-        return {RESULT}
-    return whole
+    return next((name for name in (RESULT, CHECKPOINT) if name in whole), None)
 
 
 def require_same(folder: Path, stored: Identity, identity: Identity) -> None:

@@ -26,6 +26,7 @@ from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import Summary, solution_summary
 from flexmpi.storage.writer import write
 from flexmpi.studies.controls import Controls
+from flexmpi.studies.cost import Cost
 
 # Both are in units of the energy scale.
 _SETTLED = 1e-4  # a residual at which an iteration has chosen its branch
@@ -42,12 +43,11 @@ class Workspace(Observer):
         self.history: dict[str, Any] = {}
         self.summary: Summary = {}  # of FLEX, once it is stored
         self.channels: dict[int, Summary] = {}
-        self._identity, self._controls, self._stored = identity, controls, set[str]()
+        self._identity, self._controls = identity, controls
+        self._stored: str | None = None  # the file that was there to resume from
         self._seed: State | None = None
         self._behind: State | None = None  # where the present iteration started, without its Σ
-        self._iterations, self._clock = 0, timing.seconds()
-        self._bytes_before = self.team.bytes_sent
-        self._iteration_pace, self._product_pace = timing.Pace(), timing.Pace()
+        self._cost = Cost(self.team)
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
@@ -58,9 +58,9 @@ class Workspace(Observer):
             self._stored = self.team.on_root(
                 lambda: claim(self.folder, self._identity, self._controls.overwrite, self.say)
             )
-            if RESULT in self._stored:
+            if self._stored == RESULT:
                 self._take_up_result()
-            elif CHECKPOINT in self._stored:
+            elif self._stored == CHECKPOINT:
                 self.history = self.team.on_root(lambda: self._read(CHECKPOINT, "history"))
             self.report("running")  # or a kill would leave the last run's verdict standing
             try:
@@ -74,22 +74,23 @@ class Workspace(Observer):
 
     def start(self) -> tuple[State | None, bool]:
         """The best state to iterate from, and whether it is this job's own."""
-        own = [read_state(self.problem, self.folder / name) for name in self._stored]
-        state, self._seed = own[0] if own else self._seed or self._read_seed(), None
+        if self._stored:
+            state: State | None = read_state(self.problem, self.folder / self._stored)
+        else:
+            state, self._seed = self._seed or self._read_seed(), None
         self._behind = state and _without_fields(state)
-        return state, bool(own)
+        return state, self._stored is not None
 
     def say(self, line: str) -> None:
         self._controls.progress.say(line)
 
     def working(self, line: str) -> None:
-        self._product_pace.tick()
+        self._cost.count_product()
         self._controls.progress.working(line)
         self._stop_if_asked(None)
 
     def iterated(self, solution: Solution, count: int) -> None:
-        self._iterations += 1
-        self._iteration_pace.tick(afresh=count == 1)
+        self._cost.count_iteration(count == 1)
         self._controls.progress.working(
             f"T = {solution.temperature:.5g}, iteration {count}, residual {solution.residual:.1e}"
         )
@@ -125,27 +126,11 @@ class Workspace(Observer):
             "channels": [self.channels[n] for n in sorted(self.channels)],
             "notes": list(self.job.notes),
         }
-        summary |= {"ranks": self.team.size, "eigensolver": stack.eigensolver_name(), **self._cost()}
+        summary |= {"ranks": self.team.size, "eigensolver": stack.eigensolver_name(), **self._cost.summary()}
         summary["identity"] = self._identity
         with timing.timed("output"):
             self.team.on_root(lambda: write_summary(self.folder, summary))
         return summary
-
-    def _cost(self) -> Summary:
-        """Of this run alone; times are averages over the ranks."""
-        spent = self.team.sum([seconds - self._clock[part] for part, seconds in timing.seconds().items()])
-        split = {
-            part: round(float(total) / self.team.size, 4)
-            for part, total in zip(timing.PARTS, spent, strict=True)
-        }
-        return {
-            "iterations": self._iterations,
-            "seconds": {"total": round(sum(split.values()), 4), **split},
-            "seconds_per_iteration": self.team.gather(self._iteration_pace.median())[0],
-            "seconds_per_product": self.team.gather(self._product_pace.median())[0],
-            "peak_memory_bytes": int(self.team.max(timing.peak_memory())),
-            "bytes_sent": int(self.team.sum(self.team.bytes_sent - self._bytes_before)),
-        }
 
     def _stop_if_asked(self, unfinished: Solution | None) -> None:
         if reason := self._controls.stop.reason(self.team):

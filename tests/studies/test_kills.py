@@ -50,7 +50,7 @@ def ranks_of(mpirun):
 @pytest.mark.slow
 def test_thirty_kills_under_mpirun(tmp_path):
     """Of one rank or of all. Each resume has its own number of ranks, and may be killed in its turn."""
-    chance, larger = random.Random(1997), ("grid.mesh=[24,24]", "grid.temperature=0.05")
+    chance, larger = random.Random(1997), ("grid.mesh=[16,16]", "grid.temperature=0.03")
     settings = [word for change in larger for word in ("--set", change)]
     kills, in_writes, finished = 0, 0, 0
     while kills < 30 or in_writes < 8 or (tmp_path / str(finished)).exists():
@@ -60,7 +60,9 @@ def test_thirty_kills_under_mpirun(tmp_path):
             while "running on" not in (said := mpirun.stdout.readline()):
                 assert said, mpirun.stderr.read()
             ranks = ranks_of(mpirun)
-            time.sleep(chance.uniform(0.01, 0.4))
+            for _ in range(chance.choice([0, 1, 2, 3]) if kills < 30 or in_writes < 8 else 99):
+                mpirun.stdout.readline()  # a step of the job, however slow the machine is
+            time.sleep(chance.uniform(0, 0.05))
             if chance.random() < 0.5:
                 while mpirun.poll() is None and not any(out.glob(".*.h5.draft")):
                     time.sleep(0.001)

@@ -69,6 +69,20 @@ def test_a_stop_does_not_forget_a_jump(team, tmp_path, monkeypatch):
     assert flexmpi.run(job("channels="), tmp_path).summary["jumped_at"] == expected > 0.1
 
 
+@pytest.mark.slow
+def test_stops_near_the_end_of_a_branch_do_not_change_the_answer(team, tmp_path):
+    changes = ["model.parameters.epsilon=0", "grid.temperature=1/1024", "channels="]
+    delicate = flexmpi.load_job(launch.ROOT / "jobs" / "cuo2.toml", changes)
+    expected = flexmpi.run(delicate, tmp_path / "whole")
+    assert expected.summary["jumped_at"]
+    total = summary(tmp_path / "whole")["iterations"]
+    for count in range(total - 3, total // 4, -total // 10):
+        stopped_at("iterated", count, flexmpi.run, delicate, tmp_path / str(count), team=team)
+        found = flexmpi.run(delicate, tmp_path / str(count))
+        assert found.summary["jumped_at"], count
+        assert abs(found.self_energy() - expected.self_energy()).max() < 1e-5, count
+
+
 def test_a_search_for_tc_resumes(team, tmp_path):
     cuo2 = job("model.preset=cuo2", "model.filling=1.16", "channels.1=", "tc.floor=0.02")
     expected = flexmpi.find_tc(cuo2, tmp_path / "whole").summary["passed"]
