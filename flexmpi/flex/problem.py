@@ -15,6 +15,7 @@ from flexmpi.model.bonds import BondBasis
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.parallel.team import Team
 from flexmpi.symmetry.groups import on_mesh, permuting
+from flexmpi.symmetry.irreps import LittleGroup, little_group
 from flexmpi.symmetry.search import find_operations
 
 LADDERS = ("density", "magnetic")
@@ -28,7 +29,8 @@ class Problem:
         self.orbitals = len(job.model.orbitals)
         self.mesh = Mesh(stand_in or job.grid.mesh)
         self.bonds = BondBasis(job.model)
-        self.operations = team.on_root(lambda: on_mesh(find_operations(job.model), job.grid.mesh))
+        self._crystal = team.on_root(lambda: find_operations(job.model))
+        self.operations = on_mesh(self._crystal, job.grid.mesh)
         folding = permuting(self.operations) if job.solver.symmetry else self.operations[:1]
         self.real = job.solver.symmetry and job.model.is_real
         self.zone = Zone(self.mesh, folding, self.real, team)
@@ -50,6 +52,9 @@ class Problem:
     @cached_property
     def v_rqij(self) -> np.ndarray:
         return np.array([self.bonds.vertex(kind, self.zone.k) for kind in LADDERS])
+
+    def little_group(self, q: Cell) -> LittleGroup:
+        return little_group(self.model, self.operations, np.array(q) / self.mesh.shape, self._crystal)
 
     def basis(self, beta: float, accuracy: float) -> Basis:
         return Basis.covering(beta, self.omega_max, accuracy, self.team)

@@ -20,7 +20,6 @@ from flexmpi.kernels.spectrum import Level, Spectrum
 from flexmpi.kernels.states import State, states_of
 from flexmpi.kernels.window import check_window
 from flexmpi.model.hamiltonian import Cell
-from flexmpi.symmetry.irreps import little_group
 
 _SCAN_TOLERANCE = 1e-6
 
@@ -51,8 +50,8 @@ def check_channels(problem: Problem, channels: Sequence[Channel], temperature: f
             if channel.window is not None and temperature is not None:
                 check_window(channel.window, 1 / temperature, channel.total_frequency)
             if channel.symmetry is not None:
-                for q in np.array(momenta(problem, channel)) / problem.mesh.shape:
-                    little_group(problem.model, problem.operations, q).find(channel.symmetry)
+                for q in momenta(problem, channel):
+                    problem.little_group(q).find(channel.symmetry)
         except InputError as error:
             raise InputError(f"channels.{index}: {error}") from None
 

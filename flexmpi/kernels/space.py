@@ -12,7 +12,6 @@ from flexmpi.grids import products
 from flexmpi.grids.planes import LatticeTransform, Planes
 from flexmpi.grids.zone import Ownership
 from flexmpi.model.hamiltonian import Cell
-from flexmpi.symmetry.irreps import little_group
 
 
 class PairSpace:
@@ -22,7 +21,7 @@ class PairSpace:
         mesh, team = problem.mesh, problem.team
         self.problem, self.mesh, self.team = problem, mesh, team
         self.q = np.array(q) / mesh.shape
-        self.group = little_group(problem.model, problem.operations, self.q)
+        self.group = problem.little_group(q)
         rotated = np.array([mesh.rotated(op.momentum_rotation) for op in self.group.operations])
         opposite = mesh.index(-mesh.points - q)
         self.owner = Ownership(np.concatenate([rotated, opposite[rotated]]), team).owner

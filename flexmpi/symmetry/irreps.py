@@ -55,9 +55,15 @@ class LittleGroup:
 
 
 def little_group(
-    model: Model, operations: Sequence[Operation], q: Sequence[float] | np.ndarray
+    model: Model,
+    operations: Sequence[Operation],
+    q: Sequence[float] | np.ndarray,
+    crystal: Sequence[Operation] = (),
 ) -> LittleGroup:
-    """The operations that keep q[3], in reciprocal lattice vectors, and their irreps."""
+    """The operations that keep q[3], in reciprocal lattice vectors, and their irreps.
+
+    Where a mesh has lost some of the `crystal`'s operations, those still set the axes of the names.
+    """
     momentum, note = np.asarray(q, float), None
     rotations = np.array([op.rotation for op in operations])
     kept = np.flatnonzero(is_whole(momentum @ rotations - momentum).all(axis=1))
@@ -74,12 +80,12 @@ def little_group(
             return LittleGroup("C1", [operations[0]], [], note + "the states have no names.")
 
     # The mirror of an axis that the model does not extend along changes no state, but belongs to the name.
-    idle = np.eye(3, dtype=int)[None]
+    idle, frame = np.eye(3, dtype=int)[None], np.array([op.rotation for op in crystal or operations])
     for axis in range(model.dimension, 3):
-        if (rotations[:, axis, axis] == 1).all():
+        if (frame[:, axis, axis] == 1).all():
             idle = np.concatenate([idle, idle @ mirror(axis)])
     lattice = np.array(model.lattice or np.eye(3), float)
-    lattice = standard_lattice((idle[:, None] @ rotations).reshape(-1, 3, 3), lattice)
+    lattice = standard_lattice((idle[:, None] @ frame).reshape(-1, 3, 3), lattice)
     group = PointGroup((idle[:, None] @ rotations[kept]).reshape(-1, 3, 3), lattice)
 
     irreps = [

@@ -5,7 +5,7 @@ import pytest
 
 from flexmpi.errors import InputError
 from flexmpi.model.hamiltonian import ORIGIN
-from flexmpi.symmetry.groups import multiplication_table
+from flexmpi.symmetry.groups import multiplication_table, on_mesh
 from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.search import find_operations
 from flexmpi.symmetry.summary import describe
@@ -199,3 +199,16 @@ def test_notes_say_why_names_are_missing():
     assert "projective" in group_of("orthogonal dimers", (0.5, 0.5, 0)).note
     assert group_of("honeycomb", (1 / 3, 1 / 3, 0)).name == "D3h"
     assert group_of("stacked bilayer", (0.5, 0.5, 0.5)).note is None
+
+
+def test_a_mesh_that_lowers_the_group_does_not_turn_the_axes_of_names():
+    body_centred = ((-1, 1, 3), (1, -1, 3), (1, 1, -3))
+    in_plane, to_centres = [(0, 1, 1), (1, 0, 1)], [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1)]
+    model = one_band(dict.fromkeys(in_plane, -1.0) | dict.fromkeys(to_centres, -0.1), lattice=body_centred)
+    crystal = find_operations(model)
+    group = little_group(model, on_mesh(crystal, (8, 8, 2)), (0, 0, 0), crystal)
+    assert (len(crystal), group.name) == (16, "C2h")
+    # Opposite signs on the bonds along x and y, which are the two cells in the plane.
+    x_bond = np.array(in_plane[0])
+    signs = [1 if not np.cross(op.rotation @ x_bond, x_bond).any() else -1 for op in group.operations]
+    assert group.find("d_x2-y2").characters == pytest.approx(signs)
