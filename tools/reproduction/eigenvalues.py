@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from flexmpi.plots.style import COLORS, GUIDE, panels
 from reproduction.store import Row, Store, at
@@ -80,5 +81,8 @@ def _finish(axes: Axes, title: str) -> None:
     axes.axhline(1, **GUIDE)
     axes.set(xscale="log", xlabel="$T$ (K)", ylabel=r"Re $\lambda$", title=title)
     axes.update_datalim([(100, 0)])
+    axes.autoscale_view()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_minor_formatter("")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.legend()

@@ -55,7 +55,7 @@ def orbital_antiferromagnet_in_frequency(store: Store) -> Figure:
     figure, ((left, right),) = panels(1, 2)
     _draw_components(left, omega, phi.real, r"Re $\phi$")
     _draw_components(right, omega, phi.imag, r"Im $\phi$")
-    right.legend()
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
 
