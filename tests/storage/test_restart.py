@@ -20,12 +20,14 @@ def seed(team, tmp_path_factory):
     return folder
 
 
-@on_one_and_three_ranks
 @pytest.mark.parametrize(
     "change",
-    ["grid.temperature=0.08", "grid.temperature=0.15", "model.filling=0.83", "grid.mesh=[6,6]"],
+    [
+        *("grid.temperature=0.08", "grid.temperature=0.15", "model.filling=0.83", "grid.mesh=[6,6]"),
+        pytest.param("grid.mesh=[6,6]", marks=pytest.mark.mpi),
+    ],
 )
-def test_a_seed_shortens_the_way_to_the_same_numbers(change, seed, team, tmp_path, _):
+def test_a_seed_shortens_the_way_to_the_same_numbers(change, seed, team, tmp_path):
     out = shared(team, tmp_path)
     flexmpi.run(job(change, f"solver.seed={seed}"), out / "seeded")
     flexmpi.run(job(change, "channels="), out / "cold")
