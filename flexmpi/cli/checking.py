@@ -8,6 +8,7 @@ from typing import Any
 from flexmpi.cli.options import add_job_arguments
 from flexmpi.errors import InputError
 from flexmpi.parallel import node
+from flexmpi.studies.report import counted
 
 _LARGEST_MESH_BUILT = 1 << 20  # on a login node
 
@@ -47,7 +48,7 @@ def _report(arguments: argparse.Namespace, ranks: int) -> None:
         *["for the largest point of the sweep:"] * (whole.sweep is not None),
         f"orbitals {sizes.orbitals}, bonds {sizes.bonds}, mesh {mesh}, channels {len(job.channels)}",
         f"about {sizes.times} frequencies at T = {1 / sizes.beta:.5g}",
-        f"memory per rank: {node.in_words(peak_bytes(job, sizes, ranks))} on {ranks} rank{'s' * (ranks > 1)}",
+        f"memory per rank: {node.in_words(peak_bytes(job, sizes, ranks))} on {counted(ranks, 'rank')}",
         sep="\n",
         flush=True,
     )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from flexmpi.flex.equations import Solution
+from flexmpi.job.spec import Channel
+from flexmpi.model.hamiltonian import Cell
 
 
 class Observer:
@@ -19,3 +21,10 @@ class Observer:
 
     def reached(self, solution: Solution) -> None:
         """A temperature on the way has converged, so cooling could resume from it."""
+
+    def scanned(self, solution: Solution, channel: Channel, q: Cell, value: complex) -> None:
+        """One more momentum of a scan is solved."""
+
+    def scanned_before(self, solution: Solution, channel: Channel) -> dict[Cell, complex]:
+        """Those that an earlier run solved."""
+        return {}

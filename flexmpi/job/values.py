@@ -39,9 +39,9 @@ def quantity(value: Any) -> tuple[float, str]:
         written = " ".join(value.lower().replace("\u2212", "-").split())
         match = _QUANTITY.fullmatch(written) if len(written) < 100 else None
         if match is None:
-            hint = (
-                "; a comma is ambiguous, so write a decimal point and no separators" if "," in value else ""
-            )
+            hint = ', written like 0.5, "1/512" or "1.3 eV"'
+            if "," in value:
+                hint = "; a comma is ambiguous, so write a decimal point and no separators"
             raise InputError(f"{shown(value)} is not a finite number{hint}")
         top, bottom = (float(part.replace("d", "e")) for part in (match[1], match[2] or "1"))
         amount, unit = top / bottom if bottom else math.inf, match[3]

@@ -85,13 +85,17 @@ def solve_channel(solution: Solution, channel: Channel, observer: Observer | Non
 def _scan(
     solution: Solution, channel: Channel, observer: Observer
 ) -> tuple[dict[Cell, complex], np.ndarray | None]:
-    scan, w_rpt = {}, None
+    scan, known, w_rpt = {}, observer.scanned_before(solution, channel), None
     tolerance = max(_SCAN_TOLERANCE, solution.problem.solver.eigen_tolerance)
     for q in dict.fromkeys(momenta(solution.problem, channel)):
+        if q in known:
+            scan[q] = known[q]
+            continue
         sector = Sector(Kernel(solution, channel, q, w_rpt), observer)
         value = next(filter(sector.holds, _levels(sector, 1, tolerance, whole_levels=False))).value
         # At Ω = 0 complex eigenvalues come in pairs, and either may have been found.
         scan[q] = value if channel.total_frequency else complex(value.real, abs(value.imag))
+        observer.scanned(solution, channel, q, scan[q])
         w_rpt = sector.kernel.w_rpt
         del sector
     return scan, w_rpt

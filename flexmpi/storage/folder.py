@@ -18,7 +18,7 @@ from flexmpi.parallel.team import Team
 from flexmpi.storage.sealed import Damaged, open_to_read, read_json, verify
 from flexmpi.storage.writer import draft_of, write_text
 
-RESULT, CHECKPOINT, SUMMARY = "result.h5", "checkpoint.h5", "summary.json"
+RESULT, CHECKPOINT, SUMMARY, SCAN = "result.h5", "checkpoint.h5", "summary.json", ".scan"
 Identity = dict[str, Any]  # what makes a job this one; it survives a trip through JSON
 _LOCK = ".lock"
 _NETWORK_SECONDS = 60  # for which NFS may remember that a file was not there
@@ -77,7 +77,7 @@ def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
 def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str], None]) -> str | None:
     """RESULT or CHECKPOINT, if this job can resume from one. For the one rank that holds the lock."""
     try:
-        for name in (SUMMARY, CHECKPOINT, RESULT):
+        for name in (SUMMARY, SCAN, CHECKPOINT, RESULT):
             draft_of(folder / name).unlink(missing_ok=True)  # left by a kill
             if overwrite:
                 (folder / name).unlink(missing_ok=True)

@@ -13,6 +13,7 @@ from flexmpi.kernels.krylov import GMRES_RESTART, subspace_size
 from flexmpi.kernels.window import window_indices
 from flexmpi.parallel import node
 from flexmpi.parallel.team import Team
+from flexmpi.studies.report import counted
 from flexmpi.studies.sizes import Sizes
 
 _INTERPRETER = 210e6  # with its libraries and compiled loops
@@ -70,7 +71,7 @@ def require_memory(job: Job, sizes: Sizes, ranks: int, allowance: int | None = N
     enough, each = ranks_that_fit(job, sizes, allowance), node.in_words(allowance)
     advice = f"It would fit on {enough} ranks with {each} each" if enough else "More ranks would not help"
     raise InputError(
-        f"this job needs about {node.in_words(needed)} per rank on {ranks} rank{'s' * (ranks > 1)}, "
+        f"this job needs about {node.in_words(needed)} per rank on {counted(ranks, 'rank')}, "
         f"and a rank has {each}. {advice}; or try a smaller grid.mesh. "
         "If a rank does have more, say so with FLEXMPI_MEMORY."
     )

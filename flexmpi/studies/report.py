@@ -16,7 +16,7 @@ def job_lines(job: Job, problem: Problem) -> list[str]:
 
     mesh = "×".join(map(str, job.grid.mesh[: job.model.dimension]))
     about = (
-        f"{_counted(problem.orbitals, 'orbital')}, {_counted(len(problem.bonds), 'bond')}, "
+        f"{counted(problem.orbitals, 'orbital')}, {counted(len(problem.bonds), 'bond')}, "
         f"filling {job.model.filling:g}, mesh {mesh}, {describe(job.model, problem.operations)}"
     )
     return [*filter(None, [job.title]), about, *(f"note: {note}" for note in job.notes)]
@@ -131,5 +131,5 @@ def _temperature(value: float, kelvin: float | None) -> str:
     return f"{value:.6g}" + ("" if kelvin is None else f" ({kelvin:.4g} K)")
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"

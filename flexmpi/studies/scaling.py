@@ -20,7 +20,7 @@ from flexmpi.parallel.timing import PARTS
 from flexmpi.storage.folder import digest, locked, read_summary, require_same
 from flexmpi.storage.table import Row
 from flexmpi.storage.writer import write_text
-from flexmpi.studies.sweep_report import counted
+from flexmpi.studies.report import counted
 
 _MEASURED = ("iterations", "seconds_per_iteration", "seconds_per_product", "peak_memory_bytes", "bytes_sent")
 

@@ -19,8 +19,9 @@ from flexmpi.studies.memory import fewest_ranks
 from flexmpi.studies.plan import Plan, Point
 from flexmpi.studies.point import solve_point
 from flexmpi.studies.progress import Progress
+from flexmpi.studies.report import counted
 from flexmpi.studies.sweep_folder import Part, listing, opened, write_table
-from flexmpi.studies.sweep_report import counted, outcome
+from flexmpi.studies.sweep_report import outcome
 
 _MOST_FAILURES_TOLD = 5
 

@@ -13,15 +13,17 @@ from flexmpi.errors import FlexError, NotConverged, Stopped
 from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
-from flexmpi.job.spec import Job
+from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.channel import ChannelSolution
+from flexmpi.model.hamiltonian import Cell
 from flexmpi.model.records import to_record
 from flexmpi.parallel import stack, timing
 from flexmpi.storage import layout
 from flexmpi.storage.channels import arrange, stored_channels
-from flexmpi.storage.folder import CHECKPOINT, RESULT, Identity, claim, locked, write_summary
+from flexmpi.storage.folder import CHECKPOINT, RESULT, SCAN, Identity, claim, digest, locked, write_summary
 from flexmpi.storage.identity import channel_key
 from flexmpi.storage.restart import read_seed, read_state
+from flexmpi.storage.scans import add_to_scan, read_scan
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import Summary, solution_summary
 from flexmpi.storage.writer import write
@@ -100,6 +102,12 @@ class Workspace(Observer):
         self._store_checkpoint(solution.state)
         self._behind = _without_fields(solution.state)
 
+    def scanned(self, solution: Solution, channel: Channel, q: Cell, value: complex) -> None:
+        self.team.on_root(lambda: add_to_scan(self.folder, self._scan_key(solution, channel), q, value))
+
+    def scanned_before(self, solution: Solution, channel: Channel) -> dict[Cell, complex]:
+        return self.team.on_root(lambda: read_scan(self.folder, self._scan_key(solution, channel)))
+
     def store_solution(self, solution: Solution, **findings: Any) -> None:
         self.summary = solution_summary(solution) | findings
         about = {"job": self.job.document, "model": to_record(self.job.model), "versions": stack.versions()}
@@ -116,6 +124,8 @@ class Workspace(Observer):
         }
         write(self.team, self.folder / RESULT, placed, edit=lambda file: None)
         self.channels[index] = tree["summary"]
+        if found.scan:
+            self.team.on_root(lambda: (self.folder / SCAN).unlink(missing_ok=True))
         self.report("running")
 
     def report(self, status: str, **more: Any) -> Summary:
@@ -164,6 +174,9 @@ class Workspace(Observer):
         self.channels, moves = self.team.on_root(lambda: stored_channels(path, keys))
         if moves or self.team.on_root(lambda: self._read(RESULT, "job") != self.job.document):
             write(self.team, path, {"job": self.job.document}, edit=lambda file: arrange(file, moves))
+
+    def _scan_key(self, solution: Solution, channel: Channel) -> str:
+        return digest([self._identity, f"{solution.temperature:.12g}", channel_key(self.job, channel)])
 
     def _read(self, name: str, record: str) -> Any:
         with open_to_read(self.folder / name) as file:

@@ -114,3 +114,18 @@ flexmpi.run(job(), sys.argv[1])
 """
     assert launch.python(script, tmp_path).returncode == -signal.SIGTERM
     assert_undisturbed(tmp_path)
+
+
+@on_one_and_three_ranks
+def test_a_scan_resumes_with_the_momenta_it_has_solved(team, tmp_path, monkeypatch, _):
+    scanning, out = job('channels=[{kind="magnetic", q="scan"}]'), shared(team, tmp_path)
+    whole = flexmpi.run(scanning, out / "whole").channels[0].scan
+    stopped_at("scanned", 4, flexmpi.run, scanning, out / "stopped", team=team)
+    journal = out / "stopped" / ".scan"
+    team.on_root(lambda: journal.write_text(journal.read_text()[:-4] + "1]"))  # the last line is damaged
+    solved = []
+    monkeypatch.setattr(Workspace, "scanned", lambda self, solution, channel, q, value: solved.append(q))
+    resumed = flexmpi.run(scanning, out / "stopped").channels[0].scan
+    assert len(solved) == len(whole[0]) - 3
+    assert resumed[1] == pytest.approx(whole[1], abs=1e-6)
+    assert not journal.exists()
