@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
@@ -26,12 +27,27 @@ def iterate(
 
     `care` counts earlier failures: after one, relaxation does the mixing, and then with more damping.
     """
+    if care:
+        # Relaxation circles a solution that is an unstable focus of its flow; Anderson's method finds it.
+        with contextlib.suppress(NotConverged):
+            return _mix(Relaxation, equations, start, tolerance, care, observer)
+    return _mix(Anderson, equations, start, tolerance, care, observer)
+
+
+def _mix(
+    method: type[Anderson],
+    equations: Equations,
+    start: State,
+    tolerance: float,
+    care: int,
+    observer: Observer,
+) -> tuple[Solution, int]:
     problem, shape = equations.problem, start.sigma_kabw.shape
     unit = problem.energy_scale / 8
     weights = np.repeat(problem.zone.weights / unit**2, 2 * math.prod(shape[1:]))
     weights = np.append(weights, _MARGIN_WEIGHT**2 / problem.team.size)
     damping = _DAMPING * 0.7 ** np.clip(care - 2, 0, 4)
-    mixer = (Relaxation if care else Anderson)(weights, problem.team, damping)
+    mixer = method(weights, problem.team, damping)
     x = np.append(start.sigma_kabw.view(float), math.log(start.margin))
     mu, best, best_at = start.mu, math.inf, 0
     for count in range(1, problem.solver.max_iterations + 1):
@@ -44,7 +60,7 @@ def iterate(
             return solution, count
         if residual < best / 2:
             best, best_at = residual, count
-        if not math.isfinite(residual) or count - best_at > _PATIENCE * (8 if care else 1):
+        if not math.isfinite(residual) or count - best_at > _PATIENCE * (8 if method is Relaxation else 1):
             break
         change = np.append(solution.sigma_change.view(float), math.asinh(gap / max(margin, 0.3)))
         del solution

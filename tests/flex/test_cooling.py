@@ -32,6 +32,11 @@ def test_cooling_passes_the_end_of_a_branch_and_heating_does_not_keep_the_other(
     assert warm.largest_stoner > cold.largest_stoner + 0.05
 
 
+def test_cooling_finds_a_solution_that_relaxation_only_circles():
+    cold = solved(preset("cuo2", filling=1.24, epsilon=0), (16, 16), 0.00066287)
+    assert cold.residual < 1e-7 and cold.state.jumped_at is None
+
+
 def test_an_acausal_self_energy_is_recognised():
     solution = solved(preset("hubbard", filling=0.9, U=4), (4, 4), 0.2)
     flipped = replace(solution, state=replace(solution.state, sigma_kabw=solution.state.sigma_kabw.conj()))
