@@ -75,7 +75,7 @@ def _copper_only(store: Store, convention: Convention) -> Rows:
 
 
 def _particle_hole(store: Store, convention: Convention) -> Rows:
-    patch = {"kind": "density", "patch": [[0.375, 0.375], [0.5, 0.5]]}
+    patch = {"kind": "density", "q": "scan", "patch": [[0.375, 0.375], [0.5, 0.5]]}
     for filling, beta, paper in ((1.16, 512, "(0.5, 0.4375)"), (1.0, 64, "(0.5, 0.5)")):
         changes = {**convention(store, {"model.filling": filling}), "grid.beta": beta}
         result = store.run("standard", changes, [patch, _D_WAVE])
@@ -84,11 +84,13 @@ def _particle_hole(store: Store, convention: Convention) -> Rows:
         both = f"{eigenvalue(best.eigenvalues[0])}; {leading(result, 1):.4f}"
         yield f"its eigenvalue, and λ_d, {case}", "very close", both
     channels = [
-        ("density", [0.5, 0.5], "B1g", "real"),
-        ("density", _INCOMMENSURATE, "A1", "just below λ_d"),
-        ("magnetic", _INCOMMENSURATE, "A1", "above 1"),
+        ("density", [0.5, 0.5], "B1g", "single-exchange", "real"),
+        ("density", _INCOMMENSURATE, "A1", "single-exchange", "just below λ_d"),
+        ("density", _INCOMMENSURATE, "A1", "conserving", ""),
+        ("magnetic", _INCOMMENSURATE, "A1", "single-exchange", "above 1"),
+        ("magnetic", _INCOMMENSURATE, "A1", "conserving", "expected well below 1"),
     ]
-    for kind, q, symmetry, paper in channels:
-        channel = {"kind": kind, "q": q, "symmetry": symmetry}
+    for kind, q, symmetry, vertex, paper in channels:
+        channel = {"kind": kind, "q": q, "symmetry": symmetry, "vertex": vertex}
         value = store.run("standard", convention(store, {}), [channel]).channels[0].eigenvalues[0]
-        yield f"{kind} at {tuple(q)}, 29 K", paper, eigenvalue(value)
+        yield f"{kind} at {tuple(q)}, 29 K, {vertex}", paper, eigenvalue(value)
