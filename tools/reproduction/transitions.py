@@ -24,7 +24,7 @@ def against_filling(store: Store) -> Figure:
     figure, ((axes,),) = panels()
     _draw_over_filling(axes, store.sweep("tc_filling"), "16×16")
     _mark_the_paper(axes)
-    _finish(axes, _FILLING)
+    _finish(axes, _FILLING, ncols=2)
     return figure
 
 
@@ -34,7 +34,7 @@ def on_finer_meshes(store: Store) -> Figure:
     _draw_over_filling(axes, store.sweep("tc_filling_32"), "32×32", marker="s")
     _draw_over_filling(axes, store.sweep("tc_filling_64"), "64×64", marker="D", linestyle="none")
     _mark_the_paper(axes)
-    _finish(axes, _FILLING)
+    _finish(axes, _FILLING, ncols=2)
     axes.set_title("$d_{x^2-y^2}$ superconductivity in the three-band CuO$_2$ model")
     return figure
 
@@ -47,7 +47,8 @@ def with_another(parameter: str, store: Store) -> Figure:
     _draw_over_filling(axes, standard, f"{_label(parameter, _STANDARD[parameter])}, standard", color="black")
     for value in values[key]:
         _draw_over_filling(axes, at(points, {key: value}), _label(parameter, value))
-    _finish(axes, _FILLING)
+    axes.set_xticks(values["model.filling"])
+    _finish(axes, _FILLING, ncols=1 + (len(values[key]) > 3))
     return figure
 
 
@@ -58,6 +59,8 @@ def copper_only(store: Store) -> Figure:
     for value, color in zip(strengths, COLORS, strict=False):
         _draw_over_filling(left, at(points, {key: value}), _label("U_dd", value), color=color)
     _draw(right, strengths, at(points, {"model.filling": 1.12}), r"$\langle n \rangle = 1.12$")
+    left.set_xticks(store.axes("tc_copper_only")["model.filling"])
+    right.set_xticks(strengths)
     _finish(left, _FILLING, ncols=2)
     _finish(right, "$U_{dd} / t_{pd}$")
     return figure
@@ -84,7 +87,7 @@ def _mark_the_paper(axes: Axes) -> None:
     axes.axvspan(0.88, 1.12, color="0.93", zorder=-1, label="beyond the paper's reach")
 
 
-def _finish(axes: Axes, xlabel: str, **legend: Any) -> None:
+def _finish(axes: Axes, xlabel: str, ncols: int = 1) -> None:
     axes.set(xlabel=xlabel, ylabel="$T_c$ (K)")
-    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    axes.legend(**legend)
+    axes.set_ylim(0, 1.35 * max(axes.dataLim.ymax, 10))  # room for the legend
+    axes.legend(loc="upper right", ncols=ncols, columnspacing=1)
