@@ -47,7 +47,7 @@ def against_shift(store: Store) -> Figure:
         left.plot(shifts, values, "o-", color=color, label=label)
         left.axhline(paper, color=color, linestyle=":", linewidth=0.9)
     left.set(ylabel=r"$\lambda_d$, 21 vectors", title="dotted: the paper's values")
-    left.legend(loc="lower left", framealpha=1, frameon=True, edgecolor="none")
+    left.legend(loc="lower left")
     shifts = [-2.0, -1.0, 0.0, 0.25, 1.0, 2.0, 2.75]
     shares = [_on_copper(store.run("hartree", shifted(_DEGENERATE, shift))) for shift in shifts]
     right.plot(shifts, [100 * share for share in shares], "o-", color=COLORS[2])

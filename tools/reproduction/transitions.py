@@ -24,7 +24,7 @@ def against_filling(store: Store) -> Figure:
     figure, ((axes,),) = panels()
     _draw_over_filling(axes, store.sweep("tc_filling"), "16×16")
     _mark_the_paper(axes)
-    _finish(axes, _FILLING, ncols=2)
+    _finish(axes, _FILLING)
     return figure
 
 
@@ -34,7 +34,7 @@ def on_finer_meshes(store: Store) -> Figure:
     _draw_over_filling(axes, store.sweep("tc_filling_32"), "32×32", marker="s")
     _draw_over_filling(axes, store.sweep("tc_filling_64"), "64×64", marker="D", linestyle="none")
     _mark_the_paper(axes)
-    _finish(axes, _FILLING, ncols=2)
+    _finish(axes, _FILLING)
     axes.set_title("$d_{x^2-y^2}$ superconductivity in the three-band CuO$_2$ model")
     return figure
 
@@ -84,7 +84,8 @@ def _draw(axes: Axes, x: Sequence[float], points: Sequence[Row], label: str, **s
 
 def _mark_the_paper(axes: Axes) -> None:
     axes.plot(1.16, 37, "*", color="black", markersize=7, label="the paper's text")
-    axes.axvspan(0.88, 1.12, color="0.93", zorder=-1, label="beyond the paper's reach")
+    axes.axvspan(0.88, 1.12, color="0.93", zorder=-1)
+    axes.text(1, 8, "beyond the\npaper's reach", horizontalalignment="center", color="0.35", fontsize=8)
 
 
 def _finish(axes: Axes, xlabel: str, ncols: int = 1) -> None:
