@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import contextlib
+import gc
 import re
 import sys
 import time
@@ -68,6 +70,7 @@ def study(arguments: argparse.Namespace, suffix: str = "") -> Iterator[tuple[Job
     """Start MPI and read the job. By default the folder is named after the job, with `suffix`."""
     if arguments.is_program:
         catch_signals_until_exit()
+        atexit.register(gc.freeze)  # a last collection is a twentieth of a short run
     keep_freed_memory()
     from flexmpi.job.read import load_job
     from flexmpi.parallel.launch import team_for

@@ -26,7 +26,7 @@ from flexmpi.parallel.team import Team
 # Assumed, not measured: what a rank gets of a node's link, and the cost of one message.
 BYTES_PER_SECOND, SECONDS_PER_MESSAGE = 1e9, 2e-6
 # Measured on one rank at 128×128, T = 1/1024; see the table of targets.
-ITERATION_SECONDS, PRODUCT_SECONDS = 1.4, 0.7
+ITERATION_SECONDS, PRODUCT_SECONDS = 1.16, 0.69
 
 
 @dataclass(frozen=True)
