@@ -6,8 +6,6 @@ import json
 from collections import Counter
 from typing import Any
 
-Row = dict[str, Any]
-
 # The column, its heading and its format.
 _FINDINGS = (
     ("stoner_magnetic", "Stoner", ".5f"),

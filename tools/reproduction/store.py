@@ -11,10 +11,10 @@ import flexmpi
 from flexmpi.job.read import with_overrides
 from flexmpi.job.spec import Job
 from flexmpi.storage.result import Result
+from flexmpi.storage.table import Row
 
 JOBS = Path(__file__).parents[2] / "jobs" / "paper"
 Changes = Mapping[str, Any]
-Row = dict[str, Any]  # of a sweep's table
 
 
 class Store:
