@@ -64,11 +64,11 @@ def _cool(
                 solution = _watched_for_jump(state, solution, care < setbacks, observer)
         except NotConverged as failure:
             if care == setbacks:
-                raise NotConverged(_advice(beta, state, failure)) from None
+                raise NotConverged(_advice(beta, target, state, failure)) from None
             observer.say(f"T = {1 / beta:<11.5g} {failure}; trying again with more care")
             care += 1
             if state is None:
-                hottest = beta / 4
+                hottest = min(beta, max(beta / 4, 1 / problem.energy_scale))
             else:
                 step = max(beta / state.beta, state.beta / beta, 1.2) ** 0.5
             continue
@@ -118,10 +118,11 @@ def _watched_for_jump(before: State, solution: Solution, may_retry: bool, observ
     return replace(solution, state=replace(solution.state, jumped_at=jumped_at))
 
 
-def _advice(beta: float, reached: State | None, failure: NotConverged) -> str:
+def _advice(beta: float, target: float, reached: State | None, failure: NotConverged) -> str:
+    where = f"T = {1 / beta:.5g}" + f", on the way to {1 / target:.5g}" * (beta != target)
     last = "" if reached is None else f" The last solution found was at T = {1 / reached.beta:.5g}."
     return (
-        f"FLEX did not converge at T = {1 / beta:.5g}: {failure}.{last} Try a higher temperature, "
+        f"FLEX did not converge at {where}: {failure}.{last} Try a higher temperature, "
         "a finer mesh, a larger solver.max_iterations, a smaller grid.accuracy, "
         "or solver.seed with a converged neighbour."
     )

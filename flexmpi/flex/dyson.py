@@ -19,7 +19,7 @@ _FILLING_TOLERANCE = 1e-11
 def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> tuple[float, np.ndarray]:
     """μ and G, by Newton's method from the `mu` given, held inside a bracket."""
     h_kabw = sigma_kabw + problem.h_kab[..., None]
-    low, high, stride = -math.inf, math.inf, problem.energy_scale / 4
+    low, high, stride = -math.inf, math.inf, max(problem.energy_scale / 4, 1 / basis.beta)
     for _ in range(100):
         g_kabw = resolvent(1j * basis.fermions.omega + mu, h_kabw)
         traces = np.stack(

@@ -73,7 +73,8 @@ class Momenta:
         points.sort(key=lambda point: math.dist(point, q[: len(sizes)]))
         named = ", ".join(shown([int(x) if x.denominator == 1 else str(x) for x in p]) for p in points[:4])
         mesh = "×".join(map(str, sizes))
-        raise InputError(f"{shown(value)} is not on the {mesh} mesh; the nearest points are {named}")
+        units = ". In these units (π, π) is [0.5, 0.5]" * (max(map(abs, q)) > 1)
+        raise InputError(f"{shown(value)} is not on the {mesh} mesh; the nearest points are {named}{units}")
 
     def _folded(self, indices: tuple[int, ...]) -> Cell:
         return padded(tuple(m % n for m, n in zip(indices, self.mesh or (1, 1, 1), strict=True)), 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,13 +73,23 @@ def solve_channel(solution: Solution, channel: Channel, observer: Observer | Non
             found, _ = _states(mirror, tolerance)
         left = left_vector_pairs(sector.kernel, states, mirror.kernel, found)
     response = susceptibility(sector.kernel, tolerance, observer) if channel.susceptibility else None
-    group = sector.kernel.space.group
-    note = (
-        f"max_displacement breaks {group.name}, so states have no exact name"
-        if sector.mask_breaks_symmetry
-        else group.note
-    )
+    note = "; ".join(_caveats(sector, states[0].value, tolerance)) or None
     return ChannelSolution(sector.kernel, states, left, scan, response, note, sector.products)
+
+
+def _caveats(sector: Sector, leading: complex, tolerance: float) -> Iterator[str]:
+    channel, group = sector.kernel.channel, sector.kernel.space.group
+    if sector.mask_breaks_symmetry:
+        yield f"max_displacement breaks {group.name}, so states have no exact name"
+    elif group.note:
+        yield group.note.rstrip(".")
+    if abs(leading) < 10 * tolerance:
+        yield "λ is zero within solver.eigen_tolerance, so the states and their names mean nothing"
+    is_flex = sector.kernel.solution.problem.solver.method == "flex"
+    if is_flex and (channel.kind, channel.vertex) == ("magnetic", "single-exchange") and leading.real > 0.9:
+        yield 'a single exchange overestimates the magnetic λ: check it with vertex = "conserving"'
+    if channel.susceptibility and leading.real >= 1:
+        yield "past λ = 1 the susceptibility has no physical meaning"
 
 
 def _scan(

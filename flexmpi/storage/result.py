@@ -33,6 +33,8 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     file = Path(path) / RESULT if Path(path).is_dir() else Path(path)
     if not file.exists() and (Path(path) / CHECKPOINT).exists():
         raise InputError(f"{path} holds a checkpoint, but no result yet: run the same command again")
+    if file.suffix.lower() == ".toml":
+        raise InputError(f"{path} is a job file: name its output folder, by default results/{file.stem}")
     verify(file)
     return Result(file)
 

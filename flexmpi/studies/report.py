@@ -19,7 +19,12 @@ def job_lines(job: Job, problem: Problem) -> list[str]:
         f"{counted(problem.orbitals, 'orbital')}, {counted(len(problem.bonds), 'bond')}, "
         f"filling {job.model.filling:g}, mesh {mesh}, {describe(job.model, problem.operations)}"
     )
-    return [*filter(None, [job.title]), about, *(f"note: {note}" for note in job.notes)]
+    notes = list(job.notes)
+    if (job.grid.temperature or 0) > 2 * problem.energy_scale:
+        notes.append(
+            'the temperature is far above the band width; a temperature in kelvin is written "300 K"'
+        )
+    return [*filter(None, [job.title]), about, *(f"note: {note}" for note in notes)]
 
 
 def summary_lines(summary: Entry) -> list[str]:

@@ -6,6 +6,8 @@ import json
 from collections import Counter
 from typing import Any
 
+from flexmpi.storage.table import Row
+
 # The column, its heading and its format.
 _FINDINGS = (
     ("stoner_magnetic", "Stoner", ".5f"),

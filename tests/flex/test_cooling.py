@@ -45,8 +45,13 @@ def test_an_acausal_self_energy_is_recognised():
 
 
 def test_failure_is_raised_with_advice():
-    with pytest.raises(NotConverged, match="did not converge.*max_iterations"):
+    with pytest.raises(NotConverged, match="on the way to 0.2: .* after 2 iterations.*max_iterations"):
         solved(preset("hubbard", filling=0.9, U=4), (4, 4), 0.2, max_iterations=2)
+
+
+def test_far_above_the_band_width_mu_is_that_of_a_single_level():
+    hot = solved(preset("hubbard", filling=0.5, U=4), (4, 4), 3000.0)
+    assert hot.state.mu == pytest.approx(3000 * np.log(1 / 3) + 1, abs=0.01)  # with the Hartree shift U n / 2
 
 
 def fixed_point(mixer, residual, x, steps):
