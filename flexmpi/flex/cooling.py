@@ -1,7 +1,7 @@
 """From a hot start, or from a nearby solution, to the temperature asked for.
 
 On a coarse mesh the equations can have two stable solutions over a range of low temperatures. The
-answer is the one that slow cooling reaches: the hot branch for as long as it exists.
+aim is the one that slow cooling reaches: the hot branch for as long as it exists.
 """
 
 from __future__ import annotations

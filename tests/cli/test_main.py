@@ -57,7 +57,7 @@ def test_a_stopped_job_is_shown_as_incomplete_and_resumes(tmp_path, capsys):
         ("run job.toml --set channels.0.symmetry=Z9", "channels.0"),
         ("tc job.toml --set channels=", "channels: is missing"),
         ("show absent", "No such file"),
-        ("show job.toml", "not a flexmpi file"),
+        ("show job.toml", "is a job file"),
         ("init job.toml", "cannot write"),
     ],
 )

@@ -8,7 +8,7 @@ from tests.studies.small import small_job
 BISTABLE = {
     "channels": None,
     "grid": {"mesh": [4, 4], "temperature": 0.01},
-    "model.parameters": {"U": 6, "t_prime": -0.3},
+    "model.parameters": {"U": 5, "t_prime": -0.2},
 }
 
 
@@ -17,8 +17,8 @@ def stoner(folder, changes):
 
 
 def test_a_neighbour_on_another_branch_is_not_followed(tmp_path):
-    rows = flexmpi.sweep(small_job(BISTABLE | {"sweep.model.filling": [0.93, 0.9]}), tmp_path)
-    point = BISTABLE | {"model.filling": 0.9}
+    rows = flexmpi.sweep(small_job(BISTABLE | {"sweep.model.filling": [0.82, 0.88]}), tmp_path)
+    point = BISTABLE | {"model.filling": 0.88}
     cooled = stoner(tmp_path / "cooled", point)
     seeded = stoner(tmp_path / "seeded", point | {"solver.seed": tmp_path / rows[0]["folder"]})
     assert abs(seeded - cooled) > 0.01
