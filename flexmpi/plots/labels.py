@@ -27,7 +27,7 @@ def symmetry_name(state: dict[str, Any]) -> str:
     name = re.sub(r"^([A-Z])(\d?[gu]|\d)", r"\1$_{\2}$", state["symmetry"] or "")
     if state["name"]:
         harmonics = state["name"].replace("²", "^2").replace("³", "^3").replace("−", "-")
-        name += " ($" + re.sub(r"_([^,]+)", r"_{\1}", harmonics) + "$)"
+        name += " ($" + re.sub(r"_(.+?)(?=,|$|[+-]i?[pd]_)", r"_{\1}", harmonics) + "$)"
     return name
 
 
