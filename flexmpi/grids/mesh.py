@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,3 +33,8 @@ class Mesh:
     def within(self, radius: float) -> np.ndarray:
         """Which cells lie no further than `radius` cells from the origin."""
         return np.linalg.norm(self.displacements(), axis=1) <= radius + 1e-9
+
+
+def stretched(shape: Sequence[int], factor: float) -> list[int]:
+    """Each axis about `factor` times as long. Even ones stay even, and so keep the zone's corner."""
+    return [n if n == 1 else max(2, round(n * factor / (2 - n % 2)) * (2 - n % 2)) for n in shape]

@@ -10,6 +10,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from flexmpi.errors import InputError
+from flexmpi.job.spec import PAIRING
 from flexmpi.model.hamiltonian import KELVIN_PER_EV
 from flexmpi.plots import eigenvalues, normal_state
 from flexmpi.plots.convergence import convergence
@@ -81,7 +82,7 @@ def _of_result(result: Result, states: int) -> Figures:
             asked = result.job["channels"][channel.index]
             yield f"{prefix}_lambda_q", eigenvalues.against_momentum(result, geometry, channel, asked)
         for n, state in enumerate(channel.states[:states]):
-            wave = WaveFunction(result, geometry, state, channel.kind in ("singlet", "triplet"))
+            wave = WaveFunction(result, geometry, state, channel.kind in PAIRING)
             value = (
                 f"{state.value:.4f}".replace("j", "i")
                 if abs(state.value.imag) > 5e-5

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import cKDTree
 
+from flexmpi.job.values import padded
 from flexmpi.plots.style import GUIDE
 from flexmpi.storage.brillouin import Geometry, neighbours, reduction
 from flexmpi.storage.paths import ZonePath
@@ -58,7 +59,7 @@ class MeshPlane:
         window: np.ndarray | None = None,
     ) -> None:
         self._geometry, self._margin, self._window = geometry, margin, window
-        shape = np.array([*mesh, 1, 1][:3])
+        shape = np.array(padded(mesh, 1))
         if len(mesh) == 1:
             points = np.outer(np.arange(-(mesh[0] // 2), mesh[0] // 2 + 1), [1, 0, 0])
         else:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from flexmpi.errors import InputError
 from flexmpi.grids.basis import interpolation
+from flexmpi.job.spec import PAIRING
 from flexmpi.storage.fourier import Interpolation
 from flexmpi.storage.oxygen import in_extended_oxygen_basis
 from flexmpi.storage.sealed import open_to_read, read_json
@@ -89,7 +90,7 @@ class Eigenstate:
         k = result._momenta(k)
         phi = Interpolation(result._geometry, result.mesh, self.in_momentum_space(n))(k)
         u = partner = result.quasiparticles(k).vectors
-        if channel["kind"] in ("singlet", "triplet") and not result.model.is_real:
+        if channel["kind"] in PAIRING and not result.model.is_real:
             partner = result.quasiparticles(-k).vectors.conj()
             partner *= np.exp(-1j * np.angle((u.conj() * partner).sum(axis=-1, keepdims=True)))
         return np.einsum("...na,...ab,...nb->...n", u.conj(), phi, partner)

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from flexmpi.errors import InputError
 from flexmpi.grids.basis import interpolation
+from flexmpi.job.values import padded
 from flexmpi.model.records import from_record
 from flexmpi.storage.brillouin import Geometry
 from flexmpi.storage.eigenstates import ChannelResult
@@ -122,7 +123,7 @@ class Result:
 
     def k_path(self, corners: ArrayLike | None = None, *, on_mesh: bool = False) -> ZonePath:
         """Lines between the `corners`, by default through the zone's points of high symmetry."""
-        mesh = np.array([*self.mesh, 1, 1][:3])
+        mesh = np.array(padded(self.mesh, 1))
         if corners is None:
             stops = usual_stops(self._geometry, stacked=bool(mesh[2] > 1))
         else:

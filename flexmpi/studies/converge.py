@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from flexmpi.errors import InputError
+from flexmpi.grids.mesh import stretched
 from flexmpi.job.read import with_overrides
 from flexmpi.job.spec import Job, Sweep
 from flexmpi.storage.table import Row
@@ -47,13 +48,8 @@ def plan_convergence(job: Job, tc: bool, vary: Mapping[str, Any]) -> Plan:
 
 def _usual_axes(job: Job) -> dict[str, tuple[Any, ...]]:
     mesh, accuracy = _as_written(job, _MESH), job.grid.accuracy
-    # Even sizes stay even, so that the zone's corner stays on the mesh.
-    meshes = (
-        [n if n == 1 else max(2, round(n * f / (2 - n % 2)) * (2 - n % 2)) for n in mesh]
-        for f in _MESH_FACTORS
-    )
     tried: dict[str, list[Any]] = {
-        _MESH: list(meshes),
+        _MESH: [stretched(mesh, factor) for factor in _MESH_FACTORS],
         _ACCURACY: [float(f"{accuracy * factor:.6g}") for factor in (100, 0.01)],
         _RANGE: [cells for cells in _RANGES if cells < max(mesh) / 2] + [None],
     }

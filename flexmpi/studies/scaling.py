@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flexmpi.errors import FlexError, InputError
+from flexmpi.grids.mesh import stretched
 from flexmpi.job.read import load_job
 from flexmpi.model.records import to_record
 from flexmpi.parallel.team import Team
@@ -59,9 +60,8 @@ def measure(study: ScalingStudy, folder: Path, overwrite: bool, say: Callable[[s
 
 
 def grown(mesh: Sequence[int], factor: float) -> tuple[int, ...]:
-    """About `factor` times the momenta. Even axes stay even, which keeps the zone's corner on the mesh."""
-    stretch = factor ** (1 / max(1, sum(n > 1 for n in mesh)))
-    return tuple(n if n == 1 else round(n * stretch) if n % 2 else 2 * round(n * stretch / 2) for n in mesh)
+    """About `factor` times the momenta."""
+    return tuple(stretched(mesh, factor ** (1 / max(1, sum(n > 1 for n in mesh)))))
 
 
 def with_efficiencies(rows: list[Row]) -> list[Row]:
