@@ -1,0 +1,91 @@
+"""Folders that release 1 wrote open, resume and extend."""
+
+import pytest
+
+import flexmpi
+from tests.release1 import members
+from tests.release1.common import (
+    ANSWERS,
+    FOLDERS,
+    JOBS,
+    assert_as_released,
+    assert_same_rows,
+    copied,
+    summary,
+)
+from tests.solving import on_one_and_three_ranks
+
+
+@pytest.mark.parametrize("name", ["every_key", "wannier"])
+def test_a_run_opens(name):
+    assert_as_released(members.READERS[name](flexmpi.open_result(FOLDERS / name)), ANSWERS[name])
+
+
+@on_one_and_three_ranks
+@pytest.mark.parametrize("name", ["every_key", "wannier"])
+def test_a_run_takes_another_channel(name, team, tmp_path, _):
+    out = copied(name, team, tmp_path)
+    before = summary(out)["channels"]
+    again = {"kind": "singlet", "count": 2} | {
+        k: before[0][k] for k in ("symmetry", "parity") if k in before[0]
+    }
+    team.gather(None)
+    result = flexmpi.run(flexmpi.load_job(JOBS / f"{name}.toml", {f"channels.{len(before)}": again}), out)
+    assert (summary(out)["iterations"], summary(out)["channels"][:-1]) == (0, before)
+    assert result.channels[-1].eigenvalues[0] == pytest.approx(result.channels[0].eigenvalues[0], abs=1e-6)
+
+
+def test_a_run_is_a_seed(tmp_path):
+    job = flexmpi.load_job(JOBS / "every_key.toml", {"solver.seed": FOLDERS / "every_key", "channels": []})
+    assert flexmpi.run(job, tmp_path).mu == pytest.approx(ANSWERS["every_key"]["numbers"][2], abs=1e-6)
+    assert summary(tmp_path)["iterations"] <= 3
+
+
+@on_one_and_three_ranks
+def test_a_stopped_run_resumes(team, tmp_path, _):
+    result = flexmpi.run(JOBS / "wannier.toml", out := copied("wannier-stopped", team, tmp_path))
+    assert_as_released(members.of_a_chain(result), ANSWERS["wannier"])
+    assert summary(out)["iterations"] < summary(FOLDERS / "wannier")["iterations"]
+
+
+def test_a_stopped_scan_keeps_its_momenta(team, tmp_path):
+    stored = (FOLDERS / "scan-stopped" / ".scan").read_text()
+    values = flexmpi.run(JOBS / "scan.toml", copied("scan-stopped", team, tmp_path)).channels[0].scan[1]
+    assert members.plain(values) == pytest.approx(ANSWERS["scan"], abs=1e-5)
+    assert sum(repr(float(value.real)) in stored for value in values) >= 3
+
+
+@on_one_and_three_ranks
+def test_a_search_for_tc_opens_and_takes_another_channel(team, tmp_path, _):
+    assert_as_released(flexmpi.open_result(FOLDERS / "tc").summary["tc"], ANSWERS["tc"])
+    job = flexmpi.load_job(JOBS / "tc.toml", {"channels.1.kind": "triplet"})
+    result = flexmpi.find_tc(job, out := copied("tc", team, tmp_path))
+    assert ([channel.kind for channel in result.channels], summary(out)["iterations"]) == (
+        ["singlet", "triplet"],
+        0,
+    )
+    assert_as_released(result.summary["tc"], ANSWERS["tc"])
+
+
+@on_one_and_three_ranks
+def test_a_stopped_search_for_tc_resumes(team, tmp_path, _):
+    result = flexmpi.find_tc(JOBS / "tc.toml", out := copied("tc-stopped", team, tmp_path))
+    assert_as_released(result.summary["tc"], ANSWERS["tc"])
+    assert summary(out)["iterations"] < summary(FOLDERS / "tc")["iterations"]
+
+
+@on_one_and_three_ranks
+def test_a_stopped_sweep_resumes_and_grows(team, tmp_path, _):
+    rows = flexmpi.open_sweep(FOLDERS / "sweep-stopped")
+    assert [row["status"] for row in rows] == ["done", "done", "missing", "missing"]
+    job = flexmpi.load_job(JOBS / "sweep.toml", {"sweep.model.filling.to": 0.9})
+    grown = flexmpi.sweep(job, copied("sweep-stopped", team, tmp_path))
+    assert_same_rows(grown[:4], ANSWERS["sweep"])
+    assert (grown[:2], len(grown)) == (rows[:2], 6)
+
+
+def test_a_convergence_study_opens_and_grows(team, tmp_path):
+    assert_same_rows(rows := flexmpi.open_sweep(FOLDERS / "converge"), ANSWERS["converge"])
+    job = flexmpi.load_job(JOBS / "scan.toml", {"channels.0.q": [0.5, 0.5]})
+    grown = flexmpi.converge(job, copied("converge", team, tmp_path), vary={"grid.mesh": [[2, 2], [6, 6]]})
+    assert (grown[:2], len(grown)) == (rows, 3)
