@@ -8,19 +8,19 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+from flexmpi.analysis.result import Result, open_result
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Job
 from flexmpi.parallel.launch import team_for
 from flexmpi.parallel.stopping import Stop, signals_caught
-from flexmpi.storage.result import Result, open_result
+from flexmpi.reports.progress import Progress
 from flexmpi.storage.table import Row
 from flexmpi.studies.controls import Controls
-from flexmpi.studies.converge import plan_convergence
-from flexmpi.studies.plan import plan_sweep
-from flexmpi.studies.progress import Progress
 from flexmpi.studies.run import run_job
-from flexmpi.studies.sweep import require_done, run_plan
 from flexmpi.studies.tc import search_tc
+from flexmpi.sweeps.converge import plan_convergence
+from flexmpi.sweeps.groups import require_done, run_plan
+from flexmpi.sweeps.plan import plan_sweep
 
 T = TypeVar("T")
 Folder = str | os.PathLike[str]

@@ -1,5 +1,6 @@
 """A job that takes a tenth of a second, and ways to compare and to disturb its runs."""
 
+import csv
 import functools
 import json
 import os
@@ -7,8 +8,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import flexmpi
+from flexmpi.parallel.stopping import Stop
 from flexmpi.parallel.team import Team
 
 TEXT = """
@@ -29,6 +32,11 @@ q = [0.5, 0.5]
 """
 
 
+# With one channel, on a mesh that has a transition, at a temperature where it has one solution.
+WARM = ("model.filling=0.7", "grid.mesh=[8,8]", "grid.temperature=0.2", "channels.1=")
+SET_WARM = [f"--set={change}" for change in WARM]
+
+
 def saved(folder):
     (folder / "job.toml").write_text(TEXT)
     return folder / "job.toml"
@@ -37,6 +45,10 @@ def saved(folder):
 def job(*overrides):
     with tempfile.TemporaryDirectory() as folder:
         return flexmpi.load_job(saved(Path(folder)), overrides)
+
+
+def warm_job(changes=()):
+    return flexmpi.load_job(job(*WARM).document, changes)
 
 
 def shared(team, tmp_path):
@@ -86,3 +98,25 @@ def before_call(patch, owner, name, count, action):
 
 def signal_on(team, rank, number):
     return lambda: team.rank == rank % team.size and os.kill(os.getpid(), number)
+
+
+class StopAfter(Stop):
+    """As if a signal came after so many steps."""
+
+    def __init__(self, steps):
+        self.steps = steps
+
+    def reason(self, team):
+        self.steps -= 1
+        return "a signal" if self.steps < 0 else None
+
+
+def assert_same_table(rows, expected):
+    assert len(rows) == len(expected) > 0
+    for row, other in zip(rows, expected, strict=True):
+        assert row == pytest.approx(other, abs=2e-6)
+
+
+def read_csv(path):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC))

@@ -8,7 +8,7 @@ from typing import Any
 from flexmpi.cli.options import add_job_arguments
 from flexmpi.errors import InputError
 from flexmpi.parallel import node
-from flexmpi.studies.report import counted
+from flexmpi.reports.words import counted
 
 _LARGEST_MESH_BUILT = 1 << 20  # on a login node
 
@@ -30,11 +30,11 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _report(arguments: argparse.Namespace, ranks: int) -> None:
+    from flexmpi.costs.memory import MOST_RANKS, largest_point, peak_bytes, require_memory
     from flexmpi.flex.problem import Problem
     from flexmpi.job.read import load_job
     from flexmpi.kernels.channel import check_channels
     from flexmpi.parallel.team import Team
-    from flexmpi.studies.memory import MOST_RANKS, largest_point, peak_bytes, require_memory
 
     if not 1 <= ranks <= MOST_RANKS:
         raise InputError(f"--ranks: {ranks} is not between 1 and {MOST_RANKS}")

@@ -9,8 +9,8 @@ from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.parallel.launcher import speaks
-from flexmpi.studies.report import summary_lines
-from flexmpi.studies.sweep_report import table_lines
+from flexmpi.reports.summary import summary_lines
+from flexmpi.reports.sweep import table_lines
 
 
 def add_commands(commands: Any) -> None:
@@ -29,7 +29,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _show(arguments: argparse.Namespace) -> None:
-    from flexmpi.storage.result import open_summary
+    from flexmpi.analysis.result import open_summary
     from flexmpi.storage.sweeps import is_sweep, table
 
     summary = open_summary(arguments.folder)

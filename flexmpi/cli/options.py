@@ -75,8 +75,8 @@ def study(arguments: argparse.Namespace, suffix: str = "") -> Iterator[tuple[Job
     from flexmpi.job.read import load_job
     from flexmpi.parallel.launch import team_for
     from flexmpi.parallel.stack import petsc, set_petsc_options, why_no_slepc
+    from flexmpi.reports.progress import Progress
     from flexmpi.studies.controls import Controls
-    from flexmpi.studies.progress import Progress
 
     team = team_for()
     set_petsc_options(arguments.petsc_options)

@@ -12,6 +12,7 @@ from typing import Any
 from flexmpi.cli.options import add_job_arguments
 from flexmpi.errors import InputError
 from flexmpi.parallel.launcher import find_launcher
+from flexmpi.reports.words import aligned
 
 # A heading, the key of its column, and its format.
 _TABLE = (
@@ -59,10 +60,10 @@ def _launcher(text: str) -> str:
 def _scaling(arguments: argparse.Namespace) -> None:
     if (launcher := find_launcher()) is not None:
         raise InputError(f"scaling launches its own runs, so start it without {launcher.name}")
+    from flexmpi.costs.scaling import ScalingStudy, measure
     from flexmpi.plots.scaling import plot_scaling
     from flexmpi.storage.table import as_csv
     from flexmpi.storage.writer import write_text
-    from flexmpi.studies.scaling import ScalingStudy, measure
 
     a = arguments
     folder = a.out or Path("results", f"{a.job.stem}-{'weak-' * a.weak}scaling")
@@ -80,5 +81,4 @@ def _table(rows: list[dict[str, Any]]) -> list[str]:
         [heading, *("-" if row[key] is None else format(row[key], style) for row in rows)]
         for heading, key, style in _TABLE
     ]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return ["  ".join(cells) for cells in zip(*padded, strict=True)]
+    return aligned(columns, ">")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from flexmpi.cli.options import add_study_arguments, study
 from flexmpi.parallel.launcher import speaks
-from flexmpi.studies.progress import Progress
-from flexmpi.studies.report import summary_lines
+from flexmpi.reports.progress import Progress
+from flexmpi.reports.summary import summary_lines
 
 if TYPE_CHECKING:
     from flexmpi.job.spec import Job

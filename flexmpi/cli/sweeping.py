@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from flexmpi.cli.options import add_study_arguments, study
 from flexmpi.errors import InputError
 from flexmpi.parallel.launcher import speaks
-from flexmpi.studies.sweep_report import table_lines
+from flexmpi.reports.sweep import table_lines
 
 if TYPE_CHECKING:
     from flexmpi.storage.table import Row
@@ -50,9 +50,9 @@ def _sweep(arguments: argparse.Namespace) -> None:
     if arguments.merge and arguments.overwrite:
         raise InputError("--merge cannot go with --overwrite, which would leave nothing to merge")
     with study(arguments, "-sweep") as (job, folder, controls):
-        from flexmpi.studies.plan import plan_sweep
-        from flexmpi.studies.sweep import run_plan
-        from flexmpi.studies.sweep_folder import merge
+        from flexmpi.sweeps.folder import merge
+        from flexmpi.sweeps.groups import run_plan
+        from flexmpi.sweeps.plan import plan_sweep
 
         plan = plan_sweep(job)
         if arguments.merge:
@@ -69,8 +69,8 @@ def _converge(arguments: argparse.Namespace) -> None:
     with study(arguments, "-converge") as (job, folder, controls):
         from flexmpi.job.syntax import parse_overrides
         from flexmpi.job.table import Findings
-        from flexmpi.studies.converge import plan_convergence
-        from flexmpi.studies.sweep import run_plan
+        from flexmpi.sweeps.converge import plan_convergence
+        from flexmpi.sweeps.groups import run_plan
 
         findings = Findings()
         vary = dict(parse_overrides(arguments.vary, findings))
@@ -80,7 +80,7 @@ def _converge(arguments: argparse.Namespace) -> None:
 
 
 def _conclude(rows: list[Row], folder: Path, ending: str) -> None:
-    from flexmpi.studies.sweep import require_done
+    from flexmpi.sweeps.groups import require_done
 
     if speaks():
         print("", *table_lines(rows), "", ending, sep="\n", flush=True)

@@ -16,7 +16,7 @@ from flexmpi.model.hamiltonian import Cell
 from flexmpi.parallel.team import Team
 from flexmpi.symmetry.groups import on_mesh, permuting
 from flexmpi.symmetry.irreps import LittleGroup, little_group
-from flexmpi.symmetry.search import find_operations
+from flexmpi.symmetry.search import space_group
 
 LADDERS = ("density", "magnetic")
 
@@ -29,7 +29,7 @@ class Problem:
         self.orbitals = len(job.model.orbitals)
         self.mesh = Mesh(stand_in or job.grid.mesh)
         self.bonds = BondBasis(job.model)
-        self._crystal = team.on_root(lambda: find_operations(job.model))
+        self._crystal = team.on_root(lambda: space_group(job.model))
         self.operations = on_mesh(self._crystal, job.grid.mesh)
         folding = permuting(self.operations) if job.solver.symmetry else self.operations[:1]
         self.real = job.solver.symmetry and job.model.is_real

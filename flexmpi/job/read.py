@@ -9,12 +9,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from flexmpi.job.build import build_job, job_table
 from flexmpi.job.document import normalized, overridden
 from flexmpi.job.spec import Job, Sweep
 from flexmpi.job.sweep import read_sweep
 from flexmpi.job.syntax import parse_file, parse_overrides
 from flexmpi.job.table import Findings
-from flexmpi.job.tables import build_job, job_table
 from flexmpi.job.values import shown
 
 _MOST_BAD_POINTS = 20

@@ -9,16 +9,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flexmpi.analysis.eigenstates import ChannelResult
+from flexmpi.analysis.result import Result
+from flexmpi.geometry.crystal import Geometry
 from flexmpi.job.momenta import Momenta
 from flexmpi.job.values import padded
 from flexmpi.plots.labels import channel_name, energy_unit, state_name
 from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, panels, plain_log_ticks
 from flexmpi.plots.zone import MeshPlane, heaviest_layer, path_axes
-from flexmpi.storage.brillouin import Geometry
-from flexmpi.storage.eigenstates import ChannelResult
-from flexmpi.storage.result import Result
 from flexmpi.symmetry.groups import on_mesh
-from flexmpi.symmetry.search import find_operations
+from flexmpi.symmetry.search import space_group
 
 
 def against_temperature(result: Result) -> Figure:
@@ -80,7 +80,7 @@ def against_momentum(
 
 def _images(result: Result, q: np.ndarray) -> list[np.ndarray]:
     """The irreducible zone under each symmetry; the identity comes last, so that it has the last word."""
-    operations = on_mesh(find_operations(result.model), padded(result.mesh, 1))
+    operations = on_mesh(space_group(result.model), padded(result.mesh, 1))
     signs = (-1, 1) if result.model.is_real else (1,)
     return [sign * q @ op.momentum_rotation.T for sign in signs for op in reversed(operations)]
 

@@ -10,13 +10,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from flexmpi.analysis.eigenstates import Eigenstate
+from flexmpi.analysis.result import Result
+from flexmpi.geometry.crystal import Geometry
 from flexmpi.plots.labels import energy_unit, orbital_colors, orbital_legend
 from flexmpi.plots.normal_state import colored_line
 from flexmpi.plots.style import GUIDE, POSITIVE, panels
 from flexmpi.plots.zone import color_bar, zone_axes
-from flexmpi.storage.brillouin import Geometry
-from flexmpi.storage.eigenstates import Eigenstate
-from flexmpi.storage.result import Result
 
 _SIZE = (3.2, 2.8)
 

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from flexmpi.analysis.result import Result, open_result
 from flexmpi.errors import InputError
+from flexmpi.geometry.crystal import Geometry
 from flexmpi.job.spec import PAIRING
 from flexmpi.model.hamiltonian import KELVIN_PER_EV
 from flexmpi.plots import eigenvalues, normal_state
@@ -19,9 +21,7 @@ from flexmpi.plots.labels import channel_name, state_name
 from flexmpi.plots.states import WaveFunction
 from flexmpi.plots.style import save, styled
 from flexmpi.plots.sweeps import sweep_figures
-from flexmpi.storage.brillouin import Geometry
 from flexmpi.storage.folder import read_summary
-from flexmpi.storage.result import Result, open_result
 from flexmpi.storage.sweeps import is_sweep, open_sweep
 
 Figures = Iterator[tuple[str, Figure]]

@@ -10,7 +10,7 @@ import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.job.values import ELECTRON_VOLTS
-from flexmpi.plots.spreadsheet import NUMBER, Spreadsheet, read_spreadsheet
+from flexmpi.storage.spreadsheet import NUMBER, Spreadsheet, read_spreadsheet
 
 _HEADING = re.compile(r"(.*?)(?:\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:[\s_/,]|\bin\b)+(%|m?ev|k|kelvin))?")
 _ERROR = r"(?:error|err|uncertainty|sigma|std|±|\+/?-|δ|σ|delta|d)"

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from flexmpi.analysis.quasiparticles import quasiparticles
+from flexmpi.analysis.result import Result
+from flexmpi.geometry.crystal import Geometry
 from flexmpi.plots.labels import energy_unit, orbital_colors, orbital_legend
 from flexmpi.plots.style import GUIDE, POSITIVE, panels
 from flexmpi.plots.zone import MeshPlane, heaviest_layer, path_axes
-from flexmpi.storage.brillouin import Geometry
-from flexmpi.storage.quasiparticles import quasiparticles
-from flexmpi.storage.result import Result
 
 
 def bands(result: Result) -> Figure:

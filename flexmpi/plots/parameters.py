@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from flexmpi.errors import InputError
 from flexmpi.job.values import ELECTRON_VOLTS, quantity
 from flexmpi.plots.style import literal, plain_log_ticks
+from flexmpi.reports.sweep import in_words, short
 from flexmpi.storage.table import Row
-from flexmpi.studies.sweep_report import in_words, short
 
 _UNITS = {"ev": "eV", "mev": "meV", "k": "K", "kelvin": "K"}
 

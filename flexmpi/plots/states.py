@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from flexmpi.analysis.eigenstates import Eigenstate
+from flexmpi.analysis.interpolation import shortest_images
+from flexmpi.analysis.result import Result
+from flexmpi.geometry.crystal import Geometry
 from flexmpi.plots.labels import energy_unit
 from flexmpi.plots.normal_state import matsubara_indices
 from flexmpi.plots.style import COLORS, GUIDE, SIGNED, legend_beside, literal, panels
 from flexmpi.plots.zone import MeshPlane, color_bar, heaviest_layer
-from flexmpi.storage.brillouin import Geometry
-from flexmpi.storage.eigenstates import Eigenstate
-from flexmpi.storage.fourier import shortest_images
-from flexmpi.storage.result import Result
 
 _MOST_PANELS = 9
 _VISIBLE = 0.02  # of the largest component

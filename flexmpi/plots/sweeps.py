@@ -18,8 +18,8 @@ from flexmpi.plots.labels import symmetry_name
 from flexmpi.plots.measurements import Quantity, read_measurements
 from flexmpi.plots.parameters import Parameter, note_unfinished
 from flexmpi.plots.style import COLORS, GUIDE, MARKERS, POSITIVE, legend_beside, literal, panels
+from flexmpi.reports.sweep import in_words, short
 from flexmpi.storage.table import Row
-from flexmpi.studies.sweep_report import in_words, short
 
 _MOST_LEGEND_ENTRIES = 14
 _LABELS = {

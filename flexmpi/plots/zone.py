@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import cKDTree
 
+from flexmpi.geometry.crystal import Geometry, neighbours, reduction
+from flexmpi.geometry.paths import ZonePath
 from flexmpi.job.values import padded
 from flexmpi.plots.style import GUIDE
-from flexmpi.storage.brillouin import Geometry, neighbours, reduction
-from flexmpi.storage.paths import ZonePath
 
 _PIXELS = 360
 

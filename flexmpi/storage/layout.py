@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from flexmpi.analysis.quasiparticles import quasiparticles
 from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.problem import Problem
 from flexmpi.flex.susceptibilities import susceptibilities
 from flexmpi.grids.zone import Action
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.kernels.space import PairSpace
-from flexmpi.storage.quasiparticles import quasiparticles
 from flexmpi.storage.summary import channel_summary, momentum
 from flexmpi.storage.writer import Array, Field, Tree
 

@@ -1,1 +1,1 @@
-"""Whole calculations: one temperature, Tc, sweeps and convergence."""
+"""One calculation in its folder: a temperature, or a search for Tc."""

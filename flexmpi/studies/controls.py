@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from flexmpi.parallel.stopping import Stop
 from flexmpi.parallel.team import Team
-from flexmpi.studies.progress import Progress
+from flexmpi.reports.progress import Progress
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
+from flexmpi.costs.memory import require_memory
+from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError, NotConverged
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.equations import Solution
@@ -12,12 +14,10 @@ from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Job
 from flexmpi.kernels.channel import check_channels, solve_channel
 from flexmpi.parallel import stack
+from flexmpi.reports.summary import channel_heading, job_lines
 from flexmpi.storage.identity import identity_of
 from flexmpi.storage.summary import Summary
 from flexmpi.studies.controls import Controls
-from flexmpi.studies.memory import require_memory
-from flexmpi.studies.report import channel_heading, job_lines
-from flexmpi.studies.sizes import Sizes
 from flexmpi.studies.workspace import Workspace
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from flexmpi.costs.spent import Cost
 from flexmpi.errors import FlexError, NotConverged, Stopped
 from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.observer import Observer
@@ -28,7 +29,6 @@ from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import Summary, solution_summary
 from flexmpi.storage.writer import write
 from flexmpi.studies.controls import Controls
-from flexmpi.studies.cost import Cost
 
 # Both are in units of the energy scale.
 _SETTLED = 1e-4  # a residual at which an iteration has chosen its branch

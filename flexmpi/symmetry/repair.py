@@ -8,14 +8,14 @@ import numpy as np
 
 from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.operation import Operation
-from flexmpi.symmetry.search import find_operations
+from flexmpi.symmetry.search import find_operations, space_group
 from flexmpi.symmetry.terms import ROUNDING, Terms
 
 
 def symmetrize(model: Model, tolerance: float) -> tuple[Model, float]:
     """Average the hoppings over the operations that hold within an energy; also the largest change."""
     operations = find_operations(model, tolerance)
-    if _moves(model, find_operations(model)) >= _moves(model, operations):
+    if _moves(model, space_group(model)) >= _moves(model, operations):
         return model, 0.0
     # Hoppings below the tolerance do not fix the orbitals' signs, and a wrong sign would erase them.
     hoppings = Terms.of_bonds(model.hoppings)

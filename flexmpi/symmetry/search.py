@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from flexmpi.model.hamiltonian import Model
@@ -14,6 +16,15 @@ from flexmpi.symmetry.rotations import hopping_metric, keeping_bands, keeping_me
 from flexmpi.symmetry.terms import Invariance
 
 _METRIC_SLACK = 0.2  # wide, since the metric of noisy hoppings only proposes rotations
+_last_searched: list[tuple[Model, list[Operation]]] = []
+
+
+def space_group(model: Model) -> list[Operation]:
+    """The exact operations. The estimate of a job, the job and its figures share one search."""
+    unfilled = replace(model, filling=0.0)
+    if not _last_searched or _last_searched[0][0] != unfilled:
+        _last_searched[:] = [(unfilled, find_operations(model))]
+    return _last_searched[0][1]
 
 
 def find_operations(model: Model, tolerance: float = 0.0) -> list[Operation]:

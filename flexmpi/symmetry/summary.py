@@ -9,7 +9,7 @@ from flexmpi.symmetry.geometry import claimed_operations
 from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.rotations import hopping_metric
-from flexmpi.symmetry.search import find_operations
+from flexmpi.symmetry.search import space_group
 from flexmpi.symmetry.terms import Invariance
 
 
@@ -26,7 +26,7 @@ def describe(model: Model, operations: Sequence[Operation]) -> str:
     if model.characters:
         source, axes, held = "positions and characters imply", 3, list(filter(invariance.holds, claimed))
     else:  # any action on the orbitals will do
-        source, axes, held = "lattice implies", model.dimension, find_operations(model)
+        source, axes, held = "lattice implies", model.dimension, space_group(model)
     implied, present = ({op.rotation[:axes, :axes].tobytes() for op in ops} for ops in (claimed, held))
     if implied - present:
         line += f"; the Hamiltonian lacks {len(implied - present)} of the {len(implied)} that the {source}"

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexmpi.errors import InputError
+from flexmpi.job.build import JOB_KEYS
 from flexmpi.job.channels import CHANNEL_KEYS
 from flexmpi.job.model_table import MODEL_KEYS
 from flexmpi.job.read import load_job
-from flexmpi.job.tables import JOB_KEYS
 from flexmpi.model import limits
 
 JOB = {

@@ -11,7 +11,7 @@ from flexmpi.plots.folder import figures_of
 from flexmpi.plots.style import literal, styled
 from flexmpi.plots.zone import MeshPlane
 from tests import launch, small_job
-from tests.storage.test_brillouin import BODY_CENTRED, HEXAGONAL, geometry
+from tests.geometry.test_crystal import BODY_CENTRED, HEXAGONAL, geometry
 
 NORMAL_STATE = ["bands", "fermi_surface", "self_energy", "susceptibility"]
 VIEWS = ["zone", "real_space", "frequency", "fermi_surface"]

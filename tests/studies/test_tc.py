@@ -3,24 +3,24 @@ import pytest
 import flexmpi
 from flexmpi.job.read import load_job
 from flexmpi.parallel.team import Team
+from flexmpi.reports.summary import summary_lines
 from flexmpi.studies import tc
 from flexmpi.studies.bracket import Point
 from flexmpi.studies.controls import Controls
-from flexmpi.studies.report import summary_lines
 from flexmpi.studies.tc import search_tc
+from tests.small_job import StopAfter, warm_job
 from tests.solving import JOBS
-from tests.studies.small import StopAfter, small_job
 
 SEARCH = {"model.filling": 0.85, "tc.floor": 0.01}
 
 
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
-    return flexmpi.find_tc(small_job(SEARCH), tmp_path_factory.mktemp("tc")).summary
+    return flexmpi.find_tc(warm_job(SEARCH), tmp_path_factory.mktemp("tc")).summary
 
 
 def leading(folder, changes):
-    return flexmpi.run(small_job(changes), folder).summary["channels"][0]["eigenvalues"][0]
+    return flexmpi.run(warm_job(changes), folder).summary["channels"][0]["eigenvalues"][0]
 
 
 def test_runs_from_a_cold_start_confirm_the_bracket(found, tmp_path):
@@ -39,7 +39,7 @@ def test_a_search_that_is_stopped_again_and_again_ends_the_same(found, tmp_path)
     stops = 0
     while stops < 40:
         try:
-            summary = search_tc(small_job(SEARCH), tmp_path, Controls(Team(), stop=StopAfter(90)))
+            summary = search_tc(warm_job(SEARCH), tmp_path, Controls(Team(), stop=StopAfter(90)))
             break
         except flexmpi.Stopped:
             stops += 1
@@ -49,14 +49,14 @@ def test_a_search_that_is_stopped_again_and_again_ends_the_same(found, tmp_path)
 
 
 def test_a_guess_saves_solves_and_changes_nothing(found, tmp_path):
-    summary = search_tc(small_job(SEARCH), tmp_path, Controls(Team()), near=1.2 * found["tc"]["value"])
+    summary = search_tc(warm_job(SEARCH), tmp_path, Controls(Team()), near=1.2 * found["tc"]["value"])
     assert summary["tc"]["bracket"] == found["tc"]["bracket"]
     assert len(summary["passed"]) < len(found["passed"])
 
 
 def test_a_state_that_does_not_lead_is_followed_by_its_symmetry_down_to_the_floor(found, tmp_path):
     changes = SEARCH | {"channels.0.symmetry": "A2g"}
-    summary = flexmpi.find_tc(small_job(changes), tmp_path / "tc").summary
+    summary = flexmpi.find_tc(warm_job(changes), tmp_path / "tc").summary
     at_floor = leading(tmp_path / "run", changes | {"grid.temperature": 0.01})["real"]
     assert found["tc"]["value"] > 0.01 and summary["tc"] is None
     assert summary["reason"] == f"no transition above the floor, T = 0.01, where λ = {at_floor:.4f}"
@@ -65,7 +65,7 @@ def test_a_state_that_does_not_lead_is_followed_by_its_symmetry_down_to_the_floo
 
 def test_a_guess_beyond_a_jump_of_the_solution_is_dropped(tmp_path):
     bistable = {"grid.mesh": [4, 4], "model.parameters": {"U": 6, "t_prime": -0.3}, "model.filling": 0.9}
-    summary = search_tc(small_job(bistable | {"tc.floor": 0.012}), tmp_path, Controls(Team()), near=0.015)
+    summary = search_tc(warm_job(bistable | {"tc.floor": 0.012}), tmp_path, Controls(Team()), near=0.015)
     temperatures = [point["temperature"] for point in summary["passed"]]
     assert temperatures[0] == pytest.approx(8 / 32) and 0.015 not in temperatures
 
@@ -79,7 +79,7 @@ def test_a_guess_at_which_flex_fails_is_dropped(found, tmp_path, monkeypatch):
         return solve(problem, temperature, *rest)
 
     monkeypatch.setattr(tc, "solve", fragile)
-    assert search_tc(small_job(SEARCH), tmp_path, Controls(Team()), near=0.01)["tc"] == found["tc"]
+    assert search_tc(warm_job(SEARCH), tmp_path, Controls(Team()), near=0.01)["tc"] == found["tc"]
 
 
 def test_an_eigenvalue_that_jumps_across_1_is_remarked_on(tmp_path, monkeypatch):
@@ -88,28 +88,28 @@ def test_an_eigenvalue_that_jumps_across_1_is_remarked_on(tmp_path, monkeypatch)
         return Point(solution.temperature, real, parity="even", q=[0, 0])
 
     monkeypatch.setattr(tc, "_leading", step)
-    summary = flexmpi.find_tc(small_job({"tc.precision": 0.01}), tmp_path).summary
+    summary = flexmpi.find_tc(warm_job({"tc.precision": 0.01}), tmp_path).summary
     assert summary["tc"]["value"] == pytest.approx(0.2, rel=0.01)
     assert summary_lines(summary)[-1].endswith("λ jumps from 0.700 to 1.400 there")
 
 
 def test_a_floor_that_rounding_would_miss_is_reached(tmp_path):
     assert 1 / (1 / 0.104) > 0.104
-    summary = search_tc(small_job({"tc.floor": 0.104}), tmp_path, Controls(Team(), stop=StopAfter(300)))
+    summary = search_tc(warm_job({"tc.floor": 0.104}), tmp_path, Controls(Team(), stop=StopAfter(300)))
     assert [point["temperature"] for point in summary["passed"]].count(0.104) == 1
 
 
 def test_a_job_without_channels_is_refused(tmp_path):
     with pytest.raises(flexmpi.InputError, match="channels: is missing"):
-        flexmpi.find_tc(small_job({"channels": None}), tmp_path)
+        flexmpi.find_tc(warm_job({"channels": None}), tmp_path)
 
 
 def test_rpa_orders_just_above_its_stoner_instability_or_says_that_it_cannot_tell(tmp_path):
     rpa = SEARCH | {"solver.method": "rpa", "channels.0.kind": "triplet", "channels.0.parity": "even"}
-    fine = flexmpi.find_tc(small_job(rpa), tmp_path / "fine").summary
+    fine = flexmpi.find_tc(warm_job(rpa), tmp_path / "fine").summary
     assert 0.99 < fine["stoner"]["magnetic"] < 1 and "note" not in fine["tc"]
     assert None in [point["real"] for point in fine["passed"]]
-    coarse = flexmpi.find_tc(small_job(rpa | {"tc.precision": 0.1}), tmp_path / "coarse").summary
+    coarse = flexmpi.find_tc(warm_job(rpa | {"tc.precision": 0.1}), tmp_path / "coarse").summary
     assert coarse["tc"] is None and "Stoner instability first" in coarse["reason"]
 
 

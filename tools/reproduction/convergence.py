@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from flexmpi import open_result
-from flexmpi.storage.result import Result
+from flexmpi.analysis.result import Result
 from reproduction.store import COPPER_ONLY, Changes, Store, leading
 from reproduction.tables import table
 

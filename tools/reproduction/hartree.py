@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from matplotlib.figure import Figure
 
+from flexmpi.analysis.result import Result
 from flexmpi.plots.style import COLORS, GUIDE, panels
-from flexmpi.storage.result import Result
 from reproduction.conventions import CLOSEST, CONVENTIONS, PAPER_EIGENVALUE, Convention, shifted
 from reproduction.store import COPPER_ONLY, Store, leading, parameters
 from reproduction.tables import kelvin, table

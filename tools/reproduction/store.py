@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import flexmpi
+from flexmpi.analysis.result import Result
 from flexmpi.job.read import with_overrides
 from flexmpi.job.spec import Job
-from flexmpi.storage.result import Result
 from flexmpi.storage.table import Row
 
 JOBS = Path(__file__).parents[2] / "jobs" / "paper"

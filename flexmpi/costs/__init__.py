@@ -1,0 +1,1 @@
+"""Memory and time: predicted before a job, and measured during it."""

@@ -1,0 +1,1 @@
+"""A crystal in true geometry: its lattice, its zone, and planes and paths through that."""

@@ -1,0 +1,134 @@
+"""Jobs and summaries as text for a person."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from flexmpi.reports.words import counted, in_brackets
+
+if TYPE_CHECKING:
+    from flexmpi.flex.problem import Problem
+    from flexmpi.job.spec import Job
+
+Entry = dict[str, Any]
+
+
+def job_lines(job: Job, problem: Problem) -> list[str]:
+    from flexmpi.symmetry.summary import describe
+
+    mesh = "×".join(map(str, job.grid.mesh[: job.model.dimension]))
+    about = (
+        f"{counted(problem.orbitals, 'orbital')}, {counted(len(problem.bonds), 'bond')}, "
+        f"filling {job.model.filling:g}, mesh {mesh}, {describe(job.model, problem.operations)}"
+    )
+    notes = list(job.notes)
+    if (job.grid.temperature or 0) > 2 * problem.energy_scale:
+        notes.append(
+            'the temperature is far above the band width; a temperature in kelvin is written "300 K"'
+        )
+    return [*filter(None, [job.title]), about, *(f"note: {note}" for note in notes)]
+
+
+def summary_lines(summary: Entry) -> list[str]:
+    lines = []
+    if "mu" in summary:
+        pairs = zip(summary["orbitals"], summary["occupations"], strict=True)
+        lines += [
+            f"{summary['method'].upper()} at T = {_temperature(summary['temperature'], summary['kelvin'])}",
+            f"  chemical potential  {summary['mu']:.6f}",
+            "  occupations         " + ", ".join(f"{name} {value:.5f}" for name, value in pairs),
+            "  Stoner factors      "
+            + ", ".join(f"{kind} {value:.5f}" for kind, value in summary["stoner"].items()),
+        ]
+    if jump := summary.get("jumped_at"):
+        lines.append(
+            f"  on cooling the solution jumped to another branch above T = {jump:.4g}; try a finer mesh"
+        )
+    for channel in summary.get("channels", []):
+        lines += ["", *channel_lines(channel)]
+    if "tc" in summary:
+        lines += [
+            "",
+            *(point_line(point, summary["followed"]) for point in summary["passed"]),
+            _tc_line(summary),
+        ]
+    if warnings := [f"note: {note}" for note in summary.get("notes", []) if "warning: " in note]:
+        lines += ["", *warnings]  # a quiet run, or one read later, would otherwise never tell
+    if not summary.get("converged", True):
+        lines += ["", f"INCOMPLETE ({summary['status']}). {summary.get('message', '')}".rstrip()]
+    return lines
+
+
+def channel_heading(channel: Entry) -> str:
+    heading = f"{channel['kind']} at q = {in_brackets(channel['q'])}"
+    return heading + (f", the maximum of {len(channel['scan'])} momenta" if "scan" in channel else "")
+
+
+def channel_lines(channel: Entry) -> list[str]:
+    settings = [
+        f"{key} = {channel[key]}"
+        for key in ("symmetry", "parity", "max_displacement", "total_frequency")
+        if key in channel
+    ]
+    if cutoff := channel.get("cutoff"):
+        settings.append(f"cutoffs {cutoff['fluctuating']:g} and {cutoff['instantaneous']:g}")
+    if channel["vertex"] == "conserving":
+        settings.append("conserving vertex")
+    lines = [", ".join([channel_heading(channel), f"in {channel['group']}", *settings])]
+    values = [f"λ = {_eigenvalue(state)}" for state in channel["eigenvalues"]]
+    names = [_name(state) for state in channel["eigenvalues"]]
+    for state, value, name in zip(channel["eigenvalues"], values, names, strict=True):
+        share = max(state["even_weight"], 1 - state["even_weight"])
+        remarks = [f"{state['multiplicity']}-fold"] * (state["multiplicity"] > 1)
+        remarks += ["complex pair"] * (_is_complex(state) and "total_frequency" not in channel)
+        lines.append(
+            f"  {value:<{max(map(len, values))}}  {name:<{max(map(len, names))}}  "
+            f"{state['parity']:>4} in frequency ({share:4.0%})  residual {state['residual']:.0e}"
+            + "".join(f"  {remark}" for remark in remarks)
+        )
+    if "susceptibility" in channel:
+        lines.append(f"  susceptibility {channel['susceptibility']:.6g}")
+    return lines + [f"  {channel['note']}"] if "note" in channel else lines
+
+
+def point_line(point: Entry, kind: str) -> str:
+    if point["real"] is None:
+        return f"T = {point['temperature']:<11.5g} past the Stoner instability"
+    return f"T = {point['temperature']:<11.5g} λ = {_eigenvalue(point)}   {_described(point, kind)}"
+
+
+def _tc_line(summary: Entry) -> str:
+    if (tc := summary["tc"]) is None:
+        return summary["reason"]
+    line = f"Tc = {_temperature(tc['value'], tc['kelvin'])}: {_described(tc, summary['followed'])}"
+    line += f"; {tc['note']}" if "note" in tc else ""
+    return line + "; the eigenvalue is complex, and only its real part reaches 1" * _is_complex(tc)
+
+
+def _described(state: Entry, kind: str) -> str:
+    where = f"{kind} at q = {in_brackets(state['q'])}" if any(state["q"]) else kind
+    return ", ".join(
+        [where, *([_name(state)] if state["symmetry"] else []), f"{state['parity']} in frequency"]
+    )
+
+
+def _name(state: Entry) -> str:
+    if state["symmetry"]:
+        return state["symmetry"] + (f" ({state['name']})" if state["name"] else "")
+    nearest = state.get("nearest_symmetry")
+    return f"no name ({state['symmetry_weight']:.2%} {nearest})" if nearest else "no name"
+
+
+def _is_complex(state: Entry) -> bool:
+    return abs(state["imag"]) >= 5e-6
+
+
+def _eigenvalue(state: Entry) -> str:
+    imaginary = (
+        f" {'+' if state['imag'] > 0 else '-'} {abs(state['imag']):.5f}i" if _is_complex(state) else ""
+    )
+    return f"{state['real']:.5f}{imaginary}"
+
+
+def _temperature(value: float, kelvin: float | None) -> str:
+    return f"{value:.6g}" + ("" if kelvin is None else f" ({kelvin:.4g} K)")

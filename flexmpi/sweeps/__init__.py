@@ -1,0 +1,1 @@
+"""Many calculations side by side: sweeps, and studies of convergence."""

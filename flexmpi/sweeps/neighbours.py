@@ -1,0 +1,86 @@
+"""Starting a point from a finished neighbour, where that leads to the solution that cooling reaches.
+
+On a coarse mesh the equations can have two solutions. A hotter point of the same model is a stage of
+the cooling, and always safe. Any other neighbour may lie on the wrong branch.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flexmpi.errors import InputError, Stopped
+from flexmpi.flex.cooling import solve
+from flexmpi.flex.equations import Solution
+from flexmpi.job.spec import Job
+from flexmpi.storage.folder import CHECKPOINT, digest
+from flexmpi.storage.identity import identity_of
+from flexmpi.storage.restart import read_seed
+from flexmpi.storage.summary import Summary
+from flexmpi.storage.sweeps import read_record
+from flexmpi.studies.workspace import Workspace
+from flexmpi.sweeps.plan import Point
+
+_FAR_FROM_INSTABILITY = 0.25  # in 1 - the Stoner factor; second solutions have been seen up to 0.1
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    folder: Path
+    system: str  # equal for points that differ only in temperature, accuracies and channels
+    temperature: float
+    margin: float
+    jumped: bool
+
+    def solution_for(self, workspace: Workspace) -> Solution | None:
+        """None if the point is better cooled from a high temperature."""
+        problem, temperature = workspace.problem, workspace.job.grid.temperature or 0
+        try:
+            start = read_seed(problem, self.folder)
+        except InputError:  # removed, or damaged
+            return None
+        workspace.say(f"starting from {self.folder.name}")
+        if self.system == _system(workspace.job):
+            return solve(problem, temperature, start, workspace)
+        try:
+            solution = solve(problem, temperature, start, workspace)
+        except Stopped:  # nothing may resume from a state whose branch is unchecked
+            workspace.team.on_root(lambda: (workspace.folder / CHECKPOINT).unlink(missing_ok=True))
+            raise
+        if solution.state.margin > _FAR_FROM_INSTABILITY:
+            return solution
+        workspace.say("that may have led to another branch; cooling from a high temperature")
+        return None
+
+
+def as_neighbour(job: Job, summary: Summary) -> dict[str, Any]:
+    """For a finished point's record."""
+    return {
+        "system": _system(job),
+        "temperature": summary["temperature"],
+        "margin": 1 - max(summary["stoner"].values()),
+        "jumped": summary["jumped_at"] is not None,
+    }
+
+
+def finished_neighbours(point: Point, folder: Path) -> list[Neighbour]:
+    records = ((other, read_record(folder / other.folder, other.key)) for other in point.neighbours)
+    return [
+        Neighbour(folder / other.folder, **r["as_neighbour"]) for other, r in records if "as_neighbour" in r
+    ]
+
+
+def best_start(job: Job, neighbours: list[Neighbour]) -> Neighbour | None:
+    system, temperature = _system(job), job.grid.temperature or 0
+    if job.solver.method == "rpa":
+        return None
+    if hotter := [n for n in neighbours if n.system == system and n.temperature >= temperature * (1 - 1e-9)]:
+        return min(hotter, key=lambda n: n.temperature)
+    beside = (n for n in neighbours if abs(n.temperature / temperature - 1) < 1e-12 and not n.jumped)
+    return next((n for n in beside if n.margin > _FAR_FROM_INSTABILITY), None)
+
+
+def _system(job: Job) -> str:
+    identity = identity_of(job, "tc")
+    return digest([identity[key] for key in ("model", "model.filling", "grid.mesh", "solver.method")])

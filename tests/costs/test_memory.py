@@ -1,0 +1,87 @@
+"""The memory estimate, and the refusal of jobs that cannot fit."""
+
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from flexmpi.costs.memory import largest_point, peak_bytes, ranks_that_fit
+from flexmpi.costs.sizes import Sizes
+from flexmpi.errors import InputError
+from flexmpi.flex.problem import Problem
+from flexmpi.grids.hermitian import orbit_representatives
+from flexmpi.job.read import load_job
+from flexmpi.parallel.node import bytes_in
+from flexmpi.parallel.team import Team
+from tests import launch
+from tests.solving import JOBS
+
+CUO2 = JOBS / "cuo2.toml"
+REFERENCES = launch.ROOT / "tests" / "reference"
+
+
+@pytest.mark.parametrize(
+    "path, mesh",
+    [
+        (CUO2, [32, 32]),
+        (CUO2, [24, 40]),
+        (REFERENCES / "low_symmetry_4x3.toml", [20, 15]),
+        (REFERENCES / "kanamori_4x4.toml", [32, 32]),
+        (REFERENCES / "tetragonal_3x3x4.toml", [12, 12, 16]),
+    ],
+)
+def test_sizes_are_those_of_the_real_problem(path, mesh):
+    job = load_job(path, {"grid.mesh": mesh, "channels": None})
+    sizes, problem = Sizes(job, job.grid.temperature), Problem(job, Team())
+    assert sizes.irreducible == pytest.approx(len(problem.zone.points), rel=0.1)
+    assert sizes.distinct_pairs == len(orbit_representatives(problem.on_bonds, problem.bonds.pairs())[0])
+    assert sizes.times == pytest.approx(len(problem.basis(sizes.beta, job.grid.accuracy).times), abs=2)
+
+
+def test_the_estimate_is_within_a_quarter(tmp_path):
+    changes = ["grid.beta=2", "channels.0.count=1", "solver.tolerance=1e-2", "solver.eigen_tolerance=1e-2"]
+    for mesh in (8, 64):  # the first run may compile, which takes memory of its own
+        changes.append(f"grid.mesh=[{mesh},{mesh}]")
+        options = [f"--set={change}" for change in changes]
+        done = launch.flexmpi("run", CUO2, "--out", tmp_path, "--overwrite", *options, ranks=2)
+        assert done.returncode == 0, done.stderr
+    job = load_job(CUO2, changes)
+    measured = json.loads((tmp_path / "summary.json").read_text())["peak_memory_bytes"]
+    assert peak_bytes(job, Sizes(job, 0.5), 2) == pytest.approx(measured, rel=0.25)
+
+
+@settings(max_examples=10)
+@given(mesh=st.integers(64, 1024), gigabytes=st.floats(2, 64))
+def test_the_ranks_named_are_enough_and_half_of_them_are_not(mesh, gigabytes):
+    job, sizes = largest_point(load_job(CUO2, {"grid.mesh": [mesh, mesh]}))
+    ranks = ranks_that_fit(job, sizes, gigabytes * 1e9)
+    assert peak_bytes(job, sizes, ranks) <= gigabytes * 1e9
+    assert ranks == 1 or peak_bytes(job, sizes, ranks // 2) > gigabytes * 1e9
+
+
+def test_a_sweep_is_judged_by_its_largest_point():
+    axes = {"grid.mesh": [[8, 8], [32, 32], [16, 16]], "grid.temperature": [0.01, 0.001, 0.1]}
+    job, _ = largest_point(load_job(CUO2, {"sweep": axes}))
+    assert (job.grid.mesh, job.grid.temperature) == ((32, 32, 1), 0.001)
+
+
+def test_a_job_that_cannot_fit_is_refused_before_it_starts(tmp_path):
+    arguments = ("run", CUO2, "--set=grid.mesh=[4096,4096]", "--out", tmp_path / "out")
+    done = launch.flexmpi(*arguments, ranks=2, env={"FLEXMPI_MEMORY": "64GB"})
+    assert done.returncode == 2
+    assert done.stderr.count("ranks with 64.0 GB each") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_check():
+    large = ("check", CUO2, "--set=grid.mesh=[128,128]", "--memory=2GB")
+    assert launch.flexmpi(*large).returncode == 2
+    assert "the job is valid" in launch.flexmpi(*large, "--ranks=8").stdout
+    assert "B7g" in launch.flexmpi("check", CUO2, "--set=channels.0.symmetry=B7g").stderr
+
+
+def test_sizes_as_people_write_them():
+    assert [bytes_in(text, "") for text in ("4G", "1.5 gb", "512MiB")] == [4e9, 1.5e9, 2**29]
+    with pytest.raises(InputError, match="--memory: '4000' is not a size"):
+        bytes_in("4000", "--memory")
