@@ -20,6 +20,7 @@ _HOMES = {
     "converge": "flexmpi.api",
     "open_sweep": "flexmpi.storage.sweeps",
     "plot": "flexmpi.plots.api",
+    "figure": "flexmpi.plots.api",
     "open_result": "flexmpi.analysis.result",
 }
 __all__ = ["FlexError", "InputError", "NotConverged", "Stopped", *_HOMES]

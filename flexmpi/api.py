@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from flexmpi.analysis.result import Result, open_result
+from flexmpi.errors import NotConverged, Stopped
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Job
 from flexmpi.parallel.launch import team_for
 from flexmpi.parallel.stopping import Stop, signals_caught
 from flexmpi.reports.progress import Progress
+from flexmpi.storage.scratch import Scratch
 from flexmpi.storage.table import Row
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.run import run_job
@@ -29,7 +31,7 @@ JobSource = Job | Folder | Mapping[str, Any]
 
 def run(
     job: JobSource,
-    out: Folder,
+    out: Folder | None = None,
     *,
     comm: Any = None,
     overwrite: bool = False,
@@ -39,14 +41,15 @@ def run(
     """Solve FLEX at the job's temperature, and then its channels, in the folder `out`.
 
     `job` is a Job, the path of a job file, or a mapping shaped like one. `comm` is an mpi4py
-    communicator, by default all ranks. `walltime` is in seconds.
+    communicator, by default all ranks. `walltime` is in seconds. Without `out` the work is done in a
+    temporary folder, which goes when the result does.
     """
     return _carry_out(_with_result(run_job), job, out, comm, overwrite, walltime, progress)
 
 
 def find_tc(
     job: JobSource,
-    out: Folder,
+    out: Folder | None = None,
     *,
     comm: Any = None,
     overwrite: bool = False,
@@ -59,7 +62,7 @@ def find_tc(
 
 def sweep(
     job: JobSource,
-    out: Folder,
+    out: Folder | None = None,
     *,
     comm: Any = None,
     overwrite: bool = False,
@@ -79,7 +82,7 @@ def sweep(
 
 def converge(
     job: JobSource,
-    out: Folder,
+    out: Folder | None = None,
     *,
     tc: bool = False,
     vary: Mapping[str, Any] | None = None,
@@ -111,7 +114,7 @@ def _with_result(study: Callable[[Job, Path, Controls], Any]) -> Callable[[Job, 
 def _carry_out(
     study: Callable[[Job, Path, Controls], T],
     job: JobSource,
-    out: Folder,
+    out: Folder | None,
     comm: Any,
     overwrite: bool,
     walltime: float | None,
@@ -122,6 +125,19 @@ def _carry_out(
         team, overwrite, Stop(walltime), Progress(sys.stdout if progress and team.is_root else None)
     )
     with signals_caught():
-        return study(
-            job if isinstance(job, Job) else team.on_root(lambda: load_job(job)), Path(out), controls
-        )
+        loaded = job if isinstance(job, Job) else team.on_root(lambda: load_job(job))
+        return _in_scratch(study, loaded, controls) if out is None else study(loaded, Path(out), controls)
+
+
+def _in_scratch(study: Callable[[Job, Path, Controls], T], job: Job, controls: Controls) -> T:
+    scratch = Scratch(controls.team)
+    try:
+        found = study(job, scratch.folder, controls)
+    except (Stopped, NotConverged) as ending:
+        if str(scratch.folder) not in str(ending):
+            raise
+        scratch.keep()  # it holds work that the message speaks of
+        raise type(ending)(f"{ending} That folder is kept: give it as `out`.") from None
+    if isinstance(found, Result):
+        found.grids.file.scratch = scratch
+    return found

@@ -11,9 +11,11 @@ from flexmpi.flex.cooling import solve
 from flexmpi.flex.problem import Problem
 from flexmpi.job.read import load_job
 from flexmpi.kernels.channel import solve_channel
+from flexmpi.parallel.team import Team
 from tests.solving import channel, eigenvalues, on_one_and_three_ranks, preset, solved
 
 REFERENCE = Path(__file__).parent / "reference"
+OUTSIDE = REFERENCE / "outside"
 U_DD_ONLY = {"U_pp": 0, "U_pd": 0}
 SHORT = {"max_displacement": 2.24}
 
@@ -117,3 +119,23 @@ def test_one_band_triplets_by_frequency_parity():
     found = [eigenvalues(solution, "singlet")[0]]
     found += [eigenvalues(solution, "triplet", parity=parity)[0] for parity in ("odd", "even")]
     assert np.array(found) == low([0.52563, 0.13232, 0.04218])
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in OUTSIDE.glob("*.json")))
+def test_against_flex_ir(name):
+    """The answers of nikwitt/FLEX_IR; docs/equations.md says how they were made."""
+    job, expected = load_job(OUTSIDE / f"{name}.toml"), json.loads((OUTSIDE / f"{name}.json").read_text())
+    solution = solve(Problem(job, Team()), job.grid.temperature)
+    found = {"mu": solution.state.mu, "occupations": solution.occupations(), "stoner": solution.stoner()}
+    found |= {kind: eigenvalues(solution, kind)[0] for kind in ("singlet", "triplet")}
+    for key, value in expected.items():
+        assert found[key] == pytest.approx(value, abs=1e-5), key
+
+
+def test_the_bilayer_of_rademaker_and_others_pairs_at_their_tc():
+    """Phys. Rev. B 103, 144504, whose truncated frequency sum makes its true filling 2.1108."""
+    job = load_job(
+        OUTSIDE / "rademaker_bilayer.toml", {"model.filling": 2.1108, "grid.temperature": "46.8 K"}
+    )
+    solution = solve(Problem(job, Team()), job.grid.temperature)
+    assert eigenvalues(solution, "singlet")[0] == pytest.approx(1, abs=1e-3)

@@ -18,7 +18,7 @@ def test_the_tutorial_and_then_the_page_on_plots(tmp_path, monkeypatch, capsys):
     names = {}
     exec("".join(blocks("tutorial.md", "python")), names)
     assert capsys.readouterr().out == "".join(blocks("tutorial.md", "text"))
-    assert Path("bilayer/figures/singlet0_state0_fermi_surface.png") in names["files"]
+    assert tmp_path / "bilayer/figures/singlet0_state0_fermi_surface.png" in names["files"]
     assert all(file.stat().st_size > 1000 for file in names["files"])
 
     exec("".join(blocks("plots.md", "python")), names)

@@ -2,34 +2,30 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flexmpi.analysis.fields import Field, SampledField, WindowField
 from flexmpi.analysis.interpolation import Interpolation
+from flexmpi.analysis.normal_state import NormalState
 from flexmpi.analysis.oxygen import in_extended_oxygen_basis
 from flexmpi.errors import InputError
-from flexmpi.grids.basis import interpolation
 from flexmpi.job.spec import PAIRING
-from flexmpi.storage.sealed import open_to_read, read_json
-
-if TYPE_CHECKING:
-    from flexmpi.analysis.result import Result
+from flexmpi.storage.sealed import read_json
 
 
 class ChannelResult:
     """`susceptibility` is the matrix χ[a, b], and `scan` the arrays (q, λ), where the job asked for them."""
 
-    def __init__(self, result: Result, group: Any) -> None:
+    def __init__(self, result: NormalState, group: Any) -> None:
         self.summary: dict[str, Any] = read_json(group, "summary")
         self.index = int(group.name.rpartition("/")[2])  # among the job's channels
         self.kind: str = self.summary["kind"]
         self.q = np.array(self.summary["q"], float)
         self.eigenvalues: np.ndarray = group["eigenvalues"][()]
-        self.states = [
-            Eigenstate(result, group.name, n, entry) for n, entry in enumerate(self.summary["eigenvalues"])
-        ]
+        self.states = [Eigenstate(result, group, self.summary, n) for n in range(len(self.eigenvalues))]
         self.susceptibility = group["susceptibility"][()] if "susceptibility" in group else None
         self.scan = (group["scan/q"][()], group["scan/eigenvalues"][()]) if "scan" in group else None
 
@@ -38,8 +34,12 @@ class ChannelResult:
 
 
 class Eigenstate:
-    def __init__(self, result: Result, channel: str, index: int, entry: dict[str, Any]) -> None:
-        self._result, self._channel, self._group = result, channel, f"{channel}/states/{index}"
+    def __init__(self, result: NormalState, group: Any, channel: dict[str, Any], index: int) -> None:
+        self._result, self.channel, entry = result, channel, channel["eigenvalues"][index]
+        self.summary: dict[str, Any] = entry
+        state = group[f"states/{index}"]
+        self.right = _field(result, group, state["right"].name, state["static"].name)
+        self._left = _field(result, group, state["left"].name, None) if "left" in state else None
         self.value = complex(entry["real"], entry["imag"])
         self.residual: float = entry["residual"]
         self.symmetry: str | None = entry["symmetry"]
@@ -51,52 +51,43 @@ class Eigenstate:
 
     def in_momentum_space(self, n: ArrayLike = 0, *, left: bool = False) -> np.ndarray:
         """φ_ab(k, iω), where particle a carries k + q; or the `left` eigenvector."""
-        result, wanted = self._result, self._result._frequencies(n, 1)
-        with open_to_read(result.path, result._seal) as file:
-            state, channel = file[self._group], file[self._channel]
-            if left and "left" not in state:
-                raise InputError("this channel has no left eigenvectors: set left = true in the job")
-            x, omega = state["left" if left else "right"][()], channel["omega"][()]
-            static = np.zeros(x.shape[:3]) if left else state["static"][()]
-            tail = channel["tail"][()] if "tail" in channel else None
-        if tail is None:
-            values = (x - static[..., None]) @ interpolation(result._poles, omega, wanted.ravel())
-            return result._shaped(values + static[..., None], wanted)
-        # A window holds each of its frequencies. Beyond it lies the instantaneous part, and then nothing.
-        step = 2 * np.pi * result.temperature
-        place, in_tail = (np.rint((w - omega[0]) / step).astype(int) for w in (wanted.ravel(), tail))
-        inside, beyond = (place >= 0) & (place < len(omega)), np.isin(place, in_tail)
-        if left and beyond.any():
-            raise InputError("a left eigenvector is stored only inside the fluctuating cutoff")
-        return result._shaped(np.where(inside, x[..., place * inside], static[..., None] * beyond), wanted)
+        if (field := self._left if left else self.right) is None:
+            raise InputError("this channel has no left eigenvectors: set left = true in the job")
+        return field.on_mesh(n)
 
     def in_real_space(self, n: ArrayLike = 0, *, left: bool = False) -> np.ndarray:
         """φ_ab(ΔR, iω) with ΔR = R_a - R_b, so that negative indices give negative displacements."""
         return np.fft.ifftn(self.in_momentum_space(n, left=left), axes=range(len(self._result.mesh)))
 
-    def in_band_basis(self, k: ArrayLike | None = None, n: int = 0) -> np.ndarray:
-        """The gap Δ[..., band] of a state at q = 0, on the mesh or at any k[..., axis].
+    def in_band_basis(self, k: ArrayLike | None = None, n: int = 0, *, interband: bool = False) -> np.ndarray:
+        """The gap Δ[..., band] of a state at q = 0, on the mesh or at any k; or its matrix Δ[..., m, n].
 
         A pair has Δ = u(k)† φ(k) conj u(-k), with the phase of u(-k) that makes u(k)·u(-k) positive:
         for real hoppings u(-k) = conj u(k). A particle and a hole have Δ = u(k)† φ(k) u(k).
+        Between two bands the phase is as arbitrary as those of the two u.
         """
-        result = self._result
-        with open_to_read(result.path, result._seal) as file:
-            channel = read_json(file[self._channel], "summary")
+        result, channel = self._result, self.channel
         if not np.allclose(channel["q"], np.rint(channel["q"])):
             raise InputError(f"the band basis is for states at q = 0, and this one has q = {channel['q']}")
         if np.ndim(n):
             raise InputError(f"n is the index of one Matsubara frequency, not {n!r}")
-        k = result._momenta(k)
-        phi = Interpolation(result._geometry, result.mesh, self.in_momentum_space(n))(k)
+        k = result.momenta(k)
+        phi = Interpolation(result.geometry, result.mesh, self.in_momentum_space(n))(k)
         u = partner = result.quasiparticles(k).vectors
         if channel["kind"] in PAIRING and not result.model.is_real:
             partner = result.quasiparticles(-k).vectors.conj()
             partner *= np.exp(-1j * np.angle((u.conj() * partner).sum(axis=-1, keepdims=True)))
-        return np.einsum("...na,...ab,...nb->...n", u.conj(), phi, partner)
+        gap = u.conj() @ phi @ partner.swapaxes(-1, -2)
+        return gap if interband else gap.diagonal(0, -2, -1).copy()
 
     def in_extended_oxygen_basis(self, n: ArrayLike = 0) -> np.ndarray:
         """φ_aB(ΔR, iω) of Eq. 53, where B runs over d, D, S, X, Y."""
         if self._result.model.preset != "cuo2":
             raise InputError("the extended oxygen basis belongs to the cuo2 preset")
         return in_extended_oxygen_basis(self.in_real_space(n))
+
+
+def _field(result: NormalState, group: Any, name: str, static: str | None) -> Field:
+    if "tail" in group:
+        return WindowField(result.grids, name, group["omega"][()], static, tail=group["tail"][()])
+    return SampledField(result.grids, name, group["omega"][()], static)

@@ -34,3 +34,18 @@ def quasiparticles(h_kab: np.ndarray, sigma_kab: np.ndarray, mu: float, temperat
     mean = together / together.sum(axis=-1, keepdims=True)
     weight = 1 / (1 - (mean @ damping[..., None])[..., 0] / (np.pi * temperature))
     return Quasiparticles(energy - mu, weight, mean @ np.abs(vectors) ** 2, vectors)
+
+
+def bare_mu(levels: np.ndarray, filling: float, temperature: float) -> float:
+    """Of free bands levels[..., band]. In a gap it is the middle of the range that gives the filling."""
+
+    def reaching(count: float) -> float:
+        low, high = levels.min() - 50 * temperature, levels.max() + 50 * temperature
+        for _ in range(50):
+            mu = (low + high) / 2
+            has = (1 + np.tanh((mu - levels) / (2 * temperature))).sum(axis=-1).mean()
+            low, high = (mu, high) if has < count else (low, mu)
+        return mu
+
+    slack = 1e-9 * min(filling, 2 * levels.shape[-1] - filling, 1)
+    return (reaching(filling - slack) + reaching(filling + slack)) / 2

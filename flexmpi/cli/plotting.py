@@ -18,6 +18,18 @@ def add_commands(commands: Any) -> None:
         "--against", metavar="KEY", help="the swept key along x; by default the one with most values"
     )
     plot.add_argument("--measured", metavar="CSV", type=Path, help="measurements to lay over a sweep")
+    plot.add_argument(
+        "--only",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="draw this figure alone; * stands for anything",
+    )
+    plot.add_argument(
+        "--groups", metavar="RULE", help="colour orbitals by character, site or layer, or as in 'Cu=d;O=x,y'"
+    )
+    plot.add_argument("--plane", metavar="NORMAL", help="of cuts in three dimensions, such as 110 or xz")
+    plot.add_argument("--height", metavar="H", type=float, help="of those cuts, where 1 is the zone's top")
     plot.set_defaults(action=_plot)
 
 
@@ -25,11 +37,11 @@ def _plot(arguments: argparse.Namespace) -> None:
     from flexmpi.parallel.launch import team_for
 
     def draw() -> None:
-        from flexmpi.plots.folder import plot_folder
+        from flexmpi.plots.catalogue import Choices, write_figures
 
-        for path in plot_folder(
-            arguments.folder, arguments.out, arguments.states, arguments.against, arguments.measured
-        ):
+        a = arguments
+        choices = Choices(a.states, a.against, a.measured, a.groups, a.plane, a.height)
+        for path in write_figures(a.folder, a.out, [name for x in a.only for name in x.split(",")], choices):
             print(path, flush=True)
 
     team_for().on_root(draw)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from flexmpi.parallel import timing
 from flexmpi.parallel.team import Team
-from flexmpi.storage.summary import Summary
+from flexmpi.storage.folder import Summary
 
 
 class Cost:

@@ -1,4 +1,4 @@
-"""A model's lattice and its zone in true geometry, seen from above the plane of b1 and b2."""
+"""A model's lattice and its zone in true geometry."""
 
 from __future__ import annotations
 
@@ -7,58 +7,78 @@ from itertools import product
 import numpy as np
 
 from flexmpi.model.hamiltonian import Model
-from flexmpi.symmetry.rotations import hopping_metric
+from flexmpi.symmetry.point_group import PointGroup
+from flexmpi.symmetry.rotations import hopping_metric, keeping_metric
 from flexmpi.symmetry.search import space_group
 from flexmpi.symmetry.terms import Invariance
 
 _LAYER_SPACING = 3  # times what it was; only the look of a figure depends on it
+_Z = np.array([0.0, 0.0, 1.0])
 
 
 class Geometry:
-    """Vectors are rows, in a Cartesian frame whose z is the line of sight.
+    """Vectors are rows, in the job's Cartesian frame. Lengths are in units of a, and momenta in π/a.
 
-    That frame is the job's own, unless the plane of b1 and b2 is steeper than 45° in it (`turned`).
-    Lengths are in units of the shortest lattice vector in that view, and momenta in π over it.
+    `a` is the edge of a cubic crystal's cube, and otherwise the shortest lattice vector seen along `axis`.
     """
 
     def __init__(self, model: Model) -> None:
         self.dimension = model.dimension
         lattice = np.array(model.lattice, float) if model.lattice else _guessed_lattice(model)
-        steep = 2 * lattice[2, 2] ** 2 < lattice[2] @ lattice[2]
-        self.turned = bool(steep or (self.dimension == 1 and lattice[0, 1:].any()))
-        if self.turned:
-            lattice = _upright(lattice, self.dimension)
-        seen = np.linalg.inv(np.linalg.inv(lattice).T[:2, :2]).T[: self.dimension]
-        self.lattice = lattice / np.linalg.norm(reduction(seen) @ seen, axis=1).min()
-        self.reciprocal = 2 * np.linalg.inv(self.lattice).T
+        periodic = lattice[: self.dimension]
+        self.axis, cube = _main_axis(model, lattice) if self.dimension == 3 else (_normal(periodic), None)
+        self.a = cube or _shortest_across(periodic, self.axis)  # in the job's unit of length
+        self.lattice = lattice / self.a
+        self.reciprocal = np.eye(3, self.dimension) @ np.linalg.pinv(periodic).T * 2 * self.a
         self.positions = np.array(model.positions or np.zeros((len(model.orbitals), 3)), float)
         self.stretched = _stretched(self.lattice, model) if self.dimension == 3 else self.lattice
+        b = self.reciprocal[: self.dimension]
+        self._cells = neighbours(self.dimension)[1:] @ reduction(b) @ np.eye(self.dimension, 3)
+        self.walls = self._cells @ self.reciprocal  # the zone is where k·G ≤ G²/2 for each of these
 
-    def corners(self) -> np.ndarray:
-        """Of the zone of the plane, [corner, xy], anticlockwise."""
-        plane = self.reciprocal[:2, :2]
-        u, v = reduction(plane) @ plane
-        v = -v if u @ v > 0 else v
-        rectangular = abs(u @ v) < 1e-4 * (u @ u)
-        g = np.array([u, v, -u, -v, *([] if rectangular else [u + v, -u - v])])
-        g = g[np.argsort(np.arctan2(g[:, 1], g[:, 0]).round(6) % (2 * np.pi))]
-        edges = np.stack([g, np.roll(g, -1, axis=0)], axis=1)
-        return np.linalg.solve(edges, (edges**2).sum(axis=2, keepdims=True) / 2)[..., 0]
+    def reduced(self, cartesian: np.ndarray) -> np.ndarray:
+        """A momentum in π/a, in reciprocal lattice vectors."""
+        return cartesian @ self.lattice.T / 2 * (np.arange(3) < self.dimension)
 
-    def top(self) -> float:
-        """The kz at which the line of sight through Γ leaves the zone."""
-        g = neighbours(3) @ reduction(self.reciprocal) @ self.reciprocal
-        g = g[g[:, 2] > 1e-9]
-        return float(((g**2).sum(axis=1) / (2 * g[:, 2])).min())
+    def in_first_zone(self, k: np.ndarray) -> np.ndarray:
+        """One momentum in reciprocal lattice vectors. On the boundary it stays where it is."""
+        while (beyond := self.walls @ (k @ self.reciprocal) / (self.walls**2).sum(axis=1)).max() > 0.5001:
+            k = k - self._cells[beyond.argmax()]
+        return k
 
-    def in_mesh_plane(self, xy: np.ndarray) -> np.ndarray:
-        """The momenta with k3 = 0, in reciprocal lattice vectors, that are seen at xy[..., 2]."""
-        return xy @ np.linalg.inv(self.reciprocal[:2, :2]) @ np.eye(2, 3)
 
-    def at_height(self, xy: np.ndarray, kz: float) -> np.ndarray:
-        """The same in a level plane, with kz as a fraction of the top of the zone."""
-        k = (xy @ np.eye(2, 3) + [0, 0, kz * self.top()]) @ self.lattice.T / 2
-        return k * (np.arange(3) < self.dimension)
+def _normal(periodic: np.ndarray) -> np.ndarray:
+    """To a plane or a chain, as near to z as can be."""
+    across = np.eye(3) - np.linalg.pinv(periodic) @ periodic
+    normal = across[2 - np.argmax(across.diagonal()[::-1].round(9))]
+    return normal / np.linalg.norm(normal)
+
+
+def _main_axis(model: Model, lattice: np.ndarray) -> tuple[np.ndarray, float | None]:
+    """The direction from which a crystal shows its symmetry, and the edge of its cube if it has one."""
+    of_lattice = keeping_metric(lattice @ lattice.T, 3, 1e-3)
+    held = {op.rotation.tobytes() for op in space_group(model)}
+    for rotations in (of_lattice[[w.tobytes() in held for w in of_lattice]], of_lattice):
+        group = PointGroup(rotations, lattice)
+        order = (4 if 4 in group.orders else 2) if group.cubic else group.orders.max()
+        if order > 2 or group.cubic:
+            main = np.flatnonzero(group.orders == order)
+            best = main[np.abs(group.axes[main] @ (1e-4, 1e-2, 1)).argmax()]
+            edge = float(np.linalg.norm(group.axis_vectors[best])) if group.cubic else None
+            return group.axes[best] * np.sign(group.axes[best] @ (1e-4, 1e-2, 1)), edge
+    # With no such axis: across the layers if there are any, or else along the lattice's own z.
+    stretched = _stretched(lattice, model)
+    first, second, third = sorted(reduction(stretched).tolist(), key=lambda n: np.linalg.norm(n @ stretched))
+    is_layered = np.linalg.norm(third @ stretched) > 2 * np.linalg.norm(second @ stretched)
+    return (_normal(np.array([first, second]) @ lattice) if is_layered else _Z), None
+
+
+def _shortest_across(periodic: np.ndarray, axis: np.ndarray) -> float:
+    """The shortest lattice vector normal to the axis; failing that, the shortest of all."""
+    vectors = neighbours(len(periodic))[1:] @ reduction(periodic) @ periodic
+    lengths = np.linalg.norm(vectors, axis=1)
+    across = np.abs(vectors @ axis) < 1e-3 * lengths
+    return float(lengths[across].min() if across.any() else lengths.min())
 
 
 def neighbours(dimension: int) -> np.ndarray:

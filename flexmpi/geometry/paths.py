@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from flexmpi.geometry.crystal import Geometry
+from flexmpi.geometry.points import Stop
 
 _POINTS = 400
-Stop = tuple[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -51,39 +50,3 @@ def _mesh_points(
     closest = away < away.min() + 1e-3 * np.linalg.norm(line) / mesh.max()
     keep = closest if 3 * closest.sum() >= min(len(k), 9) else slice(None)
     return k[keep], along[keep].clip(0, 1)
-
-
-def usual_stops(geometry: Geometry, stacked: bool) -> list[Stop]:
-    """Γ, an edge and a corner of the zone; if `stacked`, on to the third axis."""
-    gamma, up = ("Γ", np.zeros(3)), np.array([0, 0, 0.5])
-    if geometry.dimension == 1:
-        return [("-X", np.array([-0.5, 0, 0])), gamma, ("X", np.array([0.5, 0, 0]))]
-    corners = geometry.corners()
-    edges = (corners + np.roll(corners, 1, axis=0)) / 2
-    radii = np.linalg.norm(edges, axis=1)
-    regular = np.ptp(radii) < 2e-3 * radii[0]
-    points = geometry.in_mesh_plane(np.array([edges[0], corners[0], edges[1]])[: 2 if regular else 3])
-    b = geometry.reciprocal
-    straight = np.abs(b[:2] @ b[2]).max() < 1e-4 * (b[2] @ b[2])
-    letters = {(4, True): ("XM", "RA"), (4, False): ("XSY", "URT"), (6, True): ("MK", "LH")}
-    names = letters.get((len(corners), bool(regular)))
-    if names is None or not straight:
-        loop = [named(k, geometry.dimension) for k in points]
-        return [gamma, *loop, gamma, *[named(up, 3)] * stacked]
-    stops = [gamma, *zip(names[0], points, strict=True), gamma]
-    if not stacked:
-        return stops
-    if names[0] == "XM" and abs(np.linalg.norm(b[2]) / (2 * radii[0]) - 1) < 1e-3:
-        return [*stops, ("R", points[1] + up)]
-    above = ("A" if len(corners) == 6 else "Z", up)
-    return [*stops, above, *zip(names[1], points + up, strict=True), above]
-
-
-def named(k: np.ndarray, dimension: int) -> Stop:
-    """By its coordinates."""
-
-    def number(x: float) -> str:
-        fraction = Fraction(x).limit_denominator(12)
-        return str(fraction) if abs(fraction - x) < 1e-4 else f"{x:.2f}"
-
-    return (f"({','.join(map(number, k[:dimension].tolist()))})" if np.abs(k).max() > 1e-9 else "Γ"), k

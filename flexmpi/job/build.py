@@ -55,7 +55,8 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     in_units = energy(model.electron_volts)
     grid = _grid(grid_table, sizes or (), in_units)
     solver = _solver(top, folder)
-    momenta = Momenta(grid.mesh, min(len(sizes), model.dimension)) if sizes else Momenta(None, 1)
+    sound = None if any(problem.startswith("model") for problem in top.findings.problems) else model
+    momenta = Momenta(grid.mesh, min(len(sizes), model.dimension), sound) if sizes else Momenta(None, 1)
     channels = tuple(
         read_channel(table, momenta, in_units, grid.temperature, solver.method)
         for table in top.tables("channels", CHANNEL_KEYS, limits.CHANNELS)

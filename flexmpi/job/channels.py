@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from flexmpi.errors import InputError
@@ -13,6 +14,7 @@ from flexmpi.job.spec import PAIRING, PARTICLE_HOLE, Channel, Window
 from flexmpi.job.table import Table
 from flexmpi.job.values import between, flag, integer, keyword, name, positive, shown
 from flexmpi.model import limits
+from flexmpi.model.hamiltonian import Cell
 
 CHANNEL_KEYS = (
     *("kind", "q", "path", "patch", "count", "max_displacement", "symmetry", "parity", "left"),
@@ -44,23 +46,24 @@ def read_channel(
 
 def _momentum(table: Table, momenta: Momenta) -> dict[str, Any]:
     regions = [key for key in ("path", "patch") if key in table]
-    if isinstance(table.entries.get("q"), str) and table.get("q", _scan):
+    if str(table.entries.get("q")).strip().lower() == "scan":
         if len(regions) > 1:
             table.refuse("patch", "give a path or a patch, not both")
         return {"q": None, "scan": table.get("path", momenta.path) or table.get("patch", momenta.patch)}
-    if isinstance(table.entries.get("q"), str):
-        return {}
     for key in regions:
         table.refuse(key, 'needs q = "scan"')
-    if point := table.get("q", momenta.point):
+    if point := table.get("q", partial(_point, momenta)):
         return {"q": point, "q_written": momenta.written(table.entries["q"])}
     return {"q_written": (0.0,) * momenta.axes}
 
 
-def _scan(value: str) -> bool:
-    if value.strip().lower() != "scan":
-        raise InputError(f'expected a list such as [0.5, 0.5], or "scan", found {shown(value)}')
-    return True
+def _point(momenta: Momenta, value: Any) -> Cell:
+    try:
+        return momenta.point(value)
+    except InputError as error:
+        if isinstance(value, str) and "mesh" not in str(error):
+            raise InputError(f'{error}; or give a list such as [0.5, 0.5], or "scan"') from None
+        raise
 
 
 def _representation(value: Any) -> str:

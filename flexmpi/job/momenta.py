@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise, product
 from typing import Any
 
 from flexmpi.errors import InputError
+from flexmpi.geometry.crystal import Geometry
+from flexmpi.geometry.points import SpecialPoints
 from flexmpi.job.values import between, list_of, padded, shown
 from flexmpi.model import limits
-from flexmpi.model.hamiltonian import Cell, Vector
+from flexmpi.model.hamiltonian import Cell, Model, Vector
 
 _ON_MESH = 1e-6  # so that 0.333333 is a third
 
@@ -20,8 +24,11 @@ _ON_MESH = 1e-6  # so that 0.333333 is a third
 class Momenta:
     mesh: Cell | None  # None if it was refused; momenta are then checked for their form alone
     axes: int  # the fewest components that a momentum may have
+    model: Model | None = None  # whose zone gives the labels; None if it was refused
 
     def written(self, value: Any) -> tuple[float, ...]:
+        if isinstance(value, str) and re.fullmatch(r" *-?[^\W\d]\w* *", value) and value.lower() != "pi":
+            return self._labelled(value)
         if "pi" in str(value).lower() or "π" in str(value):
             raise InputError(f"{shown(value)}: use reciprocal lattice vectors, where (π, π) is [0.5, 0.5]")
         return list_of(between(-10, 10), self.axes, 3)(value)
@@ -55,6 +62,16 @@ class Momenta:
             raise InputError(f"{shown(value)} holds no point of the mesh")
         return tuple(map(self._folded, product(*spans)))
 
+    def _labelled(self, label: str) -> tuple[float, ...]:
+        if self.model is None:
+            return (0.0,) * self.axes
+        return tuple(self._special_points.stop(label)[1][: self.model.dimension].tolist())
+
+    @cached_property
+    def _special_points(self) -> SpecialPoints:
+        assert self.model is not None
+        return SpecialPoints(Geometry(self.model))
+
     def _vector(self, value: Any) -> Vector:
         return padded(self.written(value), 0.0)
 
@@ -68,7 +85,7 @@ class Momenta:
         ]
         if all(len(indices) == 1 for indices in around):
             return tuple(indices[0] for indices in around)
-        sizes = self.mesh[: len(value)]
+        sizes = self.mesh[: len(self.written(value))]
         points = [[Fraction(m, n) for m, n in zip(point, sizes, strict=False)] for point in product(*around)]
         points.sort(key=lambda point: math.dist(point, q[: len(sizes)]))
         named = ", ".join(shown([int(x) if x.denominator == 1 else str(x) for x in p]) for p in points[:4])

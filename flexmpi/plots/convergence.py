@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections import defaultdict
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.parameters import Parameter, note_unfinished
-from flexmpi.plots.style import GUIDE, legend_beside, panels
+from flexmpi.plots.style import GUIDE
 from flexmpi.storage.table import Row
 
 
-def convergence(rows: list[Row], states: int, reference: str) -> Figure:
+def convergence(rows: list[Row], states: int, reference: str, canvas: Canvas) -> None:
     """Above, the values. Below, their changes from the job as written, whose folder is `reference`."""
     keys = list(dict.fromkeys(row["varied"] for row in rows))
-    figure, grid = panels(2, len(keys), size=(2.6, 2.0), sharex="col")
+    grid = np.reshape(np.array(canvas.panels(2 * len(keys), len(keys), (2.6, 2.0), sharex="col")), (2, -1))
     column = "real" if "real" in rows[0] else "tc_kelvin" if any(r["tc_kelvin"] for r in rows) else "tc"
     names = {
         _curve(row): None
@@ -44,11 +44,10 @@ def convergence(rows: list[Row], states: int, reference: str) -> Figure:
         if none := sum(row["status"] == "done" and row[column] is None for row in own):
             lower.set_title(f"no transition found at {none} of them")
         note_unfinished(upper, own)
-    grid[0, 0].set_ylabel({"real": r"Re $\lambda$", "tc_kelvin": "$T_c$ (K)", "tc": "$T_c$"}[column])
+    grid[0, 0].set_ylabel({"real": "Re λ", "tc_kelvin": "T$_c$ (K)", "tc": "T$_c$"}[column])
     grid[1, 0].set_ylabel("change (%)")
     if len(names) > 1:
-        legend_beside(grid[0, -1], *grid[0, -1].get_legend_handles_labels())
-    return figure
+        canvas.legend_beside(grid[0, -1], *grid[0, -1].get_legend_handles_labels())
 
 
 def _curve(row: Row) -> str:

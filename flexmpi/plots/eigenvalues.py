@@ -2,80 +2,78 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from dataclasses import replace
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from flexmpi.analysis.eigenstates import ChannelResult
 from flexmpi.analysis.result import Result
-from flexmpi.geometry.crystal import Geometry
 from flexmpi.job.momenta import Momenta
 from flexmpi.job.values import padded
-from flexmpi.plots.labels import channel_name, energy_unit, state_name
-from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, panels, plain_log_ticks
-from flexmpi.plots.zone import MeshPlane, heaviest_layer, path_axes
+from flexmpi.plots.canvas import Canvas
+from flexmpi.plots.labels import energy_unit, state_name
+from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, plain_log_ticks
+from flexmpi.plots.subject import Subject
+from flexmpi.plots.zone import MeshPicture, path_axes
 from flexmpi.symmetry.groups import on_mesh
 from flexmpi.symmetry.search import space_group
 
 
-def against_temperature(result: Result) -> Figure:
-    figure, ((axes,),) = panels(size=(3.8, 2.9))
+def against_temperature(subject: Subject, canvas: Canvas) -> None:
+    (axes,), result = canvas.panels(size=(3.8, 2.9)), subject.result
     summary, kelvin = result.summary, result.model.kelvin(1.0)
     points = [point for point in summary["passed"] if point["real"] is not None]
     temperature = np.array([point["temperature"] for point in points]) * (kelvin or 1)
     value = np.array([point["real"] for point in points])
-    names = np.array([f"{channel_name(summary['followed'], p['q'])}, {state_name(p)}" for p in points])
+    names = np.array(
+        [f"{subject.channel_name(summary['followed'], p['q'])}, {state_name(p)}" for p in points]
+    )
     axes.plot(temperature, value, color="0.4", linewidth=0.8)
     for n, name in enumerate(dict.fromkeys(names)):
         axes.plot(temperature[names == name], value[names == name], MARKERS[n % len(MARKERS)], label=name)
     axes.axhline(1, **GUIDE)
     if tc := summary["tc"]:
         axes.axvline(tc["value"] * (kelvin or 1), **GUIDE)
-        axes.set_title(f"$T_c$ = {tc['value'] * (kelvin or 1):.4g}" + (" K" if kelvin else ""))
+        axes.set_title(f"T$_c$ = {tc['value'] * (kelvin or 1):.4g}" + (" K" if kelvin else ""))
     else:
         axes.set_title("no transition found")
-    axes.set(
-        xscale="log", xlabel="$T$" + (" (K)" if kelvin else energy_unit(result.model)), ylabel=r"$\lambda$"
-    )
+    axes.set(xscale="log", xlabel="T" + (" (K)" if kelvin else energy_unit(result.model)), ylabel="λ")
     plain_log_ticks(axes.xaxis)
     axes.set_ylim(min(0, value.min()), 1.25 * max(1, value.max()))
     axes.legend(loc="upper right", fontsize=7, frameon=True, edgecolor="none", framealpha=0.9)
-    return figure
 
 
-def against_momentum(
-    result: Result, geometry: Geometry, channel: ChannelResult, asked: dict[str, Any]
-) -> Figure:
-    """`asked` is the channel's table in the job."""
+def against_momentum(subject: Subject, channel: ChannelResult, canvas: Canvas) -> None:
     assert channel.scan is not None
-    figure, ((axes,),) = panels(size=(4.0, 3.1))
-    mesh = padded(result.mesh, 1)
-    momenta, values = Momenta(mesh, len(result.mesh)), np.full(mesh, np.nan)
+    (axes,), result, plane = canvas.panels(size=(4.0, 3.1)), subject.result, subject.plane
+    mesh, asked = padded(result.mesh, 1), result.job["channels"][channel.index]
+    momenta, values = Momenta(mesh, len(result.mesh), result.model), np.full(mesh, np.nan)
     q = channel.scan[0] @ np.eye(len(result.mesh), 3)
     for image in [q] if "path" in asked or "patch" in asked else _images(result, q):
         values[tuple((np.rint(image * mesh).astype(int) % mesh).T)] = channel.scan[1].real
     if "path" in asked:
-        _along_path(axes, result, momenta, asked["path"], values)
+        _along_path(axes, subject, momenta, asked["path"], values)
         caption = ""
     else:
-        values, window = values.reshape(result.mesh), None
-        if "patch" in asked and geometry.dimension > 1:
-            (x0, y0, _), (x1, y1, _) = (padded(momenta.written(corner), 0.0) for corner in asked["patch"])
-            box = np.array([[x0, y0], [x0, y1], [x1, y0], [x1, y1]]) @ geometry.reciprocal[:2, :2]
-            step = np.abs(geometry.reciprocal[:2, :2] / np.array(mesh)[:2, None]).sum(axis=0) / 2
-            window = np.array([box.min(axis=0) - step, box.max(axis=0) + step])
-        layer = heaviest_layer(np.nan_to_num(values - np.nanmin(values) + 1))
-        plane = MeshPlane(geometry, result.mesh, layer, 1.3, window)
-        plane.draw(axes, plane.of(values), "q", cmap=POSITIVE)
-        caption = plane.caption
-    peak = ", ".join(f"{x:.4g}" for x in channel.q)
-    axes.set_title(
-        rf"{channel.kind} Re $\lambda(q)${caption}" f"\nlargest {np.nanmax(values):.4g}, at q = ({peak})"
-    )
-    return figure
+        values = values.reshape(result.mesh)
+        weight = values - np.nanmin(values) + 1e-3
+        picture = subject.picture(weight, margin=1.3)
+        if "patch" in asked and len(result.mesh) > 1:
+            ends = np.array([padded(momenta.written(corner), 0.0) for corner in asked["patch"]])
+            box = plane.seen(np.array(list(product(*ends.T))))
+            step = np.abs(plane.seen(np.eye(3) / mesh))[np.array(mesh) > 1].sum(axis=0) / 2
+            window = np.array([box.min(axis=0) - step, box.max(axis=0) + step])[:, :2]
+            peak = np.sort(ends, axis=0)[0] - 1e-6
+            peak = peak + (result.momenta(channel.q) - peak) % 1
+            height = plane.seen(peak)[2] / (plane.top or 1) if subject.height is None else subject.height
+            picture = MeshPicture(plane, result.mesh, height, window=window)
+        picture.draw(axes, picture.of(values), "q", cmap=POSITIVE)
+        caption = picture.caption("q")
+    largest = f"largest {np.nanmax(values):.4g}, at q = {subject.momentum_name(channel.q)}"
+    axes.set_title(f"{channel.kind} Re λ(q){caption}\n{largest}")
 
 
 def _images(result: Result, q: np.ndarray) -> list[np.ndarray]:
@@ -85,17 +83,21 @@ def _images(result: Result, q: np.ndarray) -> list[np.ndarray]:
     return [sign * q @ op.momentum_rotation.T for sign in signs for op in reversed(operations)]
 
 
-def _along_path(axes: Axes, result: Result, momenta: Momenta, corners: list[Any], values: np.ndarray) -> None:
+def _along_path(
+    axes: Axes, subject: Subject, momenta: Momenta, corners: list[Any], values: np.ndarray
+) -> None:
     k = [padded(momenta.written(corner), 0.0) for corner in corners]
     k = [corner for corner, before in zip(k, [None, *k], strict=False) if corner != before]
     x, y = [0.0], [values[momenta.point(corners[0])]]
     if len(k) > 1:
-        path = result.k_path(k)
+        label_of = subject.result.special_points.label_of
+        path = subject.result.k_path(k)
+        labels = [label_of(np.array(corner)) or name for corner, name in zip(k, path.labels, strict=True)]
         for (start, end), (left, right) in zip(pairwise(k), pairwise(path.ticks), strict=True):
             steps = round(np.abs(np.subtract(end, start) * values.shape).max())
             points = [*momenta.path([list(start), list(end)])[1:steps], momenta.point(list(end))]
             x += [*(left + (right - left) * np.arange(1, len(points)) / steps), right]
             y += [values[point] for point in points]
-        path_axes(axes, path)
+        path_axes(axes, replace(path, labels=tuple(labels)), subject.coordinates)
     axes.plot(x, y, "o-")
-    axes.set_ylabel(r"Re $\lambda$")
+    axes.set_ylabel("Re λ")

@@ -5,12 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
-
 from flexmpi.model.hamiltonian import Model
-from flexmpi.plots.style import COLORS, literal
 
 
 def energy_unit(model: Model, power: str = "") -> str:
@@ -18,7 +13,7 @@ def energy_unit(model: Model, power: str = "") -> str:
     if model.electron_volts is None:
         return ""
     unit = {1.0: "eV", 1e-3: "meV"}.get(model.electron_volts, f"{model.electron_volts:g} eV")
-    unit = "$t_{pd}$" if model.preset == "cuo2" else unit
+    unit = "t$_{pd}$" if model.preset == "cuo2" else unit
     return f" (1/{unit})" if power == "inverse" and " " not in unit else f" ({unit})" * (not power)
 
 
@@ -33,20 +28,3 @@ def symmetry_name(state: dict[str, Any]) -> str:
 
 def state_name(state: dict[str, Any]) -> str:
     return ", ".join(filter(None, [symmetry_name(state), f"{state['parity']} in frequency"]))
-
-
-def channel_name(kind: str, q: list[float]) -> str:
-    return kind + (f" at q = ({', '.join(f'{x:.4g}' for x in q)})" if any(q) else "")
-
-
-def orbital_colors(model: Model) -> np.ndarray:
-    """[orbital, rgb]. Past the palette's end they repeat."""
-    return np.array([to_rgb(COLORS[n % len(COLORS)]) for n in range(len(model.orbitals))])
-
-
-def orbital_legend(axes: Axes, model: Model) -> None:
-    """Above the figure, with one entry for each colour."""
-    if (count := len(model.orbitals)) > 1:
-        names = [literal(", ".join(model.orbitals[n :: len(COLORS)])) for n in range(min(count, len(COLORS)))]
-        lines = [axes.plot([], [], color=color, linewidth=2.5)[0] for color in COLORS[: len(names)]]
-        axes.figure.legend(lines, names, loc="outside upper center", ncols=4)

@@ -3,96 +3,71 @@
 from __future__ import annotations
 
 import numpy as np
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from scipy.optimize import brentq
-from scipy.special import expit
 
-from flexmpi.analysis.quasiparticles import quasiparticles
-from flexmpi.analysis.result import Result
-from flexmpi.geometry.crystal import Geometry
-from flexmpi.plots.labels import energy_unit, orbital_colors, orbital_legend
-from flexmpi.plots.style import GUIDE, POSITIVE, panels
-from flexmpi.plots.zone import MeshPlane, heaviest_layer, path_axes
+from flexmpi.analysis.quasiparticles import bare_mu, quasiparticles
+from flexmpi.plots.canvas import Canvas
+from flexmpi.plots.labels import energy_unit
+from flexmpi.plots.style import GUIDE, POSITIVE, plain_log_ticks
+from flexmpi.plots.subject import Subject
+from flexmpi.plots.zone import path_axes
 
 
-def bands(result: Result) -> Figure:
-    """Coloured by their orbital weights, from the Fermi level that they have without interactions."""
-    figure, ((axes,),) = panels(size=(4.2, 3.0))
-    path, model = result.k_path(), result.model
-    h_kab = model.bloch_hamiltonian(path.k)
-    bare = quasiparticles(h_kab, 0 * h_kab, bare_mu(result), result.temperature)
-    for energy, weights in zip(bare.energy.T, bare.orbital_weights.swapaxes(0, 1), strict=True):
-        axes.add_collection(colored_line(np.c_[path.distance, energy], weights @ orbital_colors(model), 1.5))
+def bands(subject: Subject, canvas: Canvas) -> None:
+    """With their orbital weights, from the Fermi level that they have without interactions."""
+    (axes,), result, groups = canvas.panels(size=(4.2, 3.0)), subject.result, subject.groups
+    path, mu = result.k_path(), bare_mu(subject.levels, subject.model.filling, result.temperature)
+    h_kab = result.hamiltonian(path.k)
+    bare = quasiparticles(h_kab, 0 * h_kab, mu, result.temperature)
+    lines = [
+        (np.c_[path.distance, energy], bare.orbital_weights[:, n]) for n, energy in enumerate(bare.energy.T)
+    ]
+    groups.draw(axes, lines, 1.5 if len(groups) == 1 else 3.0)
     axes.autoscale_view()
     axes.axhline(0, **GUIDE)
-    axes.set_ylabel(r"bare $\varepsilon - \mu_0$" + energy_unit(model))
+    axes.set_ylabel("bare ε − μ₀" + energy_unit(subject.model))
     path_axes(axes, path)
-    orbital_legend(axes, model)
-    return figure
+    groups.legend(canvas)
 
 
-def bare_mu(result: Result) -> float:
-    levels, temperature = result.bands(), result.temperature
-
-    def excess(mu: float) -> float:
-        return 2 * expit((mu - levels) / temperature).sum(axis=-1).mean() - result.model.filling
-
-    # In a gap the filling hardly moves with μ, so take the middle of the range that gives it.
-    low, high = levels.min() - 50 * temperature, levels.max() + 50 * temperature
-    slack = 1e-9 * min(result.model.filling, 2 * levels.shape[-1] - result.model.filling, 1)
-    return (
-        brentq(lambda x: excess(x) - slack, low, high) + brentq(lambda x: excess(x) + slack, low, high)
-    ) / 2
-
-
-def colored_line(xy: np.ndarray, rgb: np.ndarray, width: float) -> LineCollection:
-    colors = ((rgb[1:] + rgb[:-1]) / 2).clip(0, 1)
-    pieces = list(np.stack([xy[:-1], xy[1:]], axis=1))
-    return LineCollection(pieces, colors=colors, linewidths=width, capstyle="round")
-
-
-def matsubara_indices(result: Result) -> np.ndarray:
-    """Every n ≥ 0 at first, and then ever fewer, up to twice the band width."""
-    last = max(np.ptp(result.bands()) / (np.pi * result.temperature), 8)
-    return np.unique(np.geomspace(1, last, 40).astype(int)) - 1
-
-
-def self_energy(result: Result) -> Figure:
+def self_energy(subject: Subject, canvas: Canvas) -> None:
     """For each orbital the mean over the zone, and as a shade the range."""
-    figure, (row,) = panels(1, 2)
-    n, model = matsubara_indices(result), result.model
-    omega = (2 * n + 1) * np.pi * result.temperature
-    sigma_akw = np.einsum("...aaw->a...w", result.self_energy(n)).reshape(len(model.orbitals), -1, len(n))
-    for axes, name, part in zip(row, ("Re", "Im"), (sigma_akw.real, sigma_akw.imag), strict=True):
-        for sigma_kw, color in zip(part, orbital_colors(model), strict=True):
-            axes.fill_between(omega, sigma_kw.min(axis=0), sigma_kw.max(axis=0), color=color, alpha=0.2, lw=0)
-            axes.plot(omega, sigma_kw.mean(axis=0), "o-", color=color, markersize=2.5)
-        axes.set(xscale="log", xlabel=r"$\omega_n$" + energy_unit(model))
-        axes.set_ylabel(rf"{name} $\Sigma_{{aa}}(i\omega_n)$" + energy_unit(model))
-    orbital_legend(row[0], model)
-    return figure
+    n, result, unit = subject.matsubara_indices, subject.result, energy_unit(subject.model)
+    omega, low, high, total = (2 * n + 1) * np.pi * result.temperature, np.inf, -np.inf, 0.0
+    for block in result.fields["self_energy"].blocks(n):
+        parts = np.einsum("pkaaw->kpaw", [block.real, block.imag])
+        low, high = np.minimum(low, parts.min(axis=0)), np.maximum(high, parts.max(axis=0))
+        total += parts.sum(axis=0) / np.prod(result.mesh)
+    for axes, name, *curves in zip(canvas.panels(2, 2), ("Re", "Im"), low, high, total, strict=True):  # type: ignore[call-overload]
+        for orbital, (least, most, mean) in enumerate(zip(*curves, strict=True)):
+            color = subject.groups.color_of(orbital)
+            axes.fill_between(omega, least, most, color=color, alpha=0.2, lw=0)
+            axes.plot(omega, mean, "o-", color=color, markersize=2.5)
+        axes.set(xscale="log", xlabel="ωₙ" + unit, ylabel=f"{name} Σₐₐ(iωₙ){unit}")
+        plain_log_ticks(axes.xaxis)
+    subject.groups.legend(canvas)
 
 
-def susceptibility(result: Result, geometry: Geometry) -> Figure:
+def susceptibility(subject: Subject, canvas: Canvas) -> None:
     """The largest eigenvalue of the static χ_ab(q), and along the path its diagonal too."""
-    figure, grid = panels(2, 2, width_ratios=(1, 1.25))
-    path, model = result.k_path(on_mesh=True), result.model
+    panels, result = canvas.panels(4, 2, width_ratios=(1, 1.25)), subject.result
+    path, several = result.k_path(on_mesh=True), len(subject.model.orbitals) > 1
     bare = np.linalg.eigvalsh(result.susceptibility("bare", q=path.k))[:, -1]
-    for (zone, line), kind in zip(grid, ("spin", "charge"), strict=True):
-        largest = np.linalg.eigvalsh(result.susceptibility(kind))[..., -1]
-        plane = MeshPlane(geometry, result.mesh, heaviest_layer(largest), margin=1.3)
-        plane.draw(zone, plane.of(largest), "q", cmap=POSITIVE)
-        zone.set_title(rf"$\chi_\mathrm{{{kind}}}(q, 0)$" + plane.caption)
+    for zone, line, kind in zip(panels[::2], panels[1::2], ("spin", "charge"), strict=True):
+        blocks = [np.linalg.eigvalsh(block[..., 0])[:, -1] for block in result.fields[kind].blocks(0)]
+        largest = np.concatenate(blocks).reshape(result.mesh)
+        picture = subject.picture(largest, margin=1.3)
+        picture.draw(zone, picture.of(largest), "q", cmap=POSITIVE)
+        zone.set_title(f"{kind} χ(q, 0)" + picture.caption("q"))
         chi = result.susceptibility(kind, q=path.k)
-        for a, color in enumerate(orbital_colors(model) if len(model.orbitals) > 1 else ()):
-            line.plot(path.distance, chi[:, a, a].real, color=color, linewidth=1)
-        name = "largest eigenvalue" if len(model.orbitals) > 1 else kind
+        for a in range(chi.shape[1] * several):
+            line.plot(path.distance, chi[:, a, a].real, color=subject.groups.color_of(a), linewidth=1)
+        name = "largest eigenvalue" if several else kind
         line.plot(path.distance, np.linalg.eigvalsh(chi)[:, -1], "ko-", markersize=2.5, lw=1, label=name)
         line.plot(path.distance, bare, "--", color="0.5", linewidth=1, label="bubble")
-        line.set_ylabel(rf"$\chi_\mathrm{{{kind}}}(q, 0)$" + energy_unit(model, "inverse"))
+        line.set_ylabel(f"{kind} χ(q, 0)" + energy_unit(subject.model, "inverse"))
         line.update_datalim([(0, 0)])
         path_axes(line, path)
-    grid[0, 1].legend()
-    orbital_legend(grid[0, 1], model)
-    return figure
+    panels[1].legend(loc="upper left")
+    subject.groups.legend(canvas)
+    if max(result.stoner.values()) >= 1:
+        canvas.note("RPA is past the Stoner instability: these have no physical meaning")

@@ -10,11 +10,11 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from flexmpi.errors import InputError
 
@@ -33,7 +33,8 @@ _SETTINGS = {
     "axes.prop_cycle": cycler(color=COLORS),
     "axes.linewidth": 0.7,
     "axes.formatter.limits": (-3, 4),
-    "axes.formatter.use_mathtext": True,
+    "axes.titley": 1.0,  # finding it anew at each drawing takes a fifth of the time
+    "mathtext.default": "regular",  # each further font is embedded in every PDF
     "axes.formatter.useoffset": False,
     "lines.linewidth": 1.3,
     "lines.markersize": 3.5,
@@ -43,9 +44,11 @@ _SETTINGS = {
     "ytick.right": True,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
-    "savefig.bbox": "tight",
-    "savefig.pad_inches": 0.05,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+}
+_SAVING: dict[str, Any] = {
+    ".png": {"pil_kwargs": {"compress_level": 2}},
+    ".pdf": {"metadata": {"CreationDate": None}},
 }
 
 
@@ -71,13 +74,8 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_major_locator(LogLocator(subs=tuple(steps)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
-
-
-def legend_beside(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """To the right, where it hides no data. The saved figure grows to hold it."""
-    legend = axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1))
-    figure: Any = axes.figure
-    figure.set_figwidth(figure.get_figwidth() + legend.get_window_extent().width / figure.dpi)
+    if high > 300 * low:
+        axis.set_minor_locator(NullLocator())
 
 
 def literal(text: object) -> str:
@@ -91,9 +89,20 @@ def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf"), dp
     paths = [stem.with_name(f"{stem.name}.{ending}") for ending in formats]
     try:
         stem.parent.mkdir(parents=True, exist_ok=True)
+        box = _laid_out(figure, dpi)
         for path in paths:
-            figure.savefig(path, dpi=dpi, metadata={"CreationDate": None} if path.suffix == ".pdf" else None)
+            figure.savefig(path, dpi=dpi, bbox_inches=box, **_SAVING[path.suffix])
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write to the folder {stem.parent}: {cause}") from None
     return paths
+
+
+def _laid_out(figure: Figure, dpi: int) -> Any:
+    """The box around it. Matplotlib would lay it out anew for each format, and once more to find that box."""
+    figure.set_dpi(dpi)
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure.get_tightbbox(renderer).padded(0.05)

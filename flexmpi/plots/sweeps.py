@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from flexmpi.errors import InputError
 from flexmpi.job.values import ELECTRON_VOLTS, suggestion
+from flexmpi.plots.canvas import Canvas, Drawing
 from flexmpi.plots.labels import symmetry_name
 from flexmpi.plots.measurements import Quantity, read_measurements
 from flexmpi.plots.parameters import Parameter, note_unfinished
-from flexmpi.plots.style import COLORS, GUIDE, MARKERS, POSITIVE, legend_beside, literal, panels
+from flexmpi.plots.style import COLORS, GUIDE, MARKERS, POSITIVE, literal
 from flexmpi.reports.sweep import in_words, short
 from flexmpi.storage.table import Row
 
 _MOST_LEGEND_ENTRIES = 14
 _LABELS = {
-    "tc_kelvin": "$T_c$ (K)",
-    "tc": "$T_c$",
-    "real": r"Re $\lambda$",
+    "tc_kelvin": "T$_c$ (K)",
+    "tc": "T$_c$",
+    "real": "Re λ",
     "susceptibility": "susceptibility",
     "stoner_magnetic": "magnetic Stoner factor",
 }
@@ -34,7 +34,7 @@ _FILES = {"tc_kelvin": "tc", "real": "lambda", "stoner_magnetic": "stoner"}
 
 def sweep_figures(
     rows: list[Row], against: str | None, states: int, measured: Path | None, electron_volts: float | None
-) -> Iterator[tuple[str, Figure]]:
+) -> dict[str, Drawing]:
     keys = list(rows[0])[: list(rows[0]).index("status")]
     parameters = [Parameter(key, [row[key] for row in rows], electron_volts) for key in keys]
     x = _chosen(parameters, against)
@@ -44,8 +44,9 @@ def sweep_figures(
     else:
         wanted = ("real", "susceptibility", "stoner_magnetic")
         columns = [column for column in wanted if any(row[column] is not None for row in rows)]
-    for column in columns:
-        figure, ((axes,),) = panels(size=(3.8, 2.9))
+
+    def curves(column: str, canvas: Canvas) -> None:
+        (axes,) = canvas.panels(size=(3.8, 2.9))
         kept = [row for row in rows if (row.get("state") or 0) < (max(states, 1) if column == "real" else 1)]
         entries = _draw_series(axes, kept, x, others, column)
         if measured is not None and column == columns[0]:
@@ -57,11 +58,13 @@ def sweep_figures(
         elif column != "susceptibility" and axes.get_ylim()[1] > 0.7:
             axes.axhline(1, **GUIDE)
         if entries:
-            legend_beside(axes, *zip(*entries, strict=True))
+            canvas.legend_beside(axes, *zip(*entries, strict=True))
         note_unfinished(axes, rows)
-        yield _FILES.get(column, column), figure
+
+    drawings: dict[str, Drawing] = {_FILES.get(column, column): partial(curves, column) for column in columns}
     if len(others) == 1 and min(x.count, others[0].count) > 3:
-        yield f"{_FILES.get(columns[0], columns[0])}_map", _map(rows, x, others[0], columns[0])
+        drawings[f"{next(iter(drawings))}_map"] = partial(_map, rows, x, others[0], columns[0])
+    return drawings
 
 
 def _chosen(parameters: list[Parameter], against: str | None) -> Parameter:
@@ -141,16 +144,15 @@ def _draw_measured(axes: Axes, path: Path, x: Parameter, column: str) -> list[tu
     return [(bars, literal(found.label))]
 
 
-def _map(rows: list[Row], x: Parameter, y: Parameter, column: str) -> Figure:
+def _map(rows: list[Row], x: Parameter, y: Parameter, column: str, canvas: Canvas) -> None:
     """Of the first channel's leading state."""
-    figure, ((axes,),) = panels(size=(4.0, 3.0))
+    (axes,) = canvas.panels(size=(4.0, 3.0))
     values = np.full((y.count, x.count), np.nan)
     for row in rows:
         if row[column] is not None and not row.get("channel") and not row.get("state"):
             values[y.places.index(y.place(row[y.key])), x.places.index(x.place(row[x.key]))] = row[column]
     cells = axes.pcolormesh(x.edges(), y.edges(), values, cmap=POSITIVE, rasterized=True)
-    figure.colorbar(cells, label=_LABELS[column])
+    axes.figure.colorbar(cells, ax=axes, label=_LABELS[column])
     x.label(axes.xaxis)
     y.label(axes.yaxis)
     note_unfinished(axes, rows)
-    return figure

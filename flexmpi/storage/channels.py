@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from flexmpi.storage.folder import Summary
 from flexmpi.storage.sealed import open_to_read, read_json
-from flexmpi.storage.summary import Summary
 
 
 def stored_channels(path: Path, keys: list[str]) -> tuple[dict[int, Summary], dict[str, str]]:

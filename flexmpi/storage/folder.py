@@ -19,6 +19,7 @@ from flexmpi.storage.sealed import Damaged, open_to_read, read_json, verify
 from flexmpi.storage.writer import draft_of, write_text
 
 RESULT, CHECKPOINT, SUMMARY, SCAN = "result.h5", "checkpoint.h5", "summary.json", ".scan"
+Summary = dict[str, Any]
 Identity = dict[str, Any]  # what makes a job this one; it survives a trip through JSON
 _LOCK = ".lock"
 _NETWORK_SECONDS = 60  # for which NFS may remember that a file was not there

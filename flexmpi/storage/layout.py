@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from flexmpi.analysis.quasiparticles import quasiparticles
 from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.problem import Problem
 from flexmpi.flex.susceptibilities import susceptibilities
@@ -35,7 +34,7 @@ def state_tree(problem: Problem, state: State) -> Tree:
 
 def solution_tree(solution: Solution) -> Tree:
     problem, basis, orbitals = solution.problem, solution.basis, solution.problem.on_orbitals
-    densities = Action(orbitals.image, orbitals.sign**2, orbitals.shift)
+    densities = _on_densities(problem)
     tree = state_tree(problem, solution.state) | {
         "k": Array(problem.mesh.k, ("k", "axis")),
         "basis/nu": Array(basis.bosons.omega, ("nu",)),
@@ -46,15 +45,17 @@ def solution_tree(solution: Solution) -> Tree:
     }
     for name, chi_qabw in susceptibilities(solution).items():
         tree[f"susceptibility/{name}"] = _from_zone(problem, densities, chi_qabw, ("q", *_ORBITALS[1:], "nu"))
-    return tree | _bands_tree(solution, densities)
+    return tree
 
 
-def _bands_tree(solution: Solution, densities: Action) -> Tree:
-    problem, state = solution.problem, solution.state
-    found = quasiparticles(problem.h_kab, state.sigma_kabw[..., 0], state.mu, solution.temperature)
+def bands_tree(
+    problem: Problem, energy_kn: np.ndarray, weight_kn: np.ndarray, weights_kna: np.ndarray
+) -> Tree:
+    """The bare bands, and the quasiparticles with their weights and orbital weights."""
+    densities = _on_densities(problem)
     invariant = Action(0 * densities.image[:, :1], densities.sign[:, :1], densities.shift[:, :1])
     # Symmetry carries a weight from orbital to orbital as it does the diagonal of a matrix.
-    weights_kabn = found.orbital_weights.swapaxes(1, 2)[:, :, None] * np.eye(problem.orbitals)[..., None]
+    weights_kabn = weights_kna.swapaxes(1, 2)[:, :, None] * np.eye(problem.orbitals)[..., None]
 
     def of_bands(x_kn: np.ndarray) -> Field:
         def rows(points: np.ndarray) -> np.ndarray:
@@ -68,8 +69,8 @@ def _bands_tree(solution: Solution, densities: Action) -> Tree:
     shape = (problem.mesh.size, problem.orbitals, problem.orbitals)
     return {
         "bands": of_bands(np.linalg.eigvalsh(problem.h_kab)),
-        "quasiparticles/energy": of_bands(found.energy),
-        "quasiparticles/weight": of_bands(found.weight),
+        "quasiparticles/energy": of_bands(energy_kn),
+        "quasiparticles/weight": of_bands(weight_kn),
         "quasiparticles/orbital_weights": Field(shape, ("k", "band", "orbital"), weights, float),
     }
 
@@ -97,6 +98,10 @@ def channel_tree(found: ChannelSolution) -> Tree:
     if kernel.channel.window is not None:
         tree["tail"] = Array(axis.tail, ("omega",))
     return tree
+
+
+def _on_densities(problem: Problem) -> Action:
+    return Action(problem.on_orbitals.image, problem.on_orbitals.sign**2, problem.on_orbitals.shift)
 
 
 def _from_zone(problem: Problem, action: Action, x: np.ndarray, axes: tuple[str, ...]) -> Field:

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import Problem
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.kernels.states import State
 from flexmpi.model.hamiltonian import Cell
-
-Summary = dict[str, Any]
+from flexmpi.storage.folder import Summary
 
 
 def momentum(problem: Problem, q: Cell) -> list[float]:

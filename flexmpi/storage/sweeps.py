@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from flexmpi.errors import InputError
-from flexmpi.storage.folder import read_summary
+from flexmpi.storage.folder import Summary, read_summary
 from flexmpi.storage.sealed import FORMAT
-from flexmpi.storage.summary import Summary
 from flexmpi.storage.table import Row
 from flexmpi.storage.writer import write_text
 

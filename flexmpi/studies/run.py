@@ -15,8 +15,8 @@ from flexmpi.job.spec import Job
 from flexmpi.kernels.channel import check_channels, solve_channel
 from flexmpi.parallel import stack
 from flexmpi.reports.summary import channel_heading, job_lines
+from flexmpi.storage.folder import Summary
 from flexmpi.storage.identity import identity_of
-from flexmpi.storage.summary import Summary
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.workspace import Workspace
 

@@ -14,9 +14,9 @@ from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.reports.summary import point_line
-from flexmpi.storage.folder import Identity
+from flexmpi.storage.folder import Identity, Summary
 from flexmpi.storage.identity import channel_key, identity_of
-from flexmpi.storage.summary import Summary, channel_summary
+from flexmpi.storage.summary import channel_summary
 from flexmpi.studies.bracket import Point, bracket, crossing, next_temperature
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.run import finish, prepared

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from flexmpi.analysis.quasiparticles import quasiparticles
 from flexmpi.costs.spent import Cost
 from flexmpi.errors import FlexError, NotConverged, Stopped
 from flexmpi.flex.equations import Solution, State
@@ -21,12 +22,22 @@ from flexmpi.model.records import to_record
 from flexmpi.parallel import stack, timing
 from flexmpi.storage import layout
 from flexmpi.storage.channels import arrange, stored_channels
-from flexmpi.storage.folder import CHECKPOINT, RESULT, SCAN, Identity, claim, digest, locked, write_summary
+from flexmpi.storage.folder import (
+    CHECKPOINT,
+    RESULT,
+    SCAN,
+    Identity,
+    Summary,
+    claim,
+    digest,
+    locked,
+    write_summary,
+)
 from flexmpi.storage.identity import channel_key
 from flexmpi.storage.restart import read_seed, read_state
 from flexmpi.storage.scans import add_to_scan, read_scan
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
-from flexmpi.storage.summary import Summary, solution_summary
+from flexmpi.storage.summary import solution_summary
 from flexmpi.storage.writer import write
 from flexmpi.studies.controls import Controls
 
@@ -112,6 +123,9 @@ class Workspace(Observer):
         self.summary = solution_summary(solution) | findings
         about = {"job": self.job.document, "model": to_record(self.job.model), "versions": stack.versions()}
         tree = layout.solution_tree(solution) | about | {"identity": self._identity, "summary": self.summary}
+        state = solution.state
+        bands = quasiparticles(self.problem.h_kab, state.sigma_kabw[..., 0], state.mu, solution.temperature)
+        tree |= layout.bands_tree(self.problem, bands.energy, bands.weight, bands.orbital_weights)
         write(self.team, self.folder / RESULT, tree)
         self.team.on_root(lambda: (self.folder / CHECKPOINT).unlink(missing_ok=True))
         self.report("running")

@@ -11,10 +11,18 @@ from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.parallel.team import Team
-from flexmpi.storage.folder import SUMMARY, Identity, claim, locked, read_summary, require_same, write_summary
+from flexmpi.storage.folder import (
+    SUMMARY,
+    Identity,
+    Summary,
+    claim,
+    locked,
+    read_summary,
+    require_same,
+    write_summary,
+)
 from flexmpi.storage.identity import identity_of
 from flexmpi.storage.sealed import FORMAT
-from flexmpi.storage.summary import Summary
 from flexmpi.storage.sweeps import POINTS, is_sweep, table
 from flexmpi.storage.table import Row, as_csv
 from flexmpi.storage.writer import failures_named, write_text

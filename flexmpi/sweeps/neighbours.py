@@ -14,10 +14,9 @@ from flexmpi.errors import InputError, Stopped
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.equations import Solution
 from flexmpi.job.spec import Job
-from flexmpi.storage.folder import CHECKPOINT, digest
+from flexmpi.storage.folder import CHECKPOINT, Summary, digest
 from flexmpi.storage.identity import identity_of
 from flexmpi.storage.restart import read_seed
-from flexmpi.storage.summary import Summary
 from flexmpi.storage.sweeps import read_record
 from flexmpi.studies.workspace import Workspace
 from flexmpi.sweeps.plan import Point

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from flexmpi.errors import InputError, NotConverged
 from flexmpi.reports.progress import Progress
-from flexmpi.storage.folder import Busy
-from flexmpi.storage.summary import Summary
+from flexmpi.storage.folder import Busy, Summary
 from flexmpi.storage.sweeps import Record, findings, write_record
 from flexmpi.storage.writer import failures_named
 from flexmpi.studies.controls import Controls

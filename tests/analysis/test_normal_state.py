@@ -10,6 +10,7 @@ import flexmpi
 from flexmpi.job.spec import Grid, Job, Solver
 from flexmpi.parallel.team import Team
 from tests import small_job
+from tests.cases import solved_case
 from tests.dense import flex as dense
 from tests.dense.models import KANAMORI, NON_LOCAL, ONE_BAND
 from tests.solving import on_one_and_three_ranks, padded, preset
@@ -60,6 +61,7 @@ def test_complex_hoppings_against_the_dense_solution(model, mesh, tmp_path):
     result, exact = stored(model, mesh, tmp_path), dense.solve(model, padded(mesh, 1), TEMPERATURE)
     size, k, n = len(model.orbitals), result.k.reshape(-1, 3), np.array([-40, -1, 0, 3])
     np.testing.assert_allclose(np.moveaxis(result.self_energy(n, k=k), -1, 0), exact.sigma_k(n), atol=1e-6)
+    np.testing.assert_allclose(np.moveaxis(result.green(n, k=k), -1, 0), exact.green_k(n), atol=1e-6)
 
     # In the quasiparticles' basis, the diagonal of G⁻¹(iπT) is iπT / Z - E.
     found, inverse = result.quasiparticles(k), np.linalg.inv(exact.green_k(0))
@@ -93,10 +95,62 @@ def test_the_file_holds_what_the_reader_derives(_, team, tmp_path):
 
 def test_bad_momenta_are_refused(tmp_path):
     result = stored(preset("hubbard", U=1), (4, 4), tmp_path)
-    for k in (0.5, [0.5], [0, np.nan], "X", [[0, 0], [1]]):
+    for k in (0.5, [0.5], [0, np.nan], [[0, 0], [1]]):
         with pytest.raises(flexmpi.InputError, match="last axis has 2"):
             result.bands(k)
+    with pytest.raises(flexmpi.InputError, match="Its points are Γ, X, M"):
+        result.bands("K")
     with pytest.raises(flexmpi.InputError, match="on the mesh"):
         result.susceptibility("spin", q=[0.3, 0])
     with pytest.raises(flexmpi.InputError, match="two or more corners"):
         result.k_path([[0, 0], [0, 0]])
+
+
+@pytest.mark.parametrize(
+    "lattice",
+    [
+        [[2.5]],
+        [[2, 0], [0, 2]],
+        [[1, 0], [0.3, 0.9]],
+        [[0, 1, 1], [1, 0, 1], [1, 1, 0]],
+        [[1, 0, 0], [0, 1, 0], [0.4, 0.3, 1]],
+    ],
+    ids=["chain", "square", "oblique", "fcc", "slanted"],
+)
+def test_line_weights_add_up_to_the_density_of_states(lattice):
+    size = len(lattice)
+    hoppings = [{"orbitals": ["s", "s"], "cell": cell, "value": -1} for cell in np.eye(size, dtype=int)]
+    model = {"orbitals": ["s"], "filling": 0.7, "lattice": lattice, "hoppings": hoppings}
+    result = flexmpi.run({"model": model, "grid": {"mesh": [6] * size, "temperature": 0.5}})
+    sheets, count = result.fermi_surface("all"), (200_000, 1500, 150)[size - 1]
+    levels = cosine_band(np.moveaxis(np.indices((count,) * size) + 0.3, 0, -1) / count) - result.mu
+    density = np.mean(np.exp(-((levels / 0.06) ** 2))) / (0.06 * np.pi**0.5)
+    assert sum(sheet.line_weight.sum() for sheet in sheets) == pytest.approx(density, rel=0.01)
+    for sheet in sheets:
+        exact = 2 * np.sin(2 * np.pi * sheet.k[:, :size]) @ lattice
+        np.testing.assert_allclose(sheet.velocity[:, :size], exact, atol=1e-6)
+        if size == 2:
+            np.testing.assert_allclose(
+                sheet.line_weight * np.linalg.norm(exact, axis=1),
+                sheet.length * np.linalg.det(lattice) / (2 * np.pi) ** 2,
+                rtol=1e-6,
+            )
+
+
+def test_a_d_wave_averages_to_zero_over_the_fermi_surface_of_the_honeycomb():
+    result = solved_case("fermi-surface-average", "channels.1=", "grid.mesh=[12,12]")
+    sheets = result.fermi_surface()
+    weights = np.concatenate([sheet.line_weight for sheet in sheets])
+    for state in result.channels[0].states:
+        gap = np.concatenate([state.in_band_basis(sheet.k)[:, sheet.band] for sheet in sheets])
+        assert abs(np.average(gap, weights=weights)) < 2e-3 * np.abs(gap).max()
+
+
+def test_momenta_by_their_labels(tmp_path):
+    result = stored(preset("hubbard", U=1), (4, 4), tmp_path)
+    path = result.k_path("Gamma-X-m")
+    assert (
+        path.labels == ("Γ", "X", "M") and result.k_path(["G", [0.5, 0], "M"]).k.tolist() == path.k.tolist()
+    )
+    assert result.susceptibility("spin", q="M") == pytest.approx(result.susceptibility("spin")[2, 2])
+    assert result.bands(["Γ", "M"]).tolist() == [[-4], [4]]

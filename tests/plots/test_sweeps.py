@@ -5,9 +5,8 @@ import pytest
 
 import flexmpi
 from flexmpi.plots.parameters import Parameter
-from flexmpi.plots.style import styled
 from flexmpi.plots.sweeps import sweep_figures
-from tests.plots.test_folder import figures, hubbard
+from tests.plots.test_catalogue import drawn_by, figures, hubbard
 
 
 def legend(axes):
@@ -48,8 +47,7 @@ def test_tc_with_measurements_over_it(tmp_path):
         for n, tc in [(1.1, 0.006), (1.2, 0.003), (1.3, None)]
     ]
     (tmp_path / "$1$.csv").write_text("filling;Tc (meV)\n1,15;4,0\n")
-    with styled():
-        ((name, figure),) = sweep_figures(rows, None, 1, tmp_path / "$1$.csv", 1.0)
+    ((name, figure),) = drawn_by(sweep_figures(rows, None, 1, tmp_path / "$1$.csv", 1.0)).items()
     axes = figure.axes[0]
     assert name == "tc"
     np.testing.assert_allclose(axes.lines[0].get_ydata(), [60, 30, np.nan])

@@ -1,5 +1,8 @@
 """A job from its file to its folder, through the Python interface."""
 
+import gc
+import tempfile
+
 import numpy as np
 import pytest
 
@@ -102,3 +105,25 @@ def test_trouble_with_the_basis_cache_changes_no_number(trouble, tmp_path, monke
         cache.touch()
     basis_tables.cache_clear()
     assert np.allclose(flexmpi.run(hot, tmp_path / "after").self_energy(), expected, rtol=0, atol=1e-7)
+
+
+@on_one_and_three_ranks
+def test_a_job_without_a_folder_leaves_nothing_behind(team, _):
+    state = (result := flexmpi.run(job())).channels[0].states[0]
+    folder = result.path.parent
+    assert_undisturbed(folder)
+    del result
+    gc.collect()
+    assert state.in_real_space().shape == (4, 4, 1, 1)
+    del state
+    gc.collect()
+    team.gather(None)
+    assert not folder.exists()
+
+
+def test_a_stopped_job_without_a_folder_keeps_its_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with pytest.raises(flexmpi.Stopped, match="give it as `out`"):
+        flexmpi.run(job(), walltime=1e-9)
+    gc.collect()
+    assert [summary(folder)["status"] for folder in tmp_path.iterdir()] == ["stopped"]

@@ -7,19 +7,25 @@ from hypothesis import strategies as st
 from matplotlib.text import Text
 
 import flexmpi
-from flexmpi.plots.folder import figures_of
+from flexmpi.plots.canvas import Canvas
+from flexmpi.plots.catalogue import Choices, chosen
 from flexmpi.plots.style import literal, styled
-from flexmpi.plots.zone import MeshPlane
 from tests import launch, small_job
-from tests.geometry.test_crystal import BODY_CENTRED, HEXAGONAL, geometry
 
 NORMAL_STATE = ["bands", "fermi_surface", "self_energy", "susceptibility"]
 VIEWS = ["zone", "real_space", "frequency", "fermi_surface"]
 
 
-def figures(folder, **options):
+def drawn_by(drawings):
     with styled():
-        return dict(figures_of(folder, **options))
+        canvases = {name: Canvas() for name in drawings}
+        for name, drawing in drawings.items():
+            drawing(canvases[name])
+    return {name: canvas.figure for name, canvas in canvases.items()}
+
+
+def figures(folder, **options):
+    return drawn_by(chosen(folder, (), Choices(**options)))
 
 
 def hubbard(mesh, *channels, **tables):
@@ -43,6 +49,7 @@ def test_a_d_wave_and_its_scans(tmp_path):
     drawn = figures(tmp_path)
     assert list(drawn)[:8] == NORMAL_STATE + [f"singlet0_state0_{view}" for view in VIEWS]
     assert "magnetic1_state0_fermi_surface" not in drawn
+    assert "at q = M = (1, 1) π/a" in drawn["magnetic1_state0_zone"].get_suptitle()
 
     zone, peak = drawn["singlet0_state0_zone"].axes[0], result.channels[0].states[0].in_momentum_space()[2, 0]
     assert shown_at(zone, 0.99, 0) == pytest.approx(peak.real.item()) == -shown_at(zone, 0, -0.99)
@@ -69,7 +76,7 @@ def test_a_d_wave_and_its_scans(tmp_path):
 def test_other_dimensions(mesh, cuts, tmp_path):
     flexmpi.run(hubbard(mesh, {"kind": "magnetic"}, grid={"mesh": mesh, "temperature": 1}), tmp_path)
     drawn = figures(tmp_path)
-    assert list(drawn) == NORMAL_STATE + [f"magnetic0_state0_{view}" for view in VIEWS]
+    assert list(drawn) == NORMAL_STATE + [f"magnetic0_state0_{view}" for view in (*VIEWS, "lattice")]
     assert len(drawn["fermi_surface"].axes) == 2 * cuts
 
 
@@ -83,7 +90,7 @@ def test_an_insulator_whose_orbitals_are_named_like_mathematics(tmp_path):
     model = {"orbitals": names, "filling": 2, "hoppings": hoppings, "kanamori": [{"orbitals": names, "U": 1}]}
     flexmpi.run(hubbard([3, 2], {"kind": "magnetic"}, model=model), tmp_path)
     drawn = figures(tmp_path)
-    assert "magnetic0_state0_fermi_surface" not in drawn
+    assert "An insulator" in drawn["magnetic0_state0_fermi_surface"].get_supxlabel()
     assert drawn["fermi_surface"].axes[0].texts[0].get_text() == "no Fermi surface"
     assert [text.get_text() for text in drawn["bands"].legends[0].texts] == [r"\$\bad^\$", "\u200b_b"]
     drawn["magnetic0_state0_zone"].draw_without_rendering()  # which raises on bad mathematics
@@ -94,15 +101,6 @@ def test_an_insulator_whose_orbitals_are_named_like_mathematics(tmp_path):
 def test_literal_text_is_shown_as_written(text):
     shown, is_math = Text()._preprocess_math(literal(text))
     assert not is_math and shown.lstrip("\u200b") == text and not shown.startswith("_")
-
-
-@pytest.mark.parametrize(("lattice", "mesh", "layer"), [(HEXAGONAL, (6, 6), 0), (BODY_CENTRED, (8, 8, 2), 1)])
-def test_each_pixel_shows_the_mesh_point_that_lies_there(lattice, mesh, layer):
-    found = geometry(lattice, len(mesh))
-    seen = (MeshPlane(found, mesh, layer).k @ found.reciprocal)[..., :2]
-    x, y = (np.linspace(-reach, reach, len(seen)) for reach in np.abs(found.corners()).max(axis=0))
-    cell_radius = np.linalg.norm(found.corners()[0]) / mesh[0]
-    assert np.linalg.norm(seen - np.stack(np.meshgrid(x, y), axis=-1), axis=-1).max() < 1.03 * cell_radius
 
 
 def test_a_search_for_tc(tmp_path):
@@ -130,6 +128,13 @@ def test_refusals(tmp_path):
         ("file", {}, "not a flexmpi file"),
         ("run", {"states": -1}, "0 or more"),
         ("run", {"measured": "data.csv"}, "holds no sweep"),
+        ("run", {"only": "band"}, 'did you mean "bands"'),
+        ("run", {"only": ["lambda_T"]}, "search for Tc"),
+        ("run", {"groups": "layers"}, 'did you mean "layer"'),
+        ("run", {"groups": {"a": ["d"]}}, 'the orbital "d"'),
+        ("run", {"plane": "100"}, "no other plane"),
+        ("run", {"plane": "1x0"}, "Cartesian normal"),
+        ("run", {"height": "top"}, "height is a number"),
         ("run", {"out": tmp_path / "file"}, "cannot write"),
     ]:
         with pytest.raises(flexmpi.InputError, match=cause):

@@ -1,0 +1,149 @@
+"""G, Σ, χ and the bands of a stored result.
+
+Fields come with the mesh's axes first, then two orbitals, then the shape of `n`: the Matsubara index,
+ω = (2n + 1) π T or ν = 2n π T, of any sign and size. Momenta k[..., axis] are in reciprocal lattice
+vectors, or are labels such as "M"; where they are given, their axes take the place of the mesh's.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flexmpi.analysis.fermi_surface import Sheet, fermi_surface
+from flexmpi.analysis.fields import Grids, HermitianField
+from flexmpi.analysis.interpolation import Interpolation
+from flexmpi.analysis.quasiparticles import Quasiparticles, quasiparticles
+from flexmpi.errors import InputError
+from flexmpi.geometry.crystal import Geometry
+from flexmpi.geometry.paths import ZonePath, path_through
+from flexmpi.geometry.planes import Plane
+from flexmpi.geometry.points import SpecialPoints, named
+from flexmpi.job.values import padded
+from flexmpi.model.records import from_record
+from flexmpi.storage.reader import ResultFile
+from flexmpi.storage.sealed import read_json
+
+
+class NormalState:
+    """`summary` is summary.json without the figures of the run itself, such as its time."""
+
+    def __init__(self, file: ResultFile) -> None:
+        with file.opened() as stored:
+            self.model = from_record(read_json(stored, "model"))
+            self.summary: dict[str, Any] = read_json(stored, "summary")
+            poles, omega, nu = (stored["basis"][name][()] for name in ("poles", "omega", "nu"))
+            kinds = list(stored["susceptibility"])
+        self.temperature: float = self.summary["temperature"]
+        self.mu: float = self.summary["mu"]
+        self.occupations = np.array(self.summary["occupations"])
+        self.stoner: dict[str, float] = self.summary["stoner"]
+        self.mesh: tuple[int, ...] = tuple(self.summary["mesh"])
+        self.grids = grids = Grids(file, self.mesh, self.temperature, poles)
+        self.fields = {
+            "green": HermitianField(grids, "green", omega),
+            "self_energy": HermitianField(grids, "self_energy", omega, "static_self_energy"),
+            **{kind: HermitianField(grids, f"susceptibility/{kind}", nu, is_bosonic=True) for kind in kinds},
+        }
+
+    @property
+    def k(self) -> np.ndarray:
+        """k[..., 3] in reciprocal lattice vectors."""
+        return np.moveaxis(np.indices(self.mesh), 0, -1) / self.mesh @ np.eye(len(self.mesh), 3)
+
+    def green(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
+        """At any `k` it is Dyson's equation, with the exact H0 and the interpolated Σ."""
+        if k is None:
+            return self.fields["green"].on_mesh(n)
+        k, omega = self.momenta(k), (2 * np.ravel(n) + 1) * np.pi * self.temperature
+        sigma = self.self_energy(n, k=k)
+        z = np.multiply.outer(1j * omega + self.mu, np.eye(len(self.model.orbitals)))
+        h = np.moveaxis(
+            self.hamiltonian(k)[..., None] + sigma.reshape(*k.shape[:-1], *z.shape[1:], -1), -1, -3
+        )
+        return np.moveaxis(np.linalg.inv(z - h), -3, -1).reshape(sigma.shape)
+
+    def self_energy(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
+        """With its Hartree-Fock part, less any double counting. Any `k` is reached by a Fourier series."""
+        sigma = self.fields["self_energy"].on_mesh(n)
+        return sigma if k is None else Interpolation(self.geometry, self.mesh, sigma)(self.momenta(k))
+
+    def susceptibility(self, kind: str, n: ArrayLike = 0, *, q: ArrayLike | None = None) -> np.ndarray:
+        """The "spin", "charge" or "bare" χ_ab(q, iν) inside FLEX, for both spins.
+
+        Its peaks are too sharp to interpolate, so `q` has to lie on the mesh.
+        """
+        if kind not in ("spin", "charge", "bare"):
+            raise InputError(f'the susceptibility is "spin", "charge" or "bare", not {kind!r}')
+        return self.fields[kind].at(self.mesh_points(q), n)
+
+    def bands(self, k: ArrayLike | None = None) -> np.ndarray:
+        """The eigenvalues [..., band] of the bare H0(k)."""
+        return np.linalg.eigvalsh(self.hamiltonian(self.momenta(k)))
+
+    def quasiparticles(self, k: ArrayLike | None = None) -> Quasiparticles:
+        k = self.momenta(k)
+        return quasiparticles(self.hamiltonian(k), self._lowest_self_energy(k), self.mu, self.temperature)
+
+    def fermi_surface(self, kz: float | str = 0.0, *, plane: Any = None) -> list[Sheet]:
+        """Of the interacting system, within the first zone.
+
+        In three dimensions it is cut at the height `kz`, where 1 is the zone's top, along the Cartesian
+        normal `plane`. With kz = "all" it is three stacks of cuts through the whole zone.
+        """
+        return fermi_surface(Plane(self.geometry, plane), self.quasiparticles, kz, self.temperature)
+
+    def k_path(self, corners: Any = None, *, on_mesh: bool = False) -> ZonePath:
+        """Lines between the `corners`, by default through the zone's points of high symmetry."""
+        if isinstance(corners, str):
+            corners = corners.replace("-", " ").replace(",", " ").split()
+        corners = self.special_points.route if corners is None else corners
+        k = self.momenta(corners)
+        if k.ndim != 2 or len(k) < 2 or not np.diff(k, axis=0).any(axis=1).all():
+            raise InputError("a path needs two or more corners, each different from the one before")
+        stops = [
+            self.special_points.stop(given) if isinstance(given, str) else named(corner, len(self.mesh))
+            for given, corner in zip(corners, k, strict=True)
+        ]
+        return path_through(self.geometry, stops, np.array(padded(self.mesh, 1)) if on_mesh else None)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return Geometry(self.model)
+
+    @cached_property
+    def special_points(self) -> SpecialPoints:
+        return SpecialPoints(self.geometry, stacked=self.mesh[2:] > (1,))
+
+    def hamiltonian(self, k: np.ndarray) -> np.ndarray:
+        h_kab = self.model.bloch_hamiltonian(k.reshape(-1, 3))
+        return h_kab.reshape(*k.shape[:-1], *h_kab.shape[1:])
+
+    def momenta(self, k: Any) -> np.ndarray:
+        """As a user gave them, as k[..., 3]; by default the mesh."""
+        if isinstance(k, str):
+            return self.special_points.stop(k)[1]
+        if isinstance(k, list | tuple) and any(isinstance(item, str) for item in k):
+            return np.array([self.momenta(item) for item in k])
+        try:
+            given = self.k if k is None else np.asarray(k, float)
+        except (TypeError, ValueError):
+            given = np.array(np.nan)
+        if not given.ndim or given.shape[-1] not in (len(self.mesh), 3) or not np.isfinite(given).all():
+            raise InputError(f"momenta are arrays of finite numbers whose last axis has {len(self.mesh)}")
+        return given[..., : len(self.mesh)] @ np.eye(len(self.mesh), 3)
+
+    def mesh_points(self, q: Any) -> np.ndarray:
+        """The numbers of momenta that have to lie on the mesh."""
+        points = self.momenta(q)[..., : len(self.mesh)] * self.mesh
+        if not np.allclose(points, np.rint(points), rtol=0, atol=1e-3):
+            raise InputError(f"q has to lie on the mesh {list(self.mesh)}, as k_path(on_mesh=True).k does")
+        indices = tuple(np.moveaxis(np.rint(points).astype(int), -1, 0))
+        return np.asarray(np.ravel_multi_index(indices, self.mesh, mode="wrap"))
+
+    @cached_property
+    def _lowest_self_energy(self) -> Interpolation:
+        return Interpolation(self.geometry, self.mesh, self.self_energy(0))

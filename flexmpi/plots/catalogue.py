@@ -1,0 +1,146 @@
+"""Every figure of a result, or of whatever a folder holds, by name. None is drawn until it is asked for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from flexmpi.analysis.eigenstates import Eigenstate
+from flexmpi.analysis.result import Result, open_result
+from flexmpi.errors import InputError
+from flexmpi.job.spec import PAIRING
+from flexmpi.job.values import suggestion
+from flexmpi.model.hamiltonian import KELVIN_PER_EV
+from flexmpi.plots import eigenvalues, normal_state
+from flexmpi.plots.canvas import Canvas, Drawing
+from flexmpi.plots.convergence import convergence
+from flexmpi.plots.fermi_surface import FermiSurface
+from flexmpi.plots.files import write_all
+from flexmpi.plots.labels import state_name
+from flexmpi.plots.lattice import on_the_lattice
+from flexmpi.plots.states import WaveFunction
+from flexmpi.plots.subject import Subject
+from flexmpi.plots.sweeps import sweep_figures
+from flexmpi.storage.folder import read_summary
+from flexmpi.storage.sweeps import is_sweep, open_sweep
+
+# Why a figure can be missing.
+_REASONS = {
+    "self_energy": "RPA has no self-energy",
+    "lambda_T": "that is for the result of a search for Tc",
+    r".*_state\d+_fermi_surface": "only a state at q = 0 has a gap on the Fermi surface",
+    r"(singlet|triplet|pairing).*_lattice": "only a particle-hole state is drawn on the lattice",
+}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The keywords of `flexmpi.plot`."""
+
+    states: int = 1
+    against: str | None = None
+    measured: Path | None = None
+    groups: Any = None
+    plane: Any = None
+    height: float | None = None
+
+
+def write_figures(
+    source: Result | Path, out: Path | None, only: Sequence[str], choices: Choices
+) -> Iterator[Path]:
+    """One by one, giving their paths."""
+    if out is None:
+        home = source.path if isinstance(source, Result) else source
+        is_scratch = isinstance(source, Result) and source.grids.file.scratch is not None
+        out = (Path() if is_scratch else home if home.is_dir() else home.parent) / "figures"
+    return write_all(chosen(source, only, choices), out)
+
+
+def chosen(source: Result | Path, only: Sequence[str], choices: Choices) -> dict[str, Drawing]:
+    """All, or those that match a name in `only`, where * stands for anything. Any state can be named."""
+    if not isinstance(choices.states, Integral) or choices.states < 0:
+        raise InputError(f"states is how many of each channel to draw, so 0 or more, not {choices.states!r}")
+    drawings = _drawings(source, choices)
+    if not only:
+        return {name: x for name, x in drawings.items() if _state_number(name) < choices.states}
+    for pattern in only:
+        if not any(fnmatchcase(name, pattern) for name in drawings):
+            known = pattern.partition("_")[0] in {name.partition("_")[0] for name in drawings}
+            reasons = [why for kind, why in _REASONS.items() if re.fullmatch(kind, pattern)]
+            hint = (
+                reasons[0] if reasons and (known or "state" not in pattern) else suggestion(pattern, drawings)
+            )
+            raise InputError(f'there is no figure "{pattern}"; {hint}')
+    return {name: x for name, x in drawings.items() if any(fnmatchcase(name, pattern) for pattern in only)}
+
+
+def _state_number(name: str) -> int:
+    return int(match[1]) if (match := re.search(r"_state(\d+)_", name)) else -1
+
+
+def _drawings(source: Result | Path, choices: Choices) -> dict[str, Drawing]:
+    if isinstance(source, Path) and not source.exists():
+        raise InputError(f"there is no folder {source}")
+    path = source.path if isinstance(source, Result) else source
+    folder = path.parent if path.name in ("sweep.csv", "converge.csv") else path
+    summary = read_summary(folder) or {}
+    if summary.get("study") != "sweep" and (choices.measured or choices.against):
+        raise InputError(
+            f"{path} holds no sweep, so it has no use for measurements or a parameter to draw against"
+        )
+    if not is_sweep(summary):
+        result = source if isinstance(source, Result) else open_result(source)
+        return _of_result(Subject(result, choices.groups, choices.plane, choices.height))
+    if replace(choices, groups=None, plane=None, height=None) != choices:
+        raise InputError(f"{path} holds a study: groups, plane and height are for the folder of one point")
+    rows = open_sweep(folder)
+    if not (done := [row for row in rows if row["status"] == "done"]):
+        raise InputError(f"no point in {source} is finished, so there is nothing to draw")
+    if summary["study"] == "converge":
+        return {"convergence": partial(convergence, rows, choices.states, summary["reference"])}
+    point = read_summary(folder / done[0]["folder"]) or {}
+    electron_volts = point["kelvin"] / point["temperature"] / KELVIN_PER_EV if point.get("kelvin") else None
+    return sweep_figures(rows, choices.against, choices.states, choices.measured, electron_volts)
+
+
+def _of_result(subject: Subject) -> dict[str, Drawing]:
+    result, surface = subject.result, FermiSurface(subject)
+    drawings: dict[str, Drawing | None] = {
+        "lambda_T": partial(eigenvalues.against_temperature, subject) if "passed" in result.summary else None,
+        "bands": partial(normal_state.bands, subject),
+        "fermi_surface": surface.weights,
+        "self_energy": None
+        if result.summary["method"] == "rpa"
+        else partial(normal_state.self_energy, subject),
+        "susceptibility": partial(normal_state.susceptibility, subject),
+    }
+    for channel in result.channels:
+        prefix = f"{channel.kind}{channel.index}"
+        if channel.scan is not None:
+            drawings[f"{prefix}_lambda_q"] = partial(eigenvalues.against_momentum, subject, channel)
+        for n, state in enumerate(channel.states):
+            wave = WaveFunction(subject, state)
+            views: dict[str, Drawing | None] = {
+                "zone": wave.over_the_zone,
+                "real_space": wave.in_real_space,
+                "frequency": wave.against_frequency,
+                "fermi_surface": None if (channel.q % 1).any() else partial(surface.gap, state),
+                "lattice": None if channel.kind in PAIRING else partial(on_the_lattice, subject, state),
+            }
+            for view, drawing in views.items():
+                drawings[f"{prefix}_state{n}_{view}"] = drawing and partial(_titled, subject, state, drawing)
+    return {name: drawing for name, drawing in drawings.items() if drawing is not None}
+
+
+def _titled(subject: Subject, state: Eigenstate, drawing: Drawing, canvas: Canvas) -> None:
+    drawing(canvas)
+    value = f"{state.value if abs(state.value.imag) > 5e-5 else state.value.real:.4f}".replace("j", "i")
+    title = f"{subject.channel_name(state.channel['kind'], state.channel['q'])}, λ = {value}"
+    total = state.channel.get("total_frequency")
+    canvas.title(f"{title}\n{state_name(state.summary)}" + (f", Ω = {2 * total}πT" if total else ""))

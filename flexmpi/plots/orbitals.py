@@ -1,0 +1,110 @@
+"""Orbitals in groups, each with a colour of its own. Colours are never mixed, so all are in the legend."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
+
+from flexmpi.errors import InputError
+from flexmpi.geometry.crystal import Geometry
+from flexmpi.job.values import suggestion
+from flexmpi.model.hamiltonian import Model
+from flexmpi.plots.canvas import Canvas
+from flexmpi.plots.style import COLORS, literal
+
+_RULES = ("orbital", "character", "site", "layer")
+_WIDTHS = 12  # a line has so many, so that it is drawn in long pieces
+
+
+class Groups:
+    """`rule` is one of _RULES, or maps names to orbitals. By default, the first with few groups."""
+
+    def __init__(self, model: Model, geometry: Geometry, rule: Any = None) -> None:
+        if rule is None:
+            found = [_by_rule(model, geometry, each) for each in _RULES]
+            members = next((each for each in found if each and 1 < len(each) <= len(COLORS)), found[0])
+        elif isinstance(rule, Mapping) or "=" in str(rule):
+            members = _listed(model, rule)
+        elif str(rule).lower() not in _RULES:
+            raise InputError(f"groups: unknown rule {rule!r}; {suggestion(str(rule), _RULES)}")
+        elif not (members := _by_rule(model, geometry, str(rule).lower())):
+            lacking = "characters" if str(rule).lower() == "character" else "positions"
+            raise InputError(f"groups: the job gives no model.{lacking}; name the groups and their orbitals")
+        self.names = list(members)
+        self.matrix = np.array([np.isin(range(len(model.orbitals)), own) for own in members.values()]).T * 1.0
+        many = [to_hex(rgb) for rgb in colormaps["turbo"](np.linspace(0.03, 0.97, len(members)))]
+        self.colors = list(COLORS[: len(members)]) if len(members) <= len(COLORS) else many
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def color_of(self, orbital: int) -> str:
+        return self.colors[self.matrix[orbital].argmax()]
+
+    def draw(self, axes: Axes, lines: Sequence[tuple[np.ndarray, np.ndarray]], width: float) -> None:
+        """Lines xy[point, 2] with their orbital weights. Each group has its share of the width."""
+        shares = [np.rint(_WIDTHS * self.enclosed((weights[1:] + weights[:-1]) / 2)) for _, weights in lines]
+        for group, color in enumerate(self.colors):
+            pieces, widths = [], []
+            for (xy, _), share in zip(lines, shares, strict=True):
+                own = share[:, group] * (share[:, group] > np.c_[share, np.zeros(len(share))][:, group + 1])
+                ends = [0, *(np.flatnonzero(np.diff(own)) + 1), len(own)]
+                for start, stop in zip(ends, ends[1:], strict=False):
+                    if own[start]:
+                        pieces.append(xy[start : stop + 1])
+                        widths.append(width * own[start] / _WIDTHS)
+            axes.add_collection(LineCollection(pieces, colors=color, linewidths=widths, capstyle="round"))
+
+    def enclosed(self, weights: np.ndarray) -> np.ndarray:
+        """The share of each group together with those after it, which are drawn on top of it."""
+        return np.cumsum((weights @ self.matrix)[:, ::-1], axis=1)[:, ::-1]
+
+    def legend(self, canvas: Canvas) -> None:
+        if len(self) > 1:
+            lines = [Line2D([], [], color=color, linewidth=2.5) for color in self.colors]
+            canvas.legend(lines, [literal(name) for name in self.names])
+
+
+def _by_rule(model: Model, geometry: Geometry, rule: str) -> dict[str, list[int]]:
+    """Empty if the job does not say enough."""
+    members = defaultdict(list)
+    if rule in ("orbital", "character"):
+        for n, name in enumerate(model.orbitals if rule == "orbital" else model.characters or ()):
+            members[name].append(n)
+    elif model.positions:
+        places = geometry.positions @ geometry.lattice
+        places = places if rule == "site" else (places @ geometry.axis)[:, None]
+        first = (np.linalg.norm(places[:, None] - places, axis=-1) < 0.05).argmax(axis=1)
+        order = sorted(set(first), key=lambda n: n if rule == "site" else places[n, 0])
+        for number, leader in enumerate(order, 1):
+            own = np.flatnonzero(first == leader).tolist()
+            listed = f" ({', '.join(model.orbitals[n] for n in own)})" * (len(own) < 4)
+            members[f"{rule} {number}{listed}"] = own
+    return dict(members)
+
+
+def _listed(model: Model, rule: Any) -> dict[str, list[int]]:
+    """From a mapping, or from text such as "Cu=d; O=x,y". Orbitals left out are one more group."""
+    if not isinstance(rule, Mapping):
+        rule = dict(part.partition("=")[::2] for part in str(rule).split(";") if part.strip())
+    members: dict[str, list[int]] = {}
+    left = dict(zip(model.orbitals, range(len(model.orbitals)), strict=True))
+    for name, listed in rule.items():
+        names = listed.split(",") if isinstance(listed, str) else listed
+        members[str(name).strip()] = own = []
+        for orbital in (str(each).strip() for each in names):
+            if orbital not in left:
+                cause = (
+                    "is in two groups" if orbital in model.orbitals else suggestion(orbital, model.orbitals)
+                )
+                raise InputError(f'groups: the orbital "{orbital}": {cause}')
+            own.append(left.pop(orbital))
+    return members | ({"others": list(left.values())} if left else {})
