@@ -14,6 +14,7 @@ prepare_environment()
 # Imported on first use, so that a command starts quickly and a broken library is reported in words.
 _HOMES = {
     "load_job": "flexmpi.job.read",
+    "model_from": "flexmpi.job.foreign",
     "run": "flexmpi.api",
     "find_tc": "flexmpi.api",
     "sweep": "flexmpi.api",

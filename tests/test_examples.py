@@ -12,6 +12,7 @@ LEADING = {
     "bilayer": ("D4h", "A1g"),
     "triangular": ("D6h", "E2g"),
     "honeycomb": ("D6h", "E2g"),
+    "nickelate": ("D4h", "A1g"),
     "pnictide": ("D4h", "A1g"),
     "ruthenate": ("D4h", "B1g"),
 }

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flexmpi.analysis.fields import Field, SampledField, WindowField
-from flexmpi.analysis.interpolation import Interpolation
 from flexmpi.analysis.normal_state import NormalState
 from flexmpi.analysis.oxygen import in_extended_oxygen_basis
 from flexmpi.errors import InputError
+from flexmpi.geometry.interpolation import Interpolation
 from flexmpi.job.spec import PAIRING
 from flexmpi.storage.sealed import read_json
 
@@ -45,6 +45,9 @@ class Eigenstate:
         self.symmetry: str | None = entry["symmetry"]
         self.name: str | None = entry["name"]
         self.even_weight: float = entry["even_weight"]
+        self.order: str | None = entry.get(
+            "order"
+        )  # of a particle and a hole: "sites", "bonds" or "currents"
 
     def __repr__(self) -> str:
         return f"<{self.symmetry or 'state'}, {self.value if self.value.imag else self.value.real:.6f}>"

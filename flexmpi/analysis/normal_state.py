@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from flexmpi.analysis.fermi_surface import Sheet, fermi_surface
 from flexmpi.analysis.fields import Grids, HermitianField
-from flexmpi.analysis.interpolation import Interpolation
 from flexmpi.analysis.quasiparticles import Quasiparticles, quasiparticles
 from flexmpi.errors import InputError
 from flexmpi.geometry.crystal import Geometry
+from flexmpi.geometry.interpolation import Interpolation
 from flexmpi.geometry.paths import ZonePath, path_through
 from flexmpi.geometry.planes import Plane
 from flexmpi.geometry.points import SpecialPoints, named

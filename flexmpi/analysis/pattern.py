@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from flexmpi.analysis.eigenstates import Eigenstate
-from flexmpi.analysis.interpolation import shortest_images
 from flexmpi.analysis.normal_state import NormalState
+from flexmpi.geometry.images import shortest_images
 
 _VISIBLE = 0.1  # of the largest component
 _MOST_COMPONENTS = 200

@@ -14,7 +14,9 @@ _LARGEST_MESH_BUILT = 1 << 20  # on a login node
 
 
 def add_commands(commands: Any) -> None:
-    about = "validate a job, and estimate its memory per rank, without computing"
+    about = (
+        "validate a job, show the model that it builds, and estimate its memory per rank, without computing"
+    )
     parser = commands.add_parser("check", help=about, description=about)
     add_job_arguments(parser)
     parser.add_argument("--ranks", type=int, metavar="N", help="by default as many as this command runs on")
@@ -35,6 +37,7 @@ def _report(arguments: argparse.Namespace, ranks: int) -> None:
     from flexmpi.job.read import load_job
     from flexmpi.kernels.channel import check_channels
     from flexmpi.parallel.team import Team
+    from flexmpi.reports.model import model_lines
 
     if not 1 <= ranks <= MOST_RANKS:
         raise InputError(f"--ranks: {ranks} is not between 1 and {MOST_RANKS}")
@@ -46,6 +49,7 @@ def _report(arguments: argparse.Namespace, ranks: int) -> None:
         *filter(None, [job.title]),
         *(f"note: {note}" for note in job.notes),
         *["for the largest point of the sweep:"] * (whole.sweep is not None),
+        *model_lines(job.model, job.grid.mesh),
         f"orbitals {sizes.orbitals}, bonds {sizes.bonds}, mesh {mesh}, channels {len(job.channels)}",
         f"about {sizes.times} frequencies at T = {1 / sizes.beta:.5g}",
         f"memory per rank: {node.in_words(peak_bytes(job, sizes, ranks))} on {counted(ranks, 'rank')}",

@@ -1,4 +1,4 @@
-"""G⁻¹ = iω + μ - H0 - Σ, with μ fixed by the filling."""
+"""G⁻¹ = iω + μ - H0 - Σ, with μ fixed by the filling unless the job fixes it."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ _FILLING_TOLERANCE = 1e-11
 def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> tuple[float, np.ndarray]:
     """μ and G, by Newton's method from the `mu` given, held inside a bracket."""
     h_kabw = sigma_kabw + problem.h_kab[..., None]
+    if problem.model.mu is not None:
+        return problem.model.mu, resolvent(1j * basis.fermions.omega + problem.model.mu, h_kabw)
     low, high, stride = -math.inf, math.inf, max(problem.energy_scale / 4, 1 / basis.beta)
     for _ in range(100):
         g_kabw = resolvent(1j * basis.fermions.omega + mu, h_kabw)

@@ -118,6 +118,8 @@ class Equations:
         )
         static_kab = self._hartree_fock(dyson.density_matrix(self.basis, g_kabw))
         change = self._fermions.to_zone(self._exchange(w_rct, g_rct), fermions.from_time)
+        if problem.model.double_counting == "fermi-surface":
+            static_kab = -(change[..., 0] + change[..., 0].conj().swapaxes(1, 2)) / 2
         change += static_kab[..., None]
         change -= sigma_kabw
         gap = 1 - max(alpha, _WEAK) - margin

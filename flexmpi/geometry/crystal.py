@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from itertools import product
-
 import numpy as np
 
 from flexmpi.model.hamiltonian import Model
+from flexmpi.symmetry.frame import cartesian_lattice, stretched_lattice
 from flexmpi.symmetry.point_group import PointGroup
-from flexmpi.symmetry.rotations import hopping_metric, keeping_metric
+from flexmpi.symmetry.rotations import keeping_metric, neighbours, reduction
 from flexmpi.symmetry.search import space_group
-from flexmpi.symmetry.terms import Invariance
 
-_LAYER_SPACING = 3  # times what it was; only the look of a figure depends on it
 _Z = np.array([0.0, 0.0, 1.0])
 
 
@@ -24,14 +21,14 @@ class Geometry:
 
     def __init__(self, model: Model) -> None:
         self.dimension = model.dimension
-        lattice = np.array(model.lattice, float) if model.lattice else _guessed_lattice(model)
+        lattice = cartesian_lattice(model, space_group(model))
         periodic = lattice[: self.dimension]
         self.axis, cube = _main_axis(model, lattice) if self.dimension == 3 else (_normal(periodic), None)
         self.a = cube or _shortest_across(periodic, self.axis)  # in the job's unit of length
         self.lattice = lattice / self.a
         self.reciprocal = np.eye(3, self.dimension) @ np.linalg.pinv(periodic).T * 2 * self.a
         self.positions = np.array(model.positions or np.zeros((len(model.orbitals), 3)), float)
-        self.stretched = _stretched(self.lattice, model) if self.dimension == 3 else self.lattice
+        self.stretched = stretched_lattice(self.lattice, model) if self.dimension == 3 else self.lattice
         b = self.reciprocal[: self.dimension]
         self._cells = neighbours(self.dimension)[1:] @ reduction(b) @ np.eye(self.dimension, 3)
         self.walls = self._cells @ self.reciprocal  # the zone is where k·G ≤ G²/2 for each of these
@@ -67,7 +64,7 @@ def _main_axis(model: Model, lattice: np.ndarray) -> tuple[np.ndarray, float | N
             edge = float(np.linalg.norm(group.axis_vectors[best])) if group.cubic else None
             return group.axes[best] * np.sign(group.axes[best] @ (1e-4, 1e-2, 1)), edge
     # With no such axis: across the layers if there are any, or else along the lattice's own z.
-    stretched = _stretched(lattice, model)
+    stretched = stretched_lattice(lattice, model)
     first, second, third = sorted(reduction(stretched).tolist(), key=lambda n: np.linalg.norm(n @ stretched))
     is_layered = np.linalg.norm(third @ stretched) > 2 * np.linalg.norm(second @ stretched)
     return (_normal(np.array([first, second]) @ lattice) if is_layered else _Z), None
@@ -79,56 +76,3 @@ def _shortest_across(periodic: np.ndarray, axis: np.ndarray) -> float:
     lengths = np.linalg.norm(vectors, axis=1)
     across = np.abs(vectors @ axis) < 1e-3 * lengths
     return float(lengths[across].min() if across.any() else lengths.min())
-
-
-def neighbours(dimension: int) -> np.ndarray:
-    return np.array(list(product((0, 1, -1), repeat=dimension)))
-
-
-def reduction(basis: np.ndarray) -> np.ndarray:
-    """The integer matrix that turns a basis into one of shortest vectors."""
-    change, shortened = np.eye(len(basis), dtype=int), len(basis) > 1
-    while shortened:
-        shortened = False
-        for n in range(len(basis)):
-            vector, others = change[n] @ basis, np.delete(change, n, axis=0)
-            nearest = np.rint(vector @ np.linalg.pinv(others @ basis)).astype(int)
-            trials = change[n] - (nearest + neighbours(len(others))) @ others
-            squares = ((trials @ basis) ** 2).sum(axis=1)
-            if squares.min() < (1 - 1e-9) * (vector @ vector):
-                change[n], shortened = trials[squares.argmin()], True
-    return change
-
-
-def _guessed_lattice(model: Model) -> np.ndarray:
-    """For a job that gives none: the unit cube, sheared until the model's symmetries are rotations.
-
-    A slanted cell of a layered crystal is then laid with its layers level.
-    """
-    metric = np.mean([op.rotation.T @ op.rotation for op in space_group(model)], axis=0)
-    lattice = _upright(np.linalg.cholesky(metric), model.dimension)
-    if metric[2, :2].any():
-        stretched = _stretched(lattice, model)
-        factors = np.linalg.norm(np.linalg.solve(lattice, stretched), axis=0)
-        if factors[2] > 2 * factors[1]:
-            x, y, _ = min(reduction(stretched) @ stretched, key=lambda vector: vector @ vector)
-            turn = np.array([[x, -y, 0], [y, x, 0], [0, 0, 0]]) / np.hypot(x, y) + np.diag(
-                [0, 0, _LAYER_SPACING]
-            )
-            return stretched / factors @ turn
-    return lattice
-
-
-def _stretched(lattice: np.ndarray, model: Model) -> np.ndarray:
-    """Up to ten times longer where hopping is weak, since correlations fall off faster that way."""
-    inverse = np.linalg.inv(lattice)
-    squares, axes = np.linalg.eigh(inverse @ hopping_metric(Invariance(model, 0.0)) @ inverse.T)
-    return lattice @ axes * np.sqrt(np.minimum(squares / squares[0], 100))
-
-
-def _upright(lattice: np.ndarray, dimension: int) -> np.ndarray:
-    """Turned so that a3 lies along z and a1 in the xz plane; a chain lies along x."""
-    order = [0, 1, 2] if dimension < 3 else [2, 0, 1]
-    turned = np.empty((3, 3))
-    turned[np.ix_(order, order)] = np.linalg.cholesky(lattice[order] @ lattice[order].T)
-    return turned

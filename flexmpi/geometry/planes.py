@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import InputError
-from flexmpi.geometry.crystal import Geometry, neighbours, reduction
+from flexmpi.geometry.crystal import Geometry
+from flexmpi.symmetry.rotations import neighbours, reduction
 
 _NAMED = {"xy": "001", "yz": "100", "xz": "010", "zx": "010"}
 _PLAIN_DIRECTIONS = np.array(

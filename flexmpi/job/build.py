@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.job.channels import CHANNEL_KEYS, read_channel
-from flexmpi.job.model_table import MODEL_KEYS, file_path, read_filling, read_model
+from flexmpi.job.model_table import MODEL_KEYS, read_model, with_filling, with_numbers
 from flexmpi.job.momenta import Momenta
 from flexmpi.job.spec import Grid, Job, Solver, TcSearch
 from flexmpi.job.table import Findings, Table
 from flexmpi.job.values import (
     between,
     energy,
+    file_path,
     flag,
     integer,
     keyword,
@@ -28,6 +28,7 @@ from flexmpi.job.values import (
 )
 from flexmpi.model import limits
 from flexmpi.model.hamiltonian import Model
+from flexmpi.symmetry.repair import missed_group, symmetrize
 
 JOB_KEYS = ("title", "model", "grid", "solver", "channels", "tc", "sweep")
 _GRID_KEYS = ("mesh", "temperature", "beta", "accuracy", "omega_max")
@@ -41,14 +42,15 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     symmetrization where the job is only being checked.
     """
     model_table, grid_table = top.table("model", MODEL_KEYS), top.table("grid", _GRID_KEYS)
+    written, (model_table, parameters) = model_table, with_numbers(model_table)
     sizes = grid_table.require("mesh", _mesh)
-    if previous and sizes and _same_model(model_table, sizes, previous):
+    if previous and sizes and _same_model(written, sizes, previous):
         model = previous.model
-        top.findings.notes += [note for note in previous.notes if note.startswith("model.")]
+        top.findings.notes += [note for note in previous.notes if note.startswith("model")]
     else:
-        model = read_model(model_table, _dimension(sizes) if sizes else 2, folder)
+        model = read_model(model_table, parameters, _dimension(sizes) if sizes else 2, folder)
         model = _symmetrized(model_table, model, repair)
-    model = replace(model, filling=read_filling(model_table, model))
+    model = with_filling(model_table, model)
     if sizes and model.orbitals:
         _check_axes(grid_table, sizes, model, "wannier90" in model_table)
 
@@ -58,12 +60,12 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     sound = None if any(problem.startswith("model") for problem in top.findings.problems) else model
     momenta = Momenta(grid.mesh, min(len(sizes), model.dimension), sound) if sizes else Momenta(None, 1)
     channels = tuple(
-        read_channel(table, momenta, in_units, grid.temperature, solver.method)
+        read_channel(table, momenta, in_units, grid.temperature, solver.method, model)
         for table in top.tables("channels", CHANNEL_KEYS, limits.CHANNELS)
     )
     tc = top.table("tc", ("floor", "precision")).given(floor=positive(in_units), precision=between(1e-8, 0.5))
     title = top.get("title", text) or ""
-    notes = tuple(top.findings.notes)
+    notes = tuple(dict.fromkeys(top.findings.notes))
     return Job(model, grid, solver, channels, TcSearch(**tc), None, title, top.entries, folder, notes)
 
 
@@ -91,7 +93,7 @@ def _check_axes(table: Table, sizes: tuple[int, ...], model: Model, from_wannier
 
 
 def _same_model(table: Table, sizes: tuple[int, ...], previous: Job) -> bool:
-    now, before = {**table.entries, "filling": 0}, {**previous.document.get("model", {}), "filling": 0}
+    now, before = ({**x, "filling": 0, "mu": 0} for x in (table.entries, previous.document.get("model", {})))
     # By their text, since True == 1.
     return _dimension(sizes) == _dimension(previous.grid.mesh) and all(
         now.get(key) is before.get(key) or repr(now.get(key)) == repr(before.get(key)) for key in now | before
@@ -100,16 +102,26 @@ def _same_model(table: Table, sizes: tuple[int, ...], previous: Job) -> bool:
 
 def _symmetrized(table: Table, model: Model, repair: bool) -> Model:
     tolerance = table.get("symmetry_tolerance", between(0, 1, energy(model.electron_volts)))
-    if tolerance is None and "wannier90" in table:
+    if tolerance is None and ("wannier90" in table or "respack" in table):
         tolerance = _WANNIER_SYMMETRY_TOLERANCE
-    if not tolerance or not repair or table.findings.problems:
+    if not repair or table.findings.problems or not model.hoppings:
         return model
-    from flexmpi.symmetry.repair import symmetrize  # most jobs start without it
-
-    model, change = symmetrize(model, tolerance)
-    if change:
-        unit = " eV" if model.electron_volts == 1 else ""
-        table.note("symmetry_tolerance", f"restored symmetry, changing hoppings by up to {change:.1e}{unit}")
+    unit = " eV" if model.electron_volts == 1 else ""
+    if tolerance:
+        model, change = symmetrize(model, tolerance, with_interaction="respack" in table)
+        if change:
+            what = "terms" if "respack" in table else "hoppings"
+            table.note(
+                "symmetry_tolerance", f"restored symmetry, changing {what} by up to {change:.1e}{unit}"
+            )
+    # A tolerance of 0 says that the differences are meant.
+    if tolerance != 0 and "preset" not in table and (missed := missed_group(model, "respack" in table)):
+        table.note(
+            "symmetry_tolerance",
+            f"warning: the model misses the group {missed.name} by only {missed.deviation:.1e}{unit}, so "
+            "its states "
+            f"are named in a smaller one; symmetry_tolerance = {missed.tolerance:g} restores it",
+        )
     return model
 
 

@@ -14,7 +14,7 @@ from flexmpi.job.spec import PAIRING, PARTICLE_HOLE, Channel, Window
 from flexmpi.job.table import Table
 from flexmpi.job.values import between, flag, integer, keyword, name, positive, shown
 from flexmpi.model import limits
-from flexmpi.model.hamiltonian import Cell
+from flexmpi.model.hamiltonian import Cell, Model
 
 CHANNEL_KEYS = (
     *("kind", "q", "path", "patch", "count", "max_displacement", "symmetry", "parity", "left"),
@@ -23,7 +23,12 @@ CHANNEL_KEYS = (
 
 
 def read_channel(
-    table: Table, momenta: Momenta, energy: Callable[[Any], float], temperature: float | None, method: str
+    table: Table,
+    momenta: Momenta,
+    energy: Callable[[Any], float],
+    temperature: float | None,
+    method: str,
+    model: Model,
 ) -> Channel:
     channel = Channel(
         kind=table.require("kind", keyword(*PAIRING, *PARTICLE_HOLE)) or "",
@@ -41,6 +46,8 @@ def read_channel(
         ),
     )
     _check_combinations(table, channel, method)
+    if channel.vertex == "conserving" and model.double_counting == "fermi-surface":
+        table.refuse("vertex", 'there is no conserving one with double_counting = "fermi-surface"')
     return channel
 
 

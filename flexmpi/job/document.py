@@ -12,16 +12,45 @@ import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.model import limits
+from flexmpi.model.presets import PRESETS
 
 RANGE_KEYS = ("from", "to", "step", "count", "scale")
-_CAPITALS = {key.lower(): key for key in ("U", "V", "J", "U_prime", "J_pair", "U_dd", "U_pp", "U_pd")}
-_REPLACES = {"grid.beta": "temperature", "grid.temperature": "beta"}
+_CAPITALS = {
+    key.lower(): key
+    for key in (
+        "U",
+        "V",
+        "J",
+        "U_prime",
+        "J_pair",
+        "U_dd",
+        "U_pp",
+        "U_pd",
+        "F0",
+        "F2",
+        "F4",
+        "F6",
+        "U_file",
+        "J_file",
+    )
+}
+_OF_PRESETS = {name.lower() for preset in PRESETS.values() for name in preset.defaults}
+_REPLACES = {
+    "grid.beta": "grid.temperature",
+    "grid.temperature": "grid.beta",
+    "model.mu": "model.filling",
+    "model.filling": "model.mu",
+}
 _DEEPEST = 16
 
 
-def spelled(key: Any) -> str:
-    parts = (part.strip().replace("-", "_") for part in str(key).lower().split("."))
-    return ".".join(_CAPITALS.get(part, part) for part in parts)
+def spelled(key: Any, within: tuple[str, ...] = ()) -> str:
+    """A user's own parameter keeps its letter case."""
+    parts = list(within)
+    for written in (part.strip().replace("-", "_") for part in str(key).split(".")):
+        is_own = parts[-2:] == ["model", "parameters"] and written.lower() not in _OF_PRESETS
+        parts.append(written if is_own else _CAPITALS.get(written.lower(), written.lower()))
+    return ".".join(parts[len(within) :])
 
 
 def normalized(value: Any, problems: list[str], path: tuple[str, ...] = ()) -> Any:
@@ -33,8 +62,8 @@ def normalized(value: Any, problems: list[str], path: tuple[str, ...] = ()) -> A
     if isinstance(value, Mapping):
         table: dict[str, Any] = {}
         for written, item in _axes(value) if path == ("sweep",) else value.items():
-            key = spelled(written)
-            if key in table:
+            key = spelled(written, path)
+            if key.lower() in map(str.lower, table):
                 problems.append(f"{'.'.join((*path, key))}: is given twice, in different spellings")
             if item is not None:
                 table[key] = normalized(item, problems, (*path, key))
@@ -79,7 +108,7 @@ def overridden(document: dict[str, Any], changes: Mapping[str, Any], problems: l
             problems.append(f"{key}: {error}")
             continue
         if key in _REPLACES and value is not None:
-            document = _with(document, ["grid", _REPLACES[key]], None)
+            document = _with(document, _REPLACES[key].split("."), None)
     return document
 
 
@@ -98,5 +127,6 @@ def _with(node: Any, parts: list[str], value: Any) -> Any:
         return None if value is None else _with([] if key.isdecimal() else {}, parts, value)
     if not isinstance(node, dict):
         raise InputError(f'cannot set "{key}" inside a single value')
+    key = next((name for name in node if name.lower() == key.lower()), key)
     changed = {**node, key: _with(node.get(key), rest, value)}
     return {name: item for name, item in changed.items() if item is not None}

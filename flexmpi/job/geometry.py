@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from flexmpi.errors import InputError
 from flexmpi.job.table import Table
 from flexmpi.job.values import keyword, list_of, number, padded, text
 from flexmpi.model.hamiltonian import Vector
-from flexmpi.model.wannier90 import WannierRun
-from flexmpi.model.wannier_geometry import spans_space
+from flexmpi.model.sites import as_rows
+from flexmpi.model.wannier.run import WannierRun
+from flexmpi.model.wannier.side_files import spans_space
 from flexmpi.symmetry.harmonics import orbital_harmonics, plain
+from flexmpi.symmetry.rotations import has_sixfold_axis, ideal_lattice, keeping_metric
 
 _OTHER_NAMES = {"dzx": "dxz", "dzy": "dyz", "dx2y2": "dx2-y2", "d3z2-r2": "dz2"}
 
@@ -20,18 +23,68 @@ _OTHER_NAMES = {"dzx": "dxz", "dzy": "dyz", "dx2y2": "dx2-y2", "d3z2-r2": "dz2"}
 def read_geometry(table: Table, size: int, dimension: int, run: WannierRun | None) -> dict[str, Any]:
     """The model's lattice, positions and characters. The job's keys win over a Wannier90 run's files."""
     vector = list_of(number, dimension, 3)
-    geometry = table.given(
+    written = table.given(
         lattice=lambda value: _lattice(list_of(vector, dimension, 3)(value)),
         positions=list_of(lambda value: padded(vector(value), 0.0), size, size),
         characters=list_of(_character, size, size),
     )
+    geometry = _tidied(table, written, dimension)
     if run and run.lattice is not None:
-        geometry.setdefault("lattice", _rows(run.lattice))
+        inverse, own = np.linalg.inv(run.lattice), as_rows(run.lattice)
+        if run.listed_centres is not None:
+            written.setdefault("positions", as_rows(run.listed_centres @ inverse))
         if run.centres is not None:
-            geometry.setdefault("positions", _rows(run.centres @ np.linalg.inv(run.lattice)))
+            geometry.setdefault("positions", as_rows(run.centres @ inverse))
+        if run.characters and np.allclose(geometry.get("lattice", own), own, atol=0.02):  # in its axes
+            geometry.setdefault("characters", run.characters)
+        geometry.setdefault("lattice", written.setdefault("lattice", own))
     elif run and run.centres is not None and "positions" not in table:
         table.note("wannier90", "the centres are not used: they need the lattice of a .win or .wout file")
+    return geometry | {"as_written": dict.fromkeys(("lattice", "positions", "characters")) | written}
+
+
+def _tidied(table: Table, written: dict[str, Any], dimension: int) -> dict[str, Any]:
+    """With thirds and √3 where they were typed short, and heights measured straight up."""
+    geometry = dict(written)
+    if "positions" in written:
+        typed = np.array(written["positions"])
+        sixths = np.rint(6 * typed) / 6
+        digit = _last_digit(typed)
+        is_short = (np.abs(typed - sixths) < digit / 2) | (
+            np.abs(typed - np.trunc(sixths / digit) * digit) < 1e-15
+        )
+        exact = np.where(
+            is_short & (digit < 0.05) & (sixths % 0.5 != 0) & (np.arange(3) < dimension), sixths, typed
+        )
+        if np.abs(exact - typed).max() > 1e-4:
+            worst = np.unravel_index(np.abs(exact - typed).argmax(), typed.shape)
+            table.note(
+                "positions",
+                f"{typed[worst]:g} is taken as {Fraction(float(exact[worst])).limit_denominator(6)}",
+            )
+        geometry["positions"] = as_rows(exact)
+    if "lattice" in written:
+        lattice = typed = np.array(written["lattice"])
+        strict, loose = (keeping_metric(typed @ typed.T, dimension, slack) for slack in (1e-3, 0.02))
+        if has_sixfold_axis(loose) and not has_sixfold_axis(strict):
+            ideal = ideal_lattice(typed, loose)
+            if np.abs(ideal - typed).max() < 0.5 * _last_digit(typed).min() < 0.01:
+                table.note("lattice", "is taken as hexagonal, which it is to the digits given")
+                lattice = ideal
+        upright = lattice.copy()
+        upright[dimension:] -= lattice[dimension:] @ np.linalg.pinv(lattice[:dimension]) @ lattice[:dimension]
+        if np.abs(upright - lattice).max() > 1e-9 and "positions" in geometry:
+            geometry["positions"] = as_rows(geometry["positions"] @ lattice @ np.linalg.inv(upright))
+        geometry["lattice"] = as_rows(upright if np.abs(upright - lattice).max() > 1e-9 else lattice)
     return geometry
+
+
+def _last_digit(numbers: np.ndarray) -> np.ndarray:
+    """The place of the last decimal that each was typed with."""
+    digits = np.arange(16)
+    return np.where(numbers.round(15) == numbers, 1, 0) * 10.0 ** -np.argmax(
+        [numbers.round(n) == numbers for n in digits], 0
+    )
 
 
 def _lattice(vectors: tuple[tuple[float, ...], ...]) -> tuple[Vector, ...]:
@@ -43,11 +96,7 @@ def _lattice(vectors: tuple[tuple[float, ...], ...]) -> tuple[Vector, ...]:
         lattice = np.vstack([lattice, normal.round(14) / np.linalg.norm(normal.round(14))])
     if not spans_space(lattice):
         raise InputError("the vectors are not independent")
-    return _rows(lattice)
-
-
-def _rows(array: np.ndarray) -> tuple[Vector, ...]:
-    return tuple((x, y, z) for x, y, z in array.tolist())
+    return as_rows(lattice)
 
 
 def _character(value: Any) -> str:

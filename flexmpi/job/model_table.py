@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from flexmpi.errors import InputError
 from flexmpi.job.geometry import read_geometry
+from flexmpi.job.interactions import INTERACTION_KEYS, add_interactions, on_site_groups
+from flexmpi.job.parameters import Parameters
 from flexmpi.job.table import Table
-from flexmpi.job.term_lists import add_listed_terms, listed_dimension
+from flexmpi.job.term_lists import add_hoppings, listed_dimension
 from flexmpi.job.values import (
     ELECTRON_VOLTS,
     energy,
+    file_path,
     keyword,
     list_of,
     name,
@@ -24,45 +28,92 @@ from flexmpi.job.values import (
 )
 from flexmpi.model import limits
 from flexmpi.model.hamiltonian import Model
+from flexmpi.model.placing import unconnected
 from flexmpi.model.presets import PRESETS
+from flexmpi.model.sites import Placed, as_rows, disagreements, place
 from flexmpi.model.terms import Terms, nonzero
-from flexmpi.model.wannier90 import read_wannier90
+from flexmpi.model.wannier.run import WannierRun, read_wannier90
+from flexmpi.symmetry.claims import regular_positions
 
 _FIXED_BY_PRESET = ("orbitals", "hoppings", "wannier90", "kanamori", "lattice", "positions", "characters")
 MODEL_KEYS = (
-    *("preset", "parameters", "filling", "interactions", *_FIXED_BY_PRESET),
+    *("preset", "parameters", "filling", "mu", *_FIXED_BY_PRESET, *INTERACTION_KEYS),
     *("energy_unit", "double_counting", "symmetry_tolerance"),
 )
 
 
-def read_model(table: Table, mesh_dimension: int, folder: Path) -> Model:
+def with_numbers(table: Table) -> tuple[Table, Parameters]:
+    """The table with its arithmetic worked out."""
+    preset = PRESETS.get(table.get("preset", keyword(*PRESETS)) or "")
+    unit = 1.0 if "wannier90" in table else _energy_unit(table) or (preset and preset.electron_volts)
+    parameters = Parameters(table, preset.defaults if preset else {}, unit or None)
+    return parameters.worked_out(table), parameters
+
+
+def read_model(table: Table, parameters: Parameters, mesh_dimension: int, folder: Path) -> Model:
     """Everything but the filling. After a problem, the model only serves to check the other tables."""
-    model, terms = (
-        _preset(table, mesh_dimension) if "preset" in table else _listed(table, mesh_dimension, folder)
-    )
-    add_listed_terms(table, model, terms)
-    return replace(
-        model,
-        hoppings=model.hoppings or nonzero(terms.hoppings),
+    run, terms = None, Terms()
+    if "preset" in table:
+        model, terms = _preset(table, parameters, mesh_dimension)
+    else:
+        model, run = _listed(table, mesh_dimension, folder)
+    placed = _placed(table, model, on_site := on_site_groups(table, model), run)
+    shells = add_hoppings(table, placed, terms) + add_interactions(table, placed, terms, folder)
+    model = replace(
+        placed.model,
+        hoppings=placed.model.hoppings or nonzero(terms.hoppings),
         interaction=nonzero(terms.interaction),
         double_counting=table.get("double_counting", lambda value: _double_counting(value, model)),
+        shells=tuple(shells),
     )
+    if model.hoppings and not table.findings.problems and "preset" not in table:
+        remarks = disagreements(model, on_site, run is not None)
+        if any(shell.entry.startswith("model.hoppings") for shell in shells):
+            remarks += (f"{x}; `flexmpi check` shows the shells" for x in unconnected(model) if "join" in x)
+        for remark in remarks:
+            table.note("", f"warning: {remark}")
+    return model
 
 
-def read_filling(table: Table, model: Model) -> float:
+def _placed(table: Table, model: Model, on_site: list[tuple[int, ...]], run: WannierRun | None) -> Placed:
+    atoms = None
+    if run:
+        is_measured = run.lattice is not None and "positions" not in table
+        atoms = run.atoms @ np.linalg.inv(run.lattice) if is_measured else np.zeros((0, 3))  # type: ignore[arg-type]
+    placed = place(model, on_site, atoms)
+    for remark in placed.notes:
+        table.note("", remark)
+    if (
+        atoms is not None
+        and model.positions
+        and "positions" not in table
+        and not _are_atoms(placed.model, atoms)
+    ):
+        placed = replace(
+            placed, model=replace(placed.model, positions=as_rows(regular_positions(placed.model)))
+        )
+    return placed
+
+
+def _are_atoms(model: Model, atoms: np.ndarray) -> bool:
+    offsets = np.array(model.positions)[:, None] - atoms
+    return bool((np.abs(offsets - np.rint(offsets)).max(axis=-1) < 1e-9).any(axis=1).all())
+
+
+def with_filling(table: Table, model: Model) -> Model:
+    if "mu" in table:
+        if "filling" in table:
+            table.refuse("mu", "give filling or mu, not both")
+        return replace(model, filling=0.0, mu=table.get("mu", energy(model.electron_volts)) or 0.0)
     filling = table.require("filling", number)
     full = 2 * len(model.orbitals)
     if filling is not None and (filling <= 0 or 0 < full <= filling):
         bound = f" and below {full}, twice the number of orbitals" if full else ""
         table.refuse("filling", f"{filling:g} is impossible: particles per cell must be above 0{bound}")
-    return filling or 0.0
+    return replace(model, filling=filling or 0.0, mu=None)
 
 
-def file_path(value: Any, folder: Path) -> Path:
-    return folder / os.path.expanduser(name(value).replace("\\", "/"))
-
-
-def _preset(table: Table, mesh_dimension: int) -> tuple[Model, Terms]:
+def _preset(table: Table, parameters: Parameters, mesh_dimension: int) -> tuple[Model, Terms]:
     for key in _FIXED_BY_PRESET:
         if key in table:
             table.refuse(key, "cannot be combined with a preset; list all the model's terms instead")
@@ -71,9 +122,6 @@ def _preset(table: Table, mesh_dimension: int) -> tuple[Model, Terms]:
         return Model((), mesh_dimension, 0.0, {}, {}, electron_volts=1.0), Terms()
     preset = PRESETS[chosen]
     unit = _energy_unit(table) or preset.electron_volts
-    parameters = table.table("parameters", preset.defaults).given(
-        **dict.fromkeys(preset.defaults, energy(unit))
-    )
     model = replace(
         Model(preset.orbitals, preset.dimension or mesh_dimension, 0.0, {}, {}),
         electron_volts=unit,
@@ -82,12 +130,10 @@ def _preset(table: Table, mesh_dimension: int) -> tuple[Model, Terms]:
         characters=("s",) * len(preset.orbitals),
         preset=chosen,
     )
-    return model, preset.terms({**preset.defaults, **parameters}, model.dimension)
+    return model, preset.terms(parameters.of_preset(), model.dimension)
 
 
-def _listed(table: Table, mesh_dimension: int, folder: Path) -> tuple[Model, Terms]:
-    if "parameters" in table:
-        table.refuse("parameters", "needs a preset")
+def _listed(table: Table, mesh_dimension: int, folder: Path) -> tuple[Model, WannierRun | None]:
     orbitals = table.get("orbitals", _orbitals) or ()
     unit, run = _energy_unit(table), None
     dimension = listed_dimension(table) or mesh_dimension
@@ -114,7 +160,7 @@ def _listed(table: Table, mesh_dimension: int, folder: Path) -> tuple[Model, Ter
             run = None
     geometry = read_geometry(table, len(orbitals), dimension, run) if orbitals else {}
     hoppings = run.hoppings if run else {}
-    return Model(orbitals, dimension, 0.0, hoppings, {}, electron_volts=unit, **geometry), Terms()
+    return Model(orbitals, dimension, 0.0, hoppings, {}, electron_volts=unit, **geometry), run
 
 
 def _orbitals(value: Any) -> tuple[str, ...]:
@@ -138,9 +184,9 @@ def _energy_unit(table: Table) -> float | None:
 def _double_counting(value: Any, model: Model) -> str | tuple[float, ...] | None:
     size = len(model.orbitals)
     if isinstance(value, str):
-        return None if keyword("none", "hartree-fock")(value) == "none" else "hartree-fock"
+        return None if (word := keyword("none", "hartree-fock", "fermi-surface")(value)) == "none" else word
     if not isinstance(value, list):
         raise InputError(
-            f'expected "none", "hartree-fock" or a list of one shift per orbital, found {shown(value)}'
+            f'expected "none", "hartree-fock", "fermi-surface" or a list of shifts, found {shown(value)}'
         )
     return list_of(energy(model.electron_volts), size, size or limits.ORBITALS)(value)

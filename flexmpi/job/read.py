@@ -18,6 +18,7 @@ from flexmpi.job.table import Findings
 from flexmpi.job.values import shown
 
 _MOST_BAD_POINTS = 20
+_REQUIRED = (("model", "filling"), ("model", "mu"), ("grid", "mesh"))  # unless the sweep gives them
 
 
 def load_job(
@@ -65,14 +66,29 @@ def _validated(
     before = len(findings.problems)
     sweep = read_sweep(top)
     every_point &= len(findings.problems) == before
-    for table, key in (("model", "filling"), ("grid", "mesh")):  # required, unless the sweep gives them
+    for table, key in _REQUIRED:
         entries = document.get(table, {})
-        if sweep and sweep.axes.get(f"{table}.{key}") and isinstance(entries, dict) and key not in entries:
+        is_lacking = isinstance(entries, dict) and not {key, "mu"} & entries.keys()
+        if sweep and sweep.axes.get(f"{table}.{key}") and is_lacking:
             document = {**document, table: {**entries, key: sweep.axes[f"{table}.{key}"][0]}}
+    for axis, values in sweep.axes.items() if sweep else ():  # it may give a parameter too
+        name = axis.removeprefix("model.parameters.")
+        if name != axis and values and not _sets_parameter(document, name):
+            document = overridden(document, {axis: values[0]}, findings.problems)
     job = build_job(job_table(document, findings), folder, previous, repair=True)
+    for axis in sweep.axes if sweep else ():
+        if any(note.lower().startswith(f"{axis.lower()}: warning: nothing") for note in job.notes):
+            findings.problems.append(f"sweep.{axis}: nothing in the model uses this parameter")
     if sweep and every_point:
         _check_points(job, sweep, findings)
     return replace(job, sweep=sweep)
+
+
+def _sets_parameter(document: dict[str, Any], name: str) -> bool:
+    """Or has a preset, which gives the rest."""
+    model = document.get("model")
+    given = model.get("parameters", {}) if isinstance(model, dict) and "preset" not in model else None
+    return not isinstance(given, dict) or name.lower() in map(str.lower, given)
 
 
 def _check_points(job: Job, sweep: Sweep, findings: Findings) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -56,6 +57,12 @@ class Table:
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
+
+    def holding(self, entries: dict[str, Any]) -> Table:
+        """The same table with other values."""
+        other = copy.copy(self)
+        other.entries = entries
+        return other
 
     def _at(self, key: str) -> str:
         return ".".join(filter(None, (self.path, key)))

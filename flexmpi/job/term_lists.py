@@ -1,4 +1,4 @@
-"""The lists of terms in [model]: hoppings, interactions and kanamori."""
+"""Lists of terms on bonds in [model], by cell or by shell."""
 
 from __future__ import annotations
 
@@ -6,24 +6,23 @@ from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement
 from typing import Any, TypeVar
 
-import numpy as np
-
 from flexmpi.errors import InputError
 from flexmpi.job.table import Table
 from flexmpi.job.values import energy, integer, list_of, name, padded, shown, suggestion
 from flexmpi.model import limits
-from flexmpi.model.hamiltonian import ORIGIN, Bond, Model
+from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Shell
 from flexmpi.model.shells import shell_bonds
+from flexmpi.model.sites import Placed
 from flexmpi.model.terms import Terms, reverse
 
 T = TypeVar("T")
 
-_SAME_SITE = 0.1  # in lattice coordinates; Wannier centres stray from their atom
+_CLOSE = 1.05  # shells whose lengths are within this factor may be one, with its positions typed roughly
 
 
 def listed_dimension(table: Table) -> int | None:
     """The number of components of the first cell that the lists give."""
-    for key in ("hoppings", "interactions"):
+    for key in ("hoppings", "interactions", "exchange"):
         listed = table.entries.get(key)
         for entry in listed if isinstance(listed, list) else []:
             cell = entry.get("cell") if isinstance(entry, dict) else None
@@ -32,32 +31,44 @@ def listed_dimension(table: Table) -> int | None:
     return None
 
 
-def add_listed_terms(table: Table, model: Model, terms: Terms) -> None:
-    """`model` has everything but its terms. It has no orbitals if they could not be read."""
-    real = energy(model.electron_volts)
+def add_hoppings(table: Table, placed: Placed, terms: Terms) -> list[Shell]:
+    """The model has everything but its terms. It has no orbitals if they could not be read."""
+    real, shells = energy(placed.model.electron_volts), list[Shell]()
 
     def amplitude(value: Any) -> complex:
         return complex(*list_of(real, 2, 2)(value)) if isinstance(value, list) else complex(real(value))
 
-    for entry, bond, hopping in _bond_terms(table, "hoppings", model, amplitude):
+    def read(entry: Table) -> complex | None:
+        return entry.require("value", amplitude)
+
+    for entry, bond, hopping in bond_terms(table, "hoppings", placed, ("value",), read, shells):
         if hopping.imag and (bond == reverse(bond) or "shell" in entry):
             entry.refuse("value", "must be real for a level energy, and for a shell, which has no direction")
         terms.add_hopping(bond, hopping)
-    for _, bond, repulsion in _bond_terms(table, "interactions", model, real):
-        terms.add_coulomb(bond, repulsion)
-    for entry in table.tables("kanamori", ("orbitals", "U", "J", "U_prime", "J_pair"), limits.ORBITALS):
-        _add_kanamori(entry, model, terms)
+    return shells
 
 
-def _bond_terms(
-    table: Table, key: str, model: Model, convert: Callable[[Any], T]
+def bond_terms(
+    table: Table,
+    key: str,
+    placed: Placed,
+    value_keys: tuple[str, ...],
+    read: Callable[[Table], T | None],
+    shells: list[Shell],
 ) -> Iterator[tuple[Table, Bond, T]]:
+    """Each bond of each entry, with what `read` makes of the entry. It adds to `shells`."""
     seen: dict[Bond, str] = {}
-    twice = []
-    count = 0
-    for entry in table.tables(key, ("orbitals", "cell", "shell", "value"), limits.TERMS):
-        value = entry.require("value", convert)
-        for bond in _shell(table, entry, model) if "shell" in entry else _single_bond(entry, model):
+    twice, count, model = [], 0, placed.model
+    entries = list(table.tables(key, ("orbitals", "cell", "shell", *value_keys), limits.TERMS))
+    listed = {(repr(entry.entries.get("orbitals")), repr(entry.entries.get("shell"))) for entry in entries}
+    for entry in entries:
+        value = read(entry)
+        if "shell" in entry:
+            bonds = _shell(table, entry, model, listed, shells)
+        else:
+            carried = placed.carried if key == "hoppings" else placed.carried_unless_on_site
+            bonds = list(map(carried, _single_bond(entry, model)))
+        for bond in bonds:
             if (count := count + 1) > limits.TERMS:
                 table.refuse(key, f"the shells hold more than the limit of {limits.TERMS:,} terms")
                 return
@@ -75,16 +86,18 @@ def _bond_terms(
 
 
 def _single_bond(entry: Table, model: Model) -> list[Bond]:
-    pair = entry.require("orbitals", list_of(_orbital(model), 2, 2))
+    pair = entry.require("orbitals", list_of(orbital_index(model), 2, 2))
     cell = entry.get("cell", list_of(integer(-limits.CELL, limits.CELL), model.dimension, model.dimension))
     if pair is None or not model.orbitals or (cell is None and "cell" in entry):
         return []
     return [(pair[0], pair[1], padded(cell, 0) if cell else ORIGIN)]
 
 
-def _shell(table: Table, entry: Table, model: Model) -> list[Bond]:
+def _shell(
+    table: Table, entry: Table, model: Model, listed: set[tuple[str, str]], shells: list[Shell]
+) -> list[Bond]:
     shell = entry.get("shell", integer(1, limits.SHELL))
-    pair = entry.get("orbitals", list_of(_orbital(model), 2, 2))
+    pair = entry.get("orbitals", list_of(orbital_index(model), 2, 2))
     size = len(model.orbitals)
     positions = model.positions or (((0.0, 0.0, 0.0),) if size == 1 else None)
     if "cell" in entry:
@@ -96,28 +109,23 @@ def _shell(table: Table, entry: Table, model: Model) -> list[Bond]:
         return []
     pairs = [(pair[0], pair[1])] if pair else list(combinations_with_replacement(range(size), 2))
     try:
-        return shell_bonds(model.lattice, positions, model.dimension, pairs, shell)
+        bonds, lengths = shell_bonds(model.lattice, positions, model.dimension, pairs, shell)
     except InputError as error:
         entry.refuse("shell", str(error))
         return []
+    shells.append(Shell(entry.path, shell, len(bonds), length := float(lengths[shell - 1])))
+    for other in {max(shell - 1, 1), shell + 1} - {shell}:
+        is_close = 1 / _CLOSE < lengths[other - 1] / length < _CLOSE
+        if is_close and (repr(entry.entries.get("orbitals")), repr(other)) not in listed:
+            entry.note(
+                "shell",
+                f"warning: its {len(bonds)} bond(s) have length {length:.4g}, and shell {other} has "
+                f"{lengths[other - 1]:.4g}. If they are meant to be one, give the geometry more exactly",
+            )
+    return bonds
 
 
-def _add_kanamori(entry: Table, model: Model, terms: Terms) -> None:
-    real = energy(model.electron_volts)
-    site = entry.require("orbitals", list_of(_orbital(model), 1, limits.ORBITALS))
-    u = entry.require("U", real)
-    others = entry.given(J=real, U_prime=real, J_pair=real)
-    if site is None or u is None or not model.orbitals:
-        return
-    if len(set(site)) < len(site):
-        entry.refuse("orbitals", "names an orbital twice")
-    if model.positions and np.ptp([model.positions[a] for a in site], axis=0).max() > _SAME_SITE:
-        entry.note("orbitals", "warning: these orbitals are not on one site; give each site its own entry")
-    j = others.get("J", 0.0)
-    terms.add_kanamori(site, u, others.get("U_prime", u - 2 * j), j, others.get("J_pair", j))
-
-
-def _orbital(model: Model) -> Callable[[Any], int]:
+def orbital_index(model: Model) -> Callable[[Any], int]:
     """Letter case counts only where it tells two orbitals apart."""
 
     def index(value: Any) -> int:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import difflib
 import json
 import math
+import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any, TypeVar
 
 from flexmpi.errors import InputError
@@ -124,6 +126,10 @@ def name(value: Any) -> str:
     if not word or not word.isprintable():
         raise InputError(f"{shown(value)} is empty or holds a control character")
     return word
+
+
+def file_path(value: Any, folder: Path) -> Path:
+    return folder / os.path.expanduser(name(value).replace("\\", "/"))
 
 
 def keyword(*choices: str) -> Callable[[Any], str]:

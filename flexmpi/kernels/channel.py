@@ -19,7 +19,8 @@ from flexmpi.kernels.sector import Sector
 from flexmpi.kernels.spectrum import Level, Spectrum
 from flexmpi.kernels.states import State, states_of
 from flexmpi.kernels.window import check_window
-from flexmpi.model.hamiltonian import Cell
+from flexmpi.model.hamiltonian import Cell, Model
+from flexmpi.model.placing import Springs
 
 _SCAN_TOLERANCE = 1e-6
 
@@ -88,8 +89,18 @@ def _caveats(sector: Sector, leading: complex, tolerance: float) -> Iterator[str
     is_flex = sector.kernel.solution.problem.solver.method == "flex"
     if is_flex and (channel.kind, channel.vertex) == ("magnetic", "single-exchange") and leading.real > 0.9:
         yield 'a single exchange overestimates the magnetic λ: check it with vertex = "conserving"'
+    model = sector.kernel.solution.problem.model
+    if channel.susceptibility and any(sector.kernel.q) and not model.positions and _has_several_sites(model):
+        yield "the susceptibility has the phases of the cells alone, since the job gives no positions"
     if channel.susceptibility and leading.real >= 1:
         yield "past λ = 1 the susceptibility has no physical meaning"
+
+
+def _has_several_sites(model: Model) -> bool:
+    return bool(
+        np.abs(Springs(model.hoppings, model.site_numbers).pull(np.zeros((len(model.orbitals), 3)))).max()
+        > 0.1
+    )
 
 
 def _scan(

@@ -34,7 +34,7 @@ class Sector:
             generic = np.sqrt(np.arange(len(space.group.operations)))
             self.mask_breaks_symmetry = not self._commutes(lambda x: space.combination(generic, x))
         if channel.symmetry is not None:
-            weights = projector_weights(space.group.find(channel.symmetry))
+            weights = np.sum([projector_weights(x) for x in space.group.find(channel.symmetry)], axis=0)
             chosen = self._approximate if self.mask_breaks_symmetry else self._exact
             chosen.append(lambda x: space.combination(weights, x))
         if channel.parity is not None:

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from flexmpi.job.spec import PAIRING
 from flexmpi.kernels.kernel import Kernel
+from flexmpi.kernels.naming import Shape
 from flexmpi.kernels.sector import Sector, projector_weights
 from flexmpi.kernels.spectrum import Level, norm, overlaps
+from flexmpi.symmetry.irreps import Irrep
 
 _PURE = 1 - 1e-4  # the weight in one representation that earns its name
 
@@ -26,6 +29,7 @@ class State:
     familiar: str | None
     nearest_symmetry: str | None
     symmetry_weight: float | None
+    order_weights: dict[str, float] | None  # of a particle and a hole
     phi_kabw: np.ndarray
     image_kabw: np.ndarray  # K φ
     static_kab: np.ndarray
@@ -53,14 +57,17 @@ def states_of(level: Level, sector: Sector) -> list[State]:
         weights = [float((column.conj() @ p @ column).real) for p in p_rmn]
         nearest = group.irreps[int(np.argmax(weights))] if weights else None
         named = nearest if nearest and max(weights) > _PURE and not sector.mask_breaks_symmetry else None
+        even_weight = (norm(team, lowest + lowest[..., ::-1]) / (2 * length)) ** 2
+        familiar, order_weights = _names(kernel, lowest, named, even_weight > 0.5)
         states.append(
             State(
                 value=level.value,
                 residual=norm(team, image - level.value * vector),
                 multiplicity=len(members),
-                even_weight=(norm(team, lowest + lowest[..., ::-1]) / (2 * length)) ** 2,
+                even_weight=even_weight,
                 symmetry=named.name if named else None,
-                familiar=named.familiar if named else None,
+                familiar=familiar,
+                order_weights=order_weights,
                 nearest_symmetry=nearest.name if nearest else None,
                 symmetry_weight=max(weights) if nearest else None,
                 phi_kabw=factor * phi,
@@ -71,9 +78,35 @@ def states_of(level: Level, sector: Sector) -> list[State]:
     return states
 
 
+def _names(
+    kernel: Kernel, lowest_kabw: np.ndarray, irrep: Irrep | None, is_even: bool
+) -> tuple[str | None, dict[str, float] | None]:
+    """The familiar name, and for a particle and a hole the weights of the kinds of order."""
+    space, problem, state = kernel.space, kernel.space.problem, kernel.solution.state
+    count, mesh, is_pair = lowest_kabw.shape[3], space.mesh.shape, kernel.channel.kind in PAIRING
+    phi = lowest_kabw[..., count // 2] + (1 if is_even else -1) * lowest_kabw[..., (count - 1) // 2]
+    shape = Shape(problem.model, space.q, space.everywhere(phi).reshape(*mesh, *phi.shape[1:]))
+
+    def named() -> tuple[str | None, dict[str, float] | None]:
+        if is_pair:  # the Pauli principle gives the parity
+            return shape.familiar(irrep, is_even == (kernel.channel.kind == "triplet")), None
+        weights, is_real = shape.order_weights(), not (2 * space.q % 1).any()
+        is_odd = weights["currents"] > 0.5 and not space.q.any()
+        return shape.familiar(irrep, is_odd if is_real else None), weights
+
+    name, weights = kernel.team.on_root(named)
+    if name == "s" and is_pair and is_even and not space.q.any():
+        sigma = space.everywhere(problem.green_at(state.sigma_kabw[..., :1], space.points)[..., 0])
+        potential = (sigma + sigma.conj().swapaxes(1, 2)) / 2 - state.mu * np.eye(problem.orbitals)
+        name += "±" * kernel.team.on_root(
+            lambda: shape.changes_sign_between_sheets(potential.reshape(shape.phi.shape))
+        )
+    return name, weights
+
+
 def _fixed_basis(kernel: Kernel, d_gmn: np.ndarray, p_rmn: np.ndarray) -> np.ndarray:
     """Members that lie in one representation each, and are even or odd under the axial mirrors."""
-    rotations = [op.rotation for op in kernel.space.group.operations]
+    rotations = kernel.space.group.cartesian.round(2)
     order = sorted(range(len(rotations)), key=lambda g: np.count_nonzero(rotations[g]))
     commuting: list[np.ndarray] = []
     for candidate in [*p_rmn, *(d_gmn[g] + d_gmn[g].conj().T for g in order)]:

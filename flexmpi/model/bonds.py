@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell, Model, Site
+from flexmpi.model.placing import components
 
 # For each channel: a weight, and which of the sites (i, j, k, l) of v(ij,kl) are 1, 2, 3 and 4.
 _DIRECT, _EXCHANGE = (0, 2, 3, 1), (0, 3, 2, 1)
@@ -71,11 +72,11 @@ class BondBasis:
 
     def _coupled_blocks(self, model: Model) -> list[np.ndarray]:
         """Sets of bonds that neither the vertices nor χ join to any other."""
-        family = _components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings))
+        family = components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings))
         alike: dict[tuple[int, int], int] = {}
         links = [(i, alike.setdefault((family[a], family[b]), i)) for i, (a, b, _) in enumerate(self.bonds)]
         links += [(i, j) for kind in ("density", "magnetic") for i, j, _ in self._vertices[kind]]
-        block = _components(len(self), links)
+        block = components(len(self), links)
         return [np.flatnonzero(block == label) for label in np.unique(block)]
 
 
@@ -98,10 +99,3 @@ def _table_order(bond: Bond) -> tuple:
     """On-site bonds first, as in the paper's Table I."""
     a, b, cell = bond
     return (a != b or any(cell), min(a, b), max(a, b), a, sum(map(abs, cell)), cell)
-
-
-def _components(count: int, links: Iterable[tuple[int, int]]) -> np.ndarray:
-    label = np.arange(count)
-    for i, j in set(links):
-        label[label == label[i]] = label[j]
-    return label

@@ -12,6 +12,8 @@ from flexmpi.model.hamiltonian import Model
 def to_record(model: Model) -> dict[str, Any]:
     """Hoppings are rows [a, b, cell, re, im]; the interaction's rows are [four sites, value]."""
     record = {field.name: getattr(model, field.name) for field in fields(model)}
+    del record["shells"], record["as_written"]
+    record = {name: value for name, value in record.items() if value is not None or name not in _LATER}
     record["hoppings"] = [
         (*bond, float(value.real), float(value.imag)) for bond, value in sorted(model.hoppings.items())
     ]
@@ -26,7 +28,8 @@ def from_record(record: Mapping[str, Any]) -> Model:
     return Model(**values)
 
 
-_REAL = ("filling", "double_counting", "electron_volts", "lattice", "positions")
+_LATER = ("mu", "sites")  # left out unless set, so that the records of older models stay as they were
+_REAL = ("filling", "mu", "double_counting", "electron_volts", "lattice", "positions")
 
 
 def _plain(value: Any, real: bool) -> Any:

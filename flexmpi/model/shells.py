@@ -21,8 +21,8 @@ def shell_bonds(
     dimension: int,
     pairs: Sequence[tuple[int, int]],
     shell: int,
-) -> list[Bond]:
-    """Each bond of these orbital pairs, once, that has the shell-th nonzero length among them."""
+) -> tuple[list[Bond], np.ndarray]:
+    """Each bond of these pairs, once, with their shell-th nonzero length; and all lengths to the next."""
     vectors, sites = np.array(lattice), np.array(positions)
     periodic = vectors[:dimension]
     tolerance = SAME_LENGTH * np.linalg.norm(periodic, axis=1).min()
@@ -42,6 +42,6 @@ def shell_bonds(
         if len(starts) > shell and starts[shell] <= reach * plane_spacing:
             found = np.argwhere((lengths >= starts[shell - 1]) & (lengths < starts[shell]))
             bonds = [(pairs[p][0], pairs[p][1], tuple(cells[p, n].tolist())) for p, n in found]
-            return sorted({max(bond, reverse(bond)) for bond in bonds})
+            return sorted({max(bond, reverse(bond)) for bond in bonds}), starts[: shell + 1]
         reach += 1 + reach // 2
     raise InputError(f"shell {shell} is too far to search on this lattice; list its cells instead")

@@ -27,4 +27,6 @@ def symmetry_name(state: dict[str, Any]) -> str:
 
 
 def state_name(state: dict[str, Any]) -> str:
-    return ", ".join(filter(None, [symmetry_name(state), f"{state['parity']} in frequency"]))
+    return ", ".join(
+        filter(None, [symmetry_name(state), f"{state['parity']} in frequency", state.get("order")])
+    )

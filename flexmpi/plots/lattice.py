@@ -13,11 +13,11 @@ from matplotlib.colors import Normalize
 
 from flexmpi.analysis.eigenstates import Eigenstate
 from flexmpi.analysis.pattern import pattern_of
-from flexmpi.geometry.crystal import reduction
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.style import SIGNED, literal
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.zone import color_bar
+from flexmpi.symmetry.rotations import reduction
 
 _REACH = 2.2  # in lattice constants
 _SHOWN = 0.15  # of the largest value

@@ -15,7 +15,7 @@ from flexmpi.plots.zone import path_axes
 def bands(subject: Subject, canvas: Canvas) -> None:
     """With their orbital weights, from the Fermi level that they have without interactions."""
     (axes,), result, groups = canvas.panels(size=(4.2, 3.0)), subject.result, subject.groups
-    path, mu = result.k_path(), bare_mu(subject.levels, subject.model.filling, result.temperature)
+    path, mu = result.k_path(), bare_mu(subject.levels, result.summary["filling"], result.temperature)
     h_kab = result.hamiltonian(path.k)
     bare = quasiparticles(h_kab, 0 * h_kab, mu, result.temperature)
     lines = [

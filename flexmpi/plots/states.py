@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from flexmpi.analysis.eigenstates import Eigenstate
-from flexmpi.analysis.interpolation import shortest_images
+from flexmpi.geometry.images import shortest_images
 from flexmpi.geometry.planes import Plane
 from flexmpi.job.spec import PAIRING
 from flexmpi.plots.canvas import Canvas

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from flexmpi.reports.words import counted, in_brackets
+from flexmpi.storage.sweeps import is_warning
 
 if TYPE_CHECKING:
     from flexmpi.flex.problem import Problem
@@ -17,9 +18,10 @@ def job_lines(job: Job, problem: Problem) -> list[str]:
     from flexmpi.symmetry.summary import describe
 
     mesh = "×".join(map(str, job.grid.mesh[: job.model.dimension]))
+    filling = f"filling {job.model.filling:g}" if job.model.mu is None else f"μ = {job.model.mu:g}"
     about = (
         f"{counted(problem.orbitals, 'orbital')}, {counted(len(problem.bonds), 'bond')}, "
-        f"filling {job.model.filling:g}, mesh {mesh}, {describe(job.model, problem.operations)}"
+        f"{filling}, mesh {mesh}, {describe(job.model, problem.operations)}"
     )
     notes = list(job.notes)
     if (job.grid.temperature or 0) > 2 * problem.energy_scale:
@@ -52,7 +54,7 @@ def summary_lines(summary: Entry) -> list[str]:
             *(point_line(point, summary["followed"]) for point in summary["passed"]),
             _tc_line(summary),
         ]
-    if warnings := [f"note: {note}" for note in summary.get("notes", []) if "warning: " in note]:
+    if warnings := [f"note: {note}" for note in summary.get("notes", []) if is_warning(note)]:
         lines += ["", *warnings]  # a quiet run, or one read later, would otherwise never tell
     if not summary.get("converged", True):
         lines += ["", f"INCOMPLETE ({summary['status']}). {summary.get('message', '')}".rstrip()]
@@ -79,7 +81,12 @@ def channel_lines(channel: Entry) -> list[str]:
     names = [_name(state) for state in channel["eigenvalues"]]
     for state, value, name in zip(channel["eigenvalues"], values, names, strict=True):
         share = max(state["even_weight"], 1 - state["even_weight"])
-        remarks = [f"{state['multiplicity']}-fold"] * (state["multiplicity"] > 1)
+        remarks = (
+            [f"order of {state['order']} ({max(state['order_weights'].values()):.0%})"]
+            if "order" in state
+            else []
+        )
+        remarks += [f"{state['multiplicity']}-fold"] * (state["multiplicity"] > 1)
         remarks += ["complex pair"] * (_is_complex(state) and "total_frequency" not in channel)
         lines.append(
             f"  {value:<{max(map(len, values))}}  {name:<{max(map(len, names))}}  "

@@ -22,6 +22,7 @@ _FINDINGS = (
     ("change", "change", "+.3%"),
     ("symmetry", "state", "s"),
     ("parity", "frequency", "s"),
+    ("order", "order", "s"),
     ("susceptibility", "susceptibility", ".6g"),
 )
 
@@ -37,7 +38,9 @@ def table_lines(rows: list[Row]) -> list[str]:
         for key, heading, style in (*axes, *_FINDINGS)
         if not style or any(row.get(key) not in (None, 0) for row in shown)
     ]
-    lines = aligned([*columns, ["", *map(_remark, rows)]])
+    warnings = list(dict.fromkeys(text for row in rows for text in _warnings(row)))
+    lines = aligned([*columns, ["", *(_remark(row, warnings) for row in rows)]])
+    lines += [""] * bool(warnings) + [f"[{n}] {text}" for n, text in enumerate(warnings, 1)]
     statuses = Counter({row["folder"]: row["status"] for row in rows}.values())
     if statuses.keys() != {"done"}:
         lines += ["", f"INCOMPLETE: {', '.join(f'{n} {status}' for status, n in statuses.items())}"]
@@ -83,8 +86,15 @@ def _momentum(row: Row) -> str | None:
     return in_brackets(q) if any(q) else None
 
 
-def _remark(row: Row) -> str:
-    remarks = [row["status"]] * (row["status"] != "done") + (row["message"] or "").splitlines()[:1]
+def _warnings(row: Row) -> list[str]:
+    """Of a finished point. They are long and tend to repeat, so they go below the table."""
+    has_result = row["status"] == "done" and row.get("tc", 0) is not None
+    return row["message"].split(" | ") if has_result and row["message"] else []
+
+
+def _remark(row: Row, warnings: list[str]) -> str:
+    remarks = [f"[{warnings.index(text) + 1}]" for text in _warnings(row)]
+    remarks = remarks or [row["status"]] * (row["status"] != "done") + (row["message"] or "").splitlines()[:1]
     if row["jumped"]:
         remarks.append("cooling jumped to another branch")
     return "; ".join(remarks)

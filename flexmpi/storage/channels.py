@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,13 @@ from flexmpi.storage.folder import Summary
 from flexmpi.storage.sealed import open_to_read, read_json
 
 
-def stored_channels(path: Path, keys: list[str]) -> tuple[dict[int, Summary], dict[str, str]]:
-    """The summaries of those of a job's channels that are stored, and the groups that have to move."""
+def stored_channels(
+    path: Path, keys: list[str], group_at: Callable[[list[float]], str]
+) -> tuple[dict[int, Summary], dict[str, str]]:
+    """The summaries of those of a job's channels that are stored, and the groups that have to move.
+
+    One that was named in another point group than it would be now counts as another channel.
+    """
     with open_to_read(path) as file:
         unused = {
             f"{group}/{n}": file[group][n].attrs["key"]
@@ -19,9 +25,11 @@ def stored_channels(path: Path, keys: list[str]) -> tuple[dict[int, Summary], di
         }
         found, places = {}, {}
         for index, key in enumerate(keys):
-            if name := next((name for name, stored in unused.items() if stored == key), None):
-                found[index], places[name] = read_json(file[name], "summary"), f"channels/{index}"
-                del unused[name]
+            for name in (name for name, stored in unused.items() if stored == key):
+                if (summary := read_json(file[name], "summary"))["group"] == group_at(summary["q"]):
+                    found[index], places[name] = summary, f"channels/{index}"
+                    del unused[name]
+                    break
     places |= {name: f"earlier_channels/{n}" for n, name in enumerate(unused)}
     return found, {old: new for old, new in places.items() if old != new}
 

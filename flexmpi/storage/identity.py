@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
+from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Job
 from flexmpi.model.records import to_record
 from flexmpi.storage.folder import Identity, digest
+from flexmpi.storage.summary import site_phases
 
 
 def identity_of(job: Job, command: str) -> Identity:
     """Everything that the FLEX solution depends on. Channels may come and go."""
-    model = _rounded(to_record(job.model))
-    return {
+    model = _rounded(to_record(replace(job.model, sites=None, **job.model.as_written or {})))
+    fixed = {"model.mu": model.pop("mu")} if "mu" in model else {}
+    return fixed | {
         "command": command,
         "model.filling": model.pop("filling"),
         "model": digest(model),
@@ -31,6 +36,17 @@ def channel_key(job: Job, channel: Channel) -> str:
     defaults = asdict(Channel("")) | {"q_written": channel.q_written}
     settings = {name: value for name, value in asdict(channel).items() if value != defaults[name]}
     return digest(settings | {"eigen_tolerance": job.solver.eigen_tolerance})
+
+
+def stored_key(job: Job, problem: Problem, channel: Channel) -> str:
+    """The same, and whatever the geometry adds: phases of a response, or labels in axes that are turned."""
+    phases = site_phases(job.model, channel.q_written or (0.0,) * 3) if channel.susceptibility else np.ones(1)
+    phases = np.round(np.angle(phases / phases[0] * np.exp(1e-3j)) - 1e-3, 6) + 0.0
+    group = problem.little_group(channel.q or (0, 0, 0))
+    labels = [[irrep.name for irrep in group.find_like(alias)] == [alias.name] for alias in group.aliases()]
+    is_turned = not all(labels[: len(group.irreps)])
+    key = channel_key(job, channel)
+    return digest([key, phases.tolist(), is_turned]) if phases.any() or is_turned else key
 
 
 def _rounded(record: Any) -> Any:

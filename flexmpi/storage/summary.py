@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import Problem
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.kernels.states import State
-from flexmpi.model.hamiltonian import Cell
+from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.storage.folder import Summary
 
 
@@ -14,17 +18,24 @@ def momentum(problem: Problem, q: Cell) -> list[float]:
     return [n / size for n, size in zip(q, problem.mesh.shape, strict=True)][: problem.model.dimension]
 
 
+def site_phases(model: Model, q: Sequence[float]) -> np.ndarray:
+    """exp(-iq·τ) of each orbital."""
+    positions = np.array(model.positions or np.zeros((len(model.orbitals), 3)))
+    return np.exp(-2j * np.pi * positions[:, : len(q)][:, : model.dimension] @ q[: model.dimension])
+
+
 def solution_summary(solution: Solution) -> Summary:
     problem, model = solution.problem, solution.problem.model
+    occupations = solution.occupations()
     return {
         "method": problem.solver.method,
         "mesh": list(problem.mesh.shape[: model.dimension]),
         "temperature": solution.temperature,
         "kelvin": model.kelvin(solution.temperature),
-        "filling": model.filling,
+        "filling": model.filling if model.mu is None else float(occupations.sum()),
         "mu": float(solution.state.mu),
         "orbitals": list(model.orbitals),
-        "occupations": solution.occupations().tolist(),
+        "occupations": occupations.tolist(),
         "stoner": solution.stoner(),
         "residual": solution.residual,
         "basis_size": len(solution.basis.times),
@@ -58,11 +69,14 @@ def channel_summary(found: ChannelSolution) -> Summary:
             {"q": momentum(problem, q), "real": x.real, "imag": x.imag} for q, x in found.scan.items()
         ]
     if found.susceptibility is not None:
-        entry["susceptibility"] = float(found.susceptibility.sum().real)
+        waves = site_phases(problem.model, entry["q"])
+        entry["susceptibility"] = float((waves @ found.susceptibility @ waves.conj()).real)
     return entry
 
 
 def state_summary(state: State) -> Summary:
+    weights = state.order_weights
+    order = {"order": max(weights, key=weights.__getitem__), "order_weights": weights} if weights else {}
     return {
         "real": state.value.real,
         "imag": state.value.imag,
@@ -74,4 +88,5 @@ def state_summary(state: State) -> Summary:
         "symmetry_weight": state.symmetry_weight,
         "parity": "even" if state.even_weight > 0.5 else "odd",
         "even_weight": state.even_weight,
+        **order,
     }

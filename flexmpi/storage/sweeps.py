@@ -24,7 +24,7 @@ _MOMENTUM = ("q1", "q2", "q3")
 _COLUMNS = {
     "run": (
         *("temperature", "kelvin", "mu", "stoner_magnetic", "stoner_density", "jumped"),
-        *("channel", "kind", *_MOMENTUM, "state", "real", "imag", *_NAMES, "susceptibility"),
+        *("channel", "kind", *_MOMENTUM, "state", "real", "imag", *_NAMES, "order", "susceptibility"),
     ),
     "tc": ("tc", "tc_kelvin", "tc_low", "tc_high", "jumped", "kind", *_MOMENTUM, *_NAMES),
 }
@@ -55,8 +55,23 @@ def read_record(folder: Path, key: str) -> Record:
     return record if isinstance(record, dict) and record.get("key") == key else {"status": "missing"}
 
 
+def is_warning(note: str) -> bool:
+    return "warning: " in note or note.startswith("the Hamiltonian lacks")
+
+
 def findings(summary: Summary) -> list[Row]:
-    """The rows for one point: one for Tc, or one for each eigenvalue."""
+    """The rows for one point: one for Tc, or one for each eigenvalue.
+
+    Each has the warnings that concern it.
+    """
+    rows, remarks = _numbers(summary), list(filter(is_warning, summary["notes"]))
+    for row in rows:
+        own = summary["channels"][row["channel"]].get("note") if "channel" in row else None
+        row["message"] = " | ".join(filter(None, [row.get("message"), own, *remarks])) or None
+    return rows
+
+
+def _numbers(summary: Summary) -> list[Row]:
     common: Row = {
         "jumped": int(summary["jumped_at"] is not None)
     }  # where it was noticed depends on the steps
@@ -74,7 +89,11 @@ def findings(summary: Summary) -> list[Row]:
         common
         | {"channel": index, "kind": channel["kind"], "susceptibility": channel.get("susceptibility")}
         | _momentum(channel["q"])
-        | {"state": rank, **{name: state[name] for name in ("real", "imag", *_NAMES)}}
+        | {
+            "state": rank,
+            "order": state.get("order"),
+            **{name: state[name] for name in ("real", "imag", *_NAMES)},
+        }
         for index, channel in enumerate(summary["channels"])
         for rank, state in enumerate(channel["eigenvalues"])
     ] or [common]

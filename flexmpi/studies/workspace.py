@@ -16,6 +16,7 @@ from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Job
+from flexmpi.job.values import padded
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.model.records import to_record
@@ -33,13 +34,14 @@ from flexmpi.storage.folder import (
     locked,
     write_summary,
 )
-from flexmpi.storage.identity import channel_key
+from flexmpi.storage.identity import channel_key, stored_key
 from flexmpi.storage.restart import read_seed, read_state
 from flexmpi.storage.scans import add_to_scan, read_scan
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import solution_summary
 from flexmpi.storage.writer import write
 from flexmpi.studies.controls import Controls
+from flexmpi.symmetry.summary import lacking
 
 # Both are in units of the energy scale.
 _SETTLED = 1e-4  # a residual at which an iteration has chosen its branch
@@ -60,6 +62,7 @@ class Workspace(Observer):
         self._stored: str | None = None  # the file that was there to resume from
         self._seed: State | None = None
         self._behind: State | None = None  # where the present iteration started, without its Σ
+        self._remarks = self.team.on_root(lambda: list(filter(None, [lacking(job.model)])))
         self._cost = Cost(self.team)
 
     @contextlib.contextmanager
@@ -132,7 +135,7 @@ class Workspace(Observer):
 
     def store_channel(self, index: int, found: ChannelSolution) -> None:
         tree = layout.channel_tree(found)
-        tree["@key"] = channel_key(self.job, self.job.channels[index])
+        tree["@key"] = stored_key(self.job, self.problem, self.job.channels[index])
         placed = {
             f"channels/{index}{'' if name[0] == '@' else '/'}{name}": item for name, item in tree.items()
         }
@@ -148,7 +151,7 @@ class Workspace(Observer):
         summary |= {"title": self.job.title, **self.summary}
         summary |= {
             "channels": [self.channels[n] for n in sorted(self.channels)],
-            "notes": list(self.job.notes),
+            "notes": [*self.job.notes, *self._remarks],
         }
         summary |= {"ranks": self.team.size, "eigensolver": stack.eigensolver_name(), **self._cost.summary()}
         summary["identity"] = self._identity
@@ -183,11 +186,15 @@ class Workspace(Observer):
 
     def _take_up_result(self) -> None:
         """Put the stored channels in this job's order, and set aside those that it no longer has."""
-        path, keys = self.folder / RESULT, [channel_key(self.job, channel) for channel in self.job.channels]
+        path, keys = self.folder / RESULT, [stored_key(self.job, self.problem, x) for x in self.job.channels]
         self.summary = self.team.on_root(lambda: self._read(RESULT, "summary"))
-        self.channels, moves = self.team.on_root(lambda: stored_channels(path, keys))
+        self.channels, moves = self.team.on_root(lambda: stored_channels(path, keys, self._group_at))
         if moves or self.team.on_root(lambda: self._read(RESULT, "job") != self.job.document):
             write(self.team, path, {"job": self.job.document}, edit=lambda file: arrange(file, moves))
+
+    def _group_at(self, q: list[float]) -> str:
+        indices = (round(x * n) % n for x, n in zip(q, self.problem.mesh.shape, strict=False))
+        return self.problem.little_group(padded(tuple(indices), 0)).name
 
     def _scan_key(self, solution: Solution, channel: Channel) -> str:
         return digest([self._identity, f"{solution.temperature:.12g}", channel_key(self.job, channel)])

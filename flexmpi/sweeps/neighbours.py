@@ -21,6 +21,7 @@ from flexmpi.storage.sweeps import read_record
 from flexmpi.studies.workspace import Workspace
 from flexmpi.sweeps.plan import Point
 
+_SYSTEM_KEYS = ("model", "model.filling", "grid.mesh", "solver.method", "model.mu")
 _FAR_FROM_INSTABILITY = 0.25  # in 1 - the Stoner factor; second solutions have been seen up to 0.1
 
 
@@ -82,4 +83,4 @@ def best_start(job: Job, neighbours: list[Neighbour]) -> Neighbour | None:
 
 def _system(job: Job) -> str:
     identity = identity_of(job, "tc")
-    return digest([identity[key] for key in ("model", "model.filling", "grid.mesh", "solver.method")])
+    return digest([identity[key] for key in _SYSTEM_KEYS if key in identity])

@@ -1,79 +1,53 @@
-"""The operations that a model's lattice, positions and orbital characters claim for it."""
+"""What a model's lattice and sites allow. A group never exceeds that, whatever the hoppings say."""
 
 from __future__ import annotations
 
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
 
-from flexmpi.errors import InputError
 from flexmpi.model.hamiltonian import Model
-from flexmpi.symmetry.harmonics import orbital_harmonics, plain, rotation_matrix
+from flexmpi.symmetry.harmonics import harmonic_of, rotation_matrix
 from flexmpi.symmetry.operation import Operation
-from flexmpi.symmetry.rotations import ideal_lattice, keeping_metric, mirror
 
-_LATTICE_SLACK = 1e-3  # relative; lattices are typed with few digits
-_POSITION_SLACK = 5e-3  # in lattice vectors; Wannier centres stray from their atoms
-_COSINES = np.sqrt([0, 0.25, 0.5, 0.75, 1])
+_LATTICE_SLACK = 2e-3  # of squared lengths
+_POSITION_SLACK = 0.01  # in the shortest lattice vector
 
 
-def claimed_operations(model: Model, metric: np.ndarray) -> list[Operation]:
-    """The claims, unchecked, leaving out mirrors that act on nothing.
+def allows(model: Model, op: Operation) -> bool:
+    """Positions count up to lattice vectors, so that one typed in the wrong cell costs no symmetry."""
+    lattice, size = np.array(model.lattice or np.eye(3)), model.dimension
+    metric, turn = (lattice @ lattice.T)[:size, :size], op.rotation[:size, :size]
+    scale = np.sqrt(np.outer(metric.diagonal(), metric.diagonal()))
+    if model.lattice and (np.abs(turn.T @ metric @ turn - metric) > _LATTICE_SLACK * scale).any():
+        return False
+    if not model.positions:
+        return True
+    positions, (to, source) = np.array(model.positions), np.nonzero(np.abs(op.mixing) > 0.1)
+    offsets = positions[source] @ op.rotation.T - positions[to]
+    offsets -= offsets[0]
+    offsets -= np.rint(offsets) * (np.arange(3) < size)
+    return bool(np.linalg.norm(offsets @ lattice, axis=1).max() < _POSITION_SLACK * scale.min() ** 0.5)
 
-    The metric stands in for a missing lattice, the origin for positions, and s for characters.
+
+def idle_mirrors(model: Model, operations: Sequence[Operation], everywhere: bool = False) -> np.ndarray:
+    """The rotations, identity first, that only reverse axes beyond the model's dimension and change no state.
+
+    They belong to the group's name if the geometry has them, or `everywhere`.
     """
-    lattice = np.array(model.lattice, float) if model.lattice else np.linalg.cholesky(metric)
-    size, dimension = len(model.orbitals), model.dimension
-    within = keeping_metric(lattice @ lattice.T, dimension, _LATTICE_SLACK)
-    flips = product(*((1,) if axis < dimension else (1, -1) for axis in range(3)))
-    rotations = np.concatenate([within * flip for flip in flips])
-    axes = ideal_lattice(lattice, rotations).T
-    positions = np.array(model.positions or np.zeros((size, 3)), float)
-    degree, member = np.array([_harmonic(name) for name in model.characters or ["s"] * size]).T
-    periodic = np.arange(3) < dimension
-
-    def coincide(offsets: np.ndarray) -> np.ndarray:
-        return np.abs(offsets - np.rint(offsets) * periodic).max(axis=-1) < _POSITION_SLACK
-
-    # Orbitals of one character on one site belong to different shells, in the order of their listing.
-    twins = coincide(positions[:, None] - positions) & (degree[:, None] == degree)
-    shell = np.tril(twins & (member[:, None] == member), -1).sum(axis=1)
-    same_kind = (degree[:, None] == degree) & (shell[:, None] == shell)
-
-    claimed = []
-    for rotation in rotations:
-        cartesian = _snapped(axes @ rotation @ np.linalg.inv(axes))
-        turned = np.zeros((size, size))
-        for each in set(degree):
-            own = np.flatnonzero(degree == each)
-            turned[np.ix_(own, own)] = rotation_matrix(each, cartesian)[np.ix_(member[own], member[own])]
-        moved = positions @ rotation.T
-        for target in np.flatnonzero(same_kind[0] & ~np.tril(twins & same_kind, -1).any(axis=1)):
-            offsets = moved - moved[0] + positions[target] - positions[:, None]  # [to, from, 3]
-            mixing = _snapped(turned * (coincide(offsets) & same_kind), 1e-12)
-            shifts = np.rint(offsets[np.abs(mixing).argmax(axis=0), np.arange(size)]).astype(int)
-            rows, columns = np.nonzero(mixing)
-            one_cell = (np.rint(offsets[rows, columns]) == shifts[columns]).all()
-            if one_cell and np.abs(mixing.T @ mixing - np.eye(size)).max() < 1e-9:
-                claimed.append(Operation(rotation, shifts, mixing))
-    identity = Operation.identity(size)
-    for axis in range(dimension, 3):
-        if any(np.array_equal(op.rotation, mirror(axis)) and op.acts_like(identity) for op in claimed):
-            claimed = [op for op in claimed if op.rotation[axis, axis] == 1]
-    return claimed
+    idle, lattice = np.eye(3, dtype=int)[None], np.array(model.lattice or np.eye(3))
+    for axis in range(model.dimension, 3):
+        mirror = np.diag(np.where(np.arange(3) == axis, -1, 1))
+        cartesian = lattice.T @ mirror @ np.linalg.inv(lattice.T)
+        parities = [
+            rotation_matrix(n, cartesian)[m, m] for n, m in map(harmonic_of, set(model.characters or "s"))
+        ]
+        is_idle = allows(model, Operation(mirror, *_unmoved(model))) and np.ptp(parities) < 1e-3
+        if (is_idle or everywhere) and all(op.rotation[axis, axis] == 1 for op in operations):
+            idle = np.concatenate([idle, idle @ mirror])
+    return idle
 
 
-def _harmonic(character: str) -> tuple[int, int]:
-    known = orbital_harmonics()
-    name = plain(character).replace("3z2-r2", "z2").replace("zx", "xz")
-    if name not in known:
-        raise InputError(f'Unknown orbital character "{character}". The choices are {", ".join(known)}.')
-    return known[name]
-
-
-def _snapped(matrix: np.ndarray, slack: float = _LATTICE_SLACK) -> np.ndarray:
-    """The matrix with exact cosines of multiples of 30° or 45°, if all its entries are near such."""
-    exact = np.sign(matrix) * _COSINES[np.abs(np.abs(matrix)[..., None] - _COSINES).argmin(axis=-1)]
-    if np.abs(exact - matrix).max() < slack and np.allclose(exact.T @ exact, np.eye(len(exact))):
-        return exact
-    return np.where(np.abs(matrix) < 1e-12, 0.0, matrix)
+def _unmoved(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    identity = Operation.identity(len(model.orbitals))
+    return identity.shifts, identity.mixing

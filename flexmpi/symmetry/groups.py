@@ -42,6 +42,16 @@ def translations(operations: Sequence[Operation], table: np.ndarray) -> np.ndarr
     return np.einsum("gij,hj->ghi", rotations, shifts[:, 0]) + shifts[:, image] - shifts[table, 0]
 
 
+def beyond(group: Sequence[Operation], rotations: np.ndarray, axes: int) -> np.ndarray:
+    """The numbers of the rotations that the group lacks along the first `axes`, and that a finite one could
+    add.
+    """
+    own = np.array([op.rotation[:axes, :axes] for op in group], float)
+    products = np.reshape(rotations, (-1, 1, 3, 3))[..., :axes, :axes] @ own
+    is_finite = (np.linalg.matrix_power(products, 12) == np.eye(axes)).all(axis=(1, 2, 3))
+    return np.flatnonzero(is_finite & ~(products == np.eye(axes)).all(axis=(2, 3)).any(axis=1))
+
+
 def generated(identity: Operation, generators: Sequence[Operation]) -> list[Operation] | None:
     """The group of some operations, or None unless it is finite and has one for each rotation."""
     group, known = [identity], {identity.rotation.tobytes(): identity}
@@ -81,10 +91,9 @@ def largest_group(
     def extend(group: list[Operation], generators: list[Operation], first: int) -> bool:
         nonlocal best, attempts
         best = max(best, group, key=len)
-        present = {op.rotation[:axes, :axes].tobytes() for op in group}
-        missing = [n for n in range(first, len(wanted)) if wanted[n][:axes, :axes].tobytes() not in present]
+        missing = beyond(group, np.array(wanted), axes).tolist()
         had = {op.rotation.tobytes() for op in group}
-        for n in missing:
+        for n in (n for n in missing if n >= first):
             for op in filter(checked, options(n)):
                 attempts += 1
                 if attempts > _MOST_ATTEMPTS:
@@ -94,10 +103,7 @@ def largest_group(
                 valid = larger and all(holds(g) for g in larger if g.rotation.tobytes() not in had)
                 if larger and valid and extend(larger, [*generators, op], n + 1):
                     return True
-        return all(
-            rotation[:axes, :axes].tobytes() in present or not any(map(checked, options(n)))
-            for n, rotation in enumerate(wanted)
-        )
+        return not any(any(map(checked, options(n))) for n in missing)
 
     extend(start, start[1:], 0)
     return best

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+
+from flexmpi.errors import InputError
 
 # Enough points in general position to tell polynomials of low degree apart.
 POINTS = np.sin(np.arange(1.0, 37.0) ** 2).reshape(12, 3)
@@ -56,22 +59,33 @@ def rotation_matrix(degree: int, rotation: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(before, after, rcond=None)[0]
 
 
-def familiar_name(chi: np.ndarray, rotations: np.ndarray) -> str | None:
-    """The harmonics of lowest degree that carry an irrep, or their letter if they have no short names."""
+class Harmonic(NamedTuple):
+    """Those of one degree that carry an irrep."""
+
+    degree: int
+    name: str  # joined by commas; their letter if they have no short names
+    members: tuple[str, ...]  # each that lies wholly in the irrep
+
+
+def harmonics_of(chi: np.ndarray, rotations: np.ndarray) -> list[Harmonic]:
+    """By ascending degree, for an irrep's characters on Cartesian rotations."""
     signs = np.sign(np.linalg.det(rotations))
     cosines = (signs * np.trace(rotations, axis1=1, axis2=2) - 1) / 2
-    angles = np.arccos(np.clip(cosines, -1, 1))
+    angles, found = np.arccos(np.clip(cosines, -1, 1)), []
     for degree, letter in enumerate("spdfghiklm"):
         trace = signs**degree * np.cos(np.outer(angles, np.arange(-degree, degree + 1))).sum(axis=1)
-        count = round((chi[0] * np.vdot(chi, trace)).real / len(chi))
-        if count and degree > 3:
-            return letter
-        if count:
-            values = _with_combinations(harmonics(degree, POINTS @ rotations))
+        if count := round((chi[0] * np.vdot(chi, trace)).real / len(chi)):
+            values = _with_combinations(harmonics(degree, POINTS @ rotations)) if degree <= 3 else {}
             projector = chi[0] * chi.conj() / len(chi)
-            pure = [name for name, f in values.items() if np.abs(projector @ f - f[0]).max() < 1e-6]
-            return ",".join(pure[:count]) if len(pure) >= count else letter
-    return None
+            pure = [name for name, f in values.items() if np.abs(projector @ f - f[0]).max() < 5e-3]
+            found.append(
+                Harmonic(degree, ",".join(pure[:count]) if len(pure) >= count else letter, (*pure[:count],))
+            )
+    return found
+
+
+def value_of(name: str, points: np.ndarray) -> np.ndarray:
+    return _with_combinations(harmonics("spdf".index(name[0]), points))[name]
 
 
 def _with_combinations(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -81,3 +95,11 @@ def _with_combinations(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         for sign, factor in (("+", 1), ("−", -1), ("+i", 1j), ("−i", -1j)) if first in values else ():
             combined[first + sign + second] = values[first] + factor * values[second]
     return combined
+
+
+def harmonic_of(character: str) -> tuple[int, int]:
+    known = orbital_harmonics()
+    name = plain(character).replace("3z2-r2", "z2").replace("zx", "xz")
+    if name not in known:
+        raise InputError(f'Unknown orbital character "{character}". The choices are {", ".join(known)}.')
+    return known[name]

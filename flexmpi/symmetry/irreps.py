@@ -2,26 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.model.hamiltonian import Model
-from flexmpi.symmetry.groups import is_whole, multiplication_table, translations
-from flexmpi.symmetry.harmonics import familiar_name, plain
+from flexmpi.symmetry.frame import cartesian_lattice
+from flexmpi.symmetry.geometry import idle_mirrors
+from flexmpi.symmetry.groups import is_whole, multiplication_table, permuting, translations
+from flexmpi.symmetry.harmonics import Harmonic, harmonics_of, plain
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.point_group import PointGroup, standard_lattice
-from flexmpi.symmetry.rotations import mirror
+from flexmpi.symmetry.rotations import ideal_lattice
 
 
 @dataclass(frozen=True, eq=False)
 class Irrep:
     name: str  # Mulliken's label, "B1g"
-    familiar: str | None  # "d_x²−y²"; partners are joined by commas, "p_x,p_y"
+    harmonics: list[Harmonic]
     dimension: int
     characters: np.ndarray  # one for each operation of the little group
+
+    @property
+    def familiar(self) -> str | None:
+        """Such as "d_x²−y²"; partners are joined by commas, "p_x,p_y"."""
+        return self.harmonics[0].name if self.harmonics else None
+
+    def lowest_with_parity(self, is_odd: bool) -> str | None:
+        """Without inversion an irrep has harmonics of both parities."""
+        return next(
+            (x.name for x in self.harmonics if x.degree % 2 == is_odd and x.degree <= 6), self.familiar
+        )
 
     def __str__(self) -> str:
         return f"{self.name} ({self.familiar})" if self.familiar else self.name
@@ -34,24 +48,44 @@ class LittleGroup:
     name: str
     operations: list[Operation]
     irreps: list[Irrep]
+    cartesian: np.ndarray  # the rotation of each operation
     note: str | None = None  # why there are no names, or only those of a subgroup
+    # The irreps in other conventions, whose labels a job may use too. Each has zeros outside its subgroup.
+    aliases: Callable[[], list[Irrep]] = list
 
-    def find(self, text: str) -> Irrep:
-        """The irrep with this label or familiar name, or the only one with this partner or letter."""
+    def find(self, text: str) -> list[Irrep]:
+        """The irrep with this label or familiar name, or the only one with this partner or letter.
+
+        A label of a subgroup gives each irrep that holds it.
+        """
         if not self.irreps:
             raise InputError(f'The symmetry "{text}" cannot be selected. {self.note}')
         wanted = plain(text).removesuffix("wave").removesuffix("-" if "wave" in text.lower() else "")
-        familiar = {irrep: plain(irrep.familiar) for irrep in self.irreps if irrep.familiar}
-        found = (
-            [irrep for irrep in self.irreps if plain(irrep.name) == wanted]
-            or [irrep for irrep, name in familiar.items() if wanted in (name, *name.split(","))]
-            or [irrep for irrep, name in familiar.items() if wanted == name[0]]
-        )
+        wanted = "s" if wanted in ("s±", "s+-", "s+/-", "s++") else wanted
+        found = _called(self.irreps, wanted)
+        if len(found) != 1 and len(aliases := _called(self.aliases(), wanted)) == 1:
+            return self.find_like(aliases[0])
         if len(found) == 1:
-            return found[0]
+            return found
         problem = "is ambiguous" if found else "does not occur"
         choices = ", ".join(map(str, found or self.irreps))
         raise InputError(f'The symmetry "{text}" {problem} in {self.name}. The choices are {choices}.')
+
+    def find_like(self, alias: Irrep) -> list[Irrep]:
+        return [irrep for irrep in self.irreps if abs(np.vdot(alias.characters, irrep.characters)) > 0.5]
+
+
+def _called(irreps: list[Irrep], wanted: str) -> list[Irrep]:
+    def names(irrep: Irrep) -> list[str]:
+        return [plain(name) for x in irrep.harmonics if x.members for name in (x.name, *x.members)]
+
+    return (
+        [irrep for irrep in irreps if plain(irrep.name) == wanted]
+        or [irrep for irrep in irreps if plain(irrep.familiar or "") == wanted]
+        or [irrep for irrep in irreps if wanted in names(irrep)]
+        or [irrep for irrep in irreps if wanted == (irrep.familiar or " ")[0]]
+        or [x for x in irreps if wanted in ((x.lowest_with_parity(odd) or " ")[0] for odd in (False, True))]
+    )
 
 
 def little_group(
@@ -62,14 +96,16 @@ def little_group(
 ) -> LittleGroup:
     """The operations that keep q[3], in reciprocal lattice vectors, and their irreps.
 
-    Where a mesh has lost some of the `crystal`'s operations, those still set the axes of the names.
+    Where a mesh has lost some of the `crystal`'s operations, those still set the axes of a job without any.
     """
     momentum, note = np.asarray(q, float), None
     rotations = np.array([op.rotation for op in operations])
     kept = np.flatnonzero(is_whole(momentum @ rotations - momentum).all(axis=1))
     if len(kept) == 1:
         what = "The model has no symmetry" if len(operations) == 1 else "No symmetry keeps this q"
-        return LittleGroup("C1", [operations[0]], [], f"{what}, so the states have no names.")
+        return LittleGroup(
+            "C1", [operations[0]], [], np.eye(3)[None], f"{what}, so the states have no names."
+        )
 
     table = multiplication_table(rotations[kept])
     in_phase = is_whole(translations([operations[g] for g in kept], table) @ momentum)
@@ -77,26 +113,45 @@ def little_group(
         kept = kept[_largest_subgroup(table, in_phase)]
         note = "Glides or screws make the representation projective at this q, so "
         if len(kept) == 1:
-            return LittleGroup("C1", [operations[0]], [], note + "the states have no names.")
+            return LittleGroup("C1", [operations[0]], [], np.eye(3)[None], note + "the states have no names.")
 
-    # The mirror of an axis that the model does not extend along changes no state, but belongs to the name.
-    idle, frame = np.eye(3, dtype=int)[None], np.array([op.rotation for op in crystal or operations])
-    for axis in range(model.dimension, 3):
-        if (frame[:, axis, axis] == 1).all():
-            idle = np.concatenate([idle, idle @ mirror(axis)])
-    lattice = np.array(model.lattice or np.eye(3), float)
-    lattice = standard_lattice((idle[:, None] @ frame).reshape(-1, 3, 3), lattice)
-    group = PointGroup((idle[:, None] @ rotations[kept]).reshape(-1, 3, 3), lattice)
-
-    irreps = [
-        Irrep(group.label(chi), familiar_name(chi, group.cartesian), round(chi[0].real), chi[: len(kept)])
-        for chi in group.characters()
-        if np.allclose(chi[:: len(kept)], chi[0])
-    ]
-    irreps.sort(key=lambda irrep: ("u" in irrep.name or "''" in irrep.name, irrep.name))
+    crystal, members = crystal or operations, [operations[g] for g in kept]
+    lattice = cartesian_lattice(model, crystal)
+    group, irreps = _labelled(members, idle_mirrors(model, crystal), lattice)
     if note:
         note += f"the states are named in the subgroup {group.name}."
-    return LittleGroup(group.name, [operations[g] for g in kept], irreps, note)
+    aliases = partial(_aliases, model, crystal, members)
+    return LittleGroup(group.name, members, irreps, group.cartesian[: len(members)], note, aliases)
+
+
+def _labelled(
+    members: Sequence[Operation], idle: np.ndarray, lattice: np.ndarray
+) -> tuple[PointGroup, list[Irrep]]:
+    """The `idle` mirrors change no state, but belong to the names."""
+    rotations = (idle[:, None] @ [op.rotation for op in members]).reshape(-1, 3, 3)
+    group, size = PointGroup(rotations, ideal_lattice(lattice, rotations)), len(members)
+    irreps = [
+        Irrep(group.label(chi), harmonics_of(chi, group.cartesian), round(chi[0].real), chi[:size])
+        for chi in group.characters()
+        if np.allclose(chi[::size], chi[0])
+    ]
+    return group, sorted(irreps, key=lambda irrep: ("u" in irrep.name or "''" in irrep.name, irrep.name))
+
+
+def _aliases(model: Model, crystal: Sequence[Operation], members: list[Operation]) -> list[Irrep]:
+    """With x along the first lattice vector and every idle mirror; then only with permuted orbitals."""
+    found: list[Irrep] = []
+    for whole in (crystal, permuting(crystal)):
+        idle, inside = idle_mirrors(model, whole, everywhere=True), np.array([op in whole for op in members])
+        frame = (idle[:, None] @ [op.rotation for op in whole]).reshape(-1, 3, 3)
+        lattice = standard_lattice(frame, np.array(model.lattice or np.eye(3), float))
+        for irrep in _labelled([op for op in members if op in whole], idle, lattice)[1]:
+            characters = np.zeros(len(members), complex)
+            characters[inside] = irrep.characters
+            found += [replace(irrep, characters=characters)] * all(
+                irrep.name != other.name for other in found
+            )
+    return found
 
 
 def _largest_subgroup(table: np.ndarray, allowed: np.ndarray) -> list[int]:

@@ -67,7 +67,12 @@ class Matcher:
         self._size, self._steps = len(model.orbitals), 0
         self._graphs = (
             _Graph(model.hoppings, invariance.hoppings, invariance.tolerance, signed=True),
-            _Graph(invariance.couplings, couplings, ROUNDING * couplings.largest, signed=False),
+            _Graph(
+                invariance.couplings,
+                couplings,
+                max(ROUNDING * couplings.largest, 16 * invariance.interaction_tolerance),
+                signed=False,
+            ),
         )
         x, y, z = ((0, 1, -1) if axis < model.dimension else (0,) for axis in range(3))
         self._nearby: list[Cell] = list(product(x, y, z))

@@ -44,7 +44,7 @@ class Operation:
         return Operation(self.rotation @ first.rotation, shifts, self.mixing @ first.mixing)
 
     def acts_like(self, other: Operation) -> bool:
-        """Whether the two treat the orbitals alike, up to a lattice translation and a global sign."""
+        """Whether the two treat the orbitals alike, up to a translation, a global sign and noise."""
         offset = self.shifts - other.shifts
         overlap = abs(np.vdot(self.mixing, other.mixing))
-        return bool(overlap > len(self.mixing) - 1e-9 and (offset == offset[0]).all())
+        return bool(overlap > len(self.mixing) - 1e-2 and (offset == offset[0]).all())

@@ -82,7 +82,7 @@ class PointGroup:
         """The rotation of highest order, or the S4 of a group without C4; the one most nearly about z."""
         eligible = np.flatnonzero(self.proper | (self.orders == 4))
         return max(
-            eligible, key=lambda g: (self.orders[g], self.proper[g], *self.axes[g, ::-1].round(6) ** 2)
+            eligible, key=lambda g: (self.orders[g], self.proper[g], *self.axes[g, ::-1].round(3) ** 2)
         )
 
     def _secondary(self, principal: int) -> int:
@@ -94,7 +94,7 @@ class PointGroup:
         else:
             across, directions = self.mirrors, np.cross(z, self.axes[self.mirrors])
         x, y, height = directions.T
-        keys = np.round([-x * y, -np.abs(x), -np.abs(directions).max(axis=1), np.abs(height)], 6)
+        keys = np.round([-x * y, -np.abs(x), -np.abs(directions).max(axis=1), np.abs(height)], 3)
         return across[np.lexsort(keys)[0]]
 
     def _parity(self, chi: np.ndarray, principal: int) -> str:

@@ -1,39 +1,82 @@
-"""Restore the symmetry that rounding took from the hoppings."""
+"""Restore the symmetry that noise took from a model, or tell how much it would take."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
-
-import numpy as np
+from typing import NamedTuple
 
 from flexmpi.model.hamiltonian import Model
+from flexmpi.model.terms import partners
+from flexmpi.symmetry.groups import beyond
+from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.operation import Operation
-from flexmpi.symmetry.search import find_operations, space_group
-from flexmpi.symmetry.terms import ROUNDING, Terms
+from flexmpi.symmetry.search import find_operations, possible_rotations, space_group
+from flexmpi.symmetry.terms import NOISE, ROUNDING, Invariance, Terms
 
 
-def symmetrize(model: Model, tolerance: float) -> tuple[Model, float]:
-    """Average the hoppings over the operations that hold within an energy; also the largest change."""
-    operations = find_operations(model, tolerance)
-    if _moves(model, space_group(model)) >= _moves(model, operations):
+class MissedGroup(NamedTuple):
+    name: str
+    deviation: float  # the largest change of a term under any of its operations
+    tolerance: float  # a round one that restores it
+
+
+def symmetrize(model: Model, tolerance: float, with_interaction: bool = False) -> tuple[Model, float]:
+    """Average the terms over the operations that hold within an energy; also the largest change."""
+    if (operations := _larger_group(model, tolerance, with_interaction)) is None:
         return model, 0.0
+    mean = (hoppings := Terms.of_bonds(model.hoppings)).averaged(operations)
+    rows = zip(mean.orbitals.tolist(), mean.cells[:, 0].tolist(), mean.values.tolist(), strict=True)
+    model = replace(model, hoppings={(a, b, (x, y, z)): value for (a, b), (x, y, z), value in rows})
+    change = mean.plus(hoppings, -1).largest
+    if with_interaction and model.interaction:
+        mean = (interaction := Terms.of_interaction(model)).averaged(operations)
+        sites = (
+            [(a, tuple(r)) for a, r in zip(*x, strict=True)]
+            for x in zip(mean.orbitals.tolist(), mean.cells.tolist(), strict=True)
+        )
+        elements = {
+            x: value
+            for each, value in zip(sites, mean.values.real.tolist(), strict=True)
+            for x in partners(each)
+        }
+        model, change = replace(model, interaction=elements), max(change, mean.plus(interaction, -1).largest)
+    return model, change
+
+
+def missed_group(model: Model, with_interaction: bool = False) -> MissedGroup | None:
+    noise = NOISE * model.largest_hopping
+    if not len(beyond(space_group(model), possible_rotations(Invariance(model, noise)), model.dimension)):
+        return None
+    if (operations := _larger_group(model, noise, with_interaction)) is None:
+        return None
+    deviation = _deviation(model, operations, with_interaction)
+    digit = 10.0 ** math.floor(math.log10(deviation))
+    tolerance = float(f"{digit * math.ceil(1.05 * deviation / digit):.1g}")
+    while tolerance < noise and len(find_operations(model, tolerance, with_interaction)) < len(operations):
+        tolerance *= 2
+    return MissedGroup(little_group(model, operations, (0, 0, 0)).name, deviation, tolerance)
+
+
+def _larger_group(model: Model, tolerance: float, with_interaction: bool) -> list[Operation] | None:
+    """That within the tolerance, unless the exact one is as large."""
+    operations = find_operations(model, tolerance, with_interaction)
+    if _moves(model, space_group(model)) >= _moves(model, operations):
+        return None
     # Hoppings below the tolerance do not fix the orbitals' signs, and a wrong sign would erase them.
-    hoppings = Terms.of_bonds(model.hoppings)
-    while tolerance > ROUNDING * hoppings.largest:
-        tolerance /= 10
-        closer = find_operations(model, tolerance)
+    while (
+        tolerance := _deviation(model, operations, with_interaction) / 3
+    ) > ROUNDING * model.largest_hopping:
+        closer = find_operations(model, tolerance, with_interaction)
         if _moves(model, closer) < _moves(model, operations):
             break
         operations = closer
+    return operations
 
-    mean = Terms.of_bonds({})
-    for op in operations:
-        mean = mean.plus(hoppings.moved(op), 1 / len(operations))
-    parts = np.array([mean.values.real, mean.values.imag])
-    real, imaginary = np.where(np.abs(parts) > 1e-14 * mean.largest, parts, 0).tolist()
-    rows = zip(mean.orbitals.tolist(), mean.cells[:, 0].tolist(), real, imaginary, strict=True)
-    table = {(a, b, (x, y, z)): complex(re, im) for (a, b), (x, y, z), re, im in rows if re or im}
-    return replace(model, hoppings=table), mean.plus(hoppings, -1).largest
+
+def _deviation(model: Model, operations: list[Operation], with_interaction: bool) -> float:
+    parts = [Terms.of_bonds(model.hoppings), *[Terms.of_interaction(model)] * with_interaction]
+    return max(part.change_by(op) for part in parts if part.largest for op in operations)
 
 
 def _moves(model: Model, operations: list[Operation]) -> int:

@@ -15,24 +15,29 @@ def mirror(axis: int) -> np.ndarray:
     return np.diag(np.where(np.arange(3) == axis, -1, 1))
 
 
-def hopping_metric(invariance: Invariance) -> np.ndarray:
+def hopping_metric(invariance: Invariance, on_one_site: bool = False) -> np.ndarray:
     """A metric that every symmetry keeps: the inverse of the mean square bond vector.
 
     The orbitals are put where springs along the bonds would hold them, so it does not matter
-    to which cell the user gave each one.
+    to which cell the user gave each one. Only those of one site move together, and may be mixed.
     """
     size, dimension = len(invariance.model.orbitals), invariance.model.dimension
     hoppings, couplings = invariance.hoppings, Terms.of_bonds(invariance.couplings)
-    strengths = np.abs(hoppings.values) * (np.abs(hoppings.values) > invariance.tolerance)
+    strengths = np.abs(hoppings.values) * (
+        np.abs(hoppings.values) > min(invariance.tolerance, 1e-3 * hoppings.largest)
+    )
     weights = np.concatenate([strengths, np.abs(couplings.values)]) ** 2
     a, b = np.concatenate([hoppings.orbitals, couplings.orbitals]).T
     cells = np.concatenate([hoppings.cells, couplings.cells])[:, 0, :dimension]
-    ends = np.eye(size)[a] - np.eye(size)[b]
+    site = np.eye(size)[invariance.model.site_numbers * (not on_one_site)]
+    ends = site[a] - site[b]
     pull = ends.T * weights
     bonds = cells - ends @ np.linalg.lstsq(pull @ ends, pull @ cells, rcond=1e-12)[0]
     spread, axes = np.linalg.eigh((bonds.T * weights) @ bonds)
-    unbound = spread <= 1e-14 * weights.max(initial=0)  # directions in which nothing hops
-    spread = np.where(unbound, 1.0, spread / (spread.max() or 1.0))
+    unbound = spread <= 1e-14 * weights.max(
+        initial=0
+    )  # nothing hops that way, and nothing makes two such alike
+    spread = np.where(unbound, 0.4 ** np.arange(1, dimension + 1), spread / (spread.max() or 1.0))
     metric = np.eye(3)
     metric[:dimension, :dimension] = (axes / spread) @ axes.T
     return metric
@@ -40,11 +45,11 @@ def hopping_metric(invariance: Invariance) -> np.ndarray:
 
 def keeping_metric(metric: np.ndarray, dimension: int, slack: float) -> np.ndarray:
     """The rotations [n, 3, 3] within the model's dimensions that keep a metric to a relative `slack`."""
-    basis = _reduced_basis(metric[:dimension, :dimension])
+    basis = reduction(np.linalg.cholesky(metric[:dimension, :dimension])).T
     reduced = basis.T @ metric[:dimension, :dimension] @ basis
     squares = np.diag(reduced)
     # In a basis of shortest vectors, a rotation has no entries but -1, 0 and 1.
-    vectors = np.array(list(product((0, 1, -1), repeat=dimension)))
+    vectors = neighbours(dimension)
     lengths = np.einsum("ni,ij,nj->n", vectors, reduced, vectors)
     choices = [np.flatnonzero(np.abs(lengths - square) <= slack * square) for square in squares]
     rows = vectors[np.array(list(product(*choices)))]
@@ -59,8 +64,11 @@ def keeping_bands(invariance: Invariance, rotations: np.ndarray) -> np.ndarray:
     """Those of the rotations that keep the band energies at two generic momenta."""
     k = np.concatenate([_GENERIC_K[None], _GENERIC_K @ rotations])
     bands = np.linalg.eigvalsh(invariance.model.bloch_hamiltonian(k.reshape(-1, 3))).reshape(len(k), -1)
-    allowed = 3 * invariance.tolerance * np.sqrt(len(invariance.hoppings.values))  # errors of random phase
-    return rotations[np.abs(bands[1:] - bands[0]).max(axis=1) <= allowed]
+    return rotations[np.abs(bands[1:] - bands[0]).max(axis=1) <= invariance.band_tolerance]
+
+
+def has_sixfold_axis(rotations: np.ndarray) -> bool:
+    return bool((np.trace(rotations, axis1=1, axis2=2) == 2).any())
 
 
 def ideal_lattice(lattice: np.ndarray, rotations: np.ndarray) -> np.ndarray:
@@ -70,17 +78,20 @@ def ideal_lattice(lattice: np.ndarray, rotations: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(ideal) @ np.linalg.solve(np.linalg.cholesky(metric), lattice)
 
 
-def _reduced_basis(metric: np.ndarray) -> np.ndarray:
-    """Columns of shortest lattice vectors."""
-    size = len(metric)
-    basis = np.eye(size, dtype=int)
-    steps = np.array(list(product((0, 1, -1), repeat=size)))
-    while True:
-        before = basis.copy()
-        for n in range(size):
-            trials = steps[steps[:, n] == 1] @ basis.T
-            lengths = np.einsum("ni,ij,nj->n", trials, metric, trials)
-            if lengths.min() < lengths[0] * (1 - 1e-9):
-                basis[:, n] = trials[lengths.argmin()]
-        if (basis == before).all():
-            return basis
+def neighbours(dimension: int) -> np.ndarray:
+    return np.array(list(product((0, 1, -1), repeat=dimension)))
+
+
+def reduction(basis: np.ndarray) -> np.ndarray:
+    """The integer matrix that turns a basis into one of shortest vectors."""
+    change, shortened = np.eye(len(basis), dtype=int), len(basis) > 1
+    while shortened:
+        shortened = False
+        for n in range(len(basis)):
+            vector, others = change[n] @ basis, np.delete(change, n, axis=0)
+            nearest = np.rint(vector @ np.linalg.pinv(others @ basis)).astype(int)
+            trials = change[n] - (nearest + neighbours(len(others))) @ others
+            squares = ((trials @ basis) ** 2).sum(axis=1)
+            if squares.min() < (1 - 1e-9) * (vector @ vector):
+                change[n], shortened = trials[squares.argmin()], True
+    return change

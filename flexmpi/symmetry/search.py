@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from flexmpi.model.hamiltonian import Model
-from flexmpi.symmetry.geometry import claimed_operations
-from flexmpi.symmetry.groups import generated, largest_group
+from flexmpi.symmetry.claims import claimed_operations
+from flexmpi.symmetry.geometry import allows
+from flexmpi.symmetry.groups import beyond, generated, largest_group
 from flexmpi.symmetry.matching import Matcher
+from flexmpi.symmetry.mixing import Mixer, made_exact
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.origin import centred
 from flexmpi.symmetry.rotations import hopping_metric, keeping_bands, keeping_metric, mirror
 from flexmpi.symmetry.terms import Invariance
+
+Candidates = Callable[[np.ndarray], list[Operation]]
 
 _METRIC_SLACK = 0.2  # wide, since the metric of noisy hoppings only proposes rotations
 _last_searched: list[tuple[Model, list[Operation]]] = []
@@ -27,27 +34,63 @@ def space_group(model: Model) -> list[Operation]:
     return _last_searched[0][1]
 
 
-def find_operations(model: Model, tolerance: float = 0.0) -> list[Operation]:
+def find_operations(model: Model, tolerance: float = 0.0, with_interaction: bool = False) -> list[Operation]:
     """The space group modulo translations and a global sign: one operation a rotation, identity first.
 
-    Each keeps the interaction and the double counting, and changes no hopping by more than `tolerance`.
+    Each keeps the geometry, the interaction and the double counting, and changes no hopping by more than
+    `tolerance`.
     """
-    invariance = Invariance(model, tolerance)
-    metric, matcher = hopping_metric(invariance), Matcher(invariance)
-    rotations = keeping_bands(invariance, keeping_metric(metric, model.dimension, _METRIC_SLACK))
+    invariance = Invariance(model, tolerance, with_interaction)
+    metric, matcher, rotations = (
+        hopping_metric(invariance),
+        Matcher(invariance),
+        possible_rotations(invariance),
+    )
 
-    def completed(start: list[Operation]) -> list[Operation]:
-        group = largest_group(start, rotations, matcher.matches, invariance.holds, model.dimension)
+    def completed(start: list[Operation], candidates: Candidates) -> list[Operation]:
+        flipped = partial(_with_flips, model, candidates)
+        group = largest_group(start, rotations, flipped, invariance.holds, model.dimension)
         for axis in range(model.dimension, 3):
             group = _with_inner_mirror(group, axis, matcher, invariance)
         return group
 
-    trivial = [Operation.identity(len(model.orbitals))]
-    group = completed(_confirmed(invariance, metric) if model.characters or model.positions else trivial)
-    if len(group) < len(rotations) and (model.characters or model.positions):
+    def is_whole(group: list[Operation]) -> bool:
+        return not len(beyond(group, rotations, model.dimension))
+
+    trivial, has_claims = [Operation.identity(len(model.orbitals))], model.characters or model.positions
+    group = completed(_confirmed(invariance, metric) if has_claims else trivial, matcher.matches)
+    if not is_whole(group) and has_claims:
         # Characters in another sign convention than the hoppings' can lead into a smaller group.
-        group = max(group, completed(trivial), key=len)
+        group = max(group, completed(trivial, matcher.matches), key=len)
+    if not is_whole(group) and len(model.orbitals) > 1:
+        mixer = Mixer(invariance)
+        for start in (group, trivial):
+            if not is_whole(group) and len(mixed := completed(start, mixer.matches)) > len(group):
+                group = made_exact(mixed)
     return centred(group)
+
+
+def possible_rotations(invariance: Invariance) -> np.ndarray:
+    """Those that keep the bands, and the lattice if there is one."""
+    model, identity = invariance.model, Operation.identity(len(invariance.model.orbitals))
+    if model.lattice:
+        rotations = keeping_metric(np.inner(model.lattice, model.lattice), model.dimension, 0.01)
+    else:
+        metrics = (hopping_metric(invariance, on_one_site) for on_one_site in (False, True))
+        rotations = np.concatenate([keeping_metric(x, model.dimension, _METRIC_SLACK) for x in metrics])
+        rotations = rotations[np.sort(np.unique(rotations, axis=0, return_index=True)[1])]
+    bare = replace(model, positions=None)
+    return keeping_bands(
+        invariance, rotations[[allows(bare, replace(identity, rotation=w)) for w in rotations]]
+    )
+
+
+def _with_flips(model: Model, candidates: Candidates, rotation: np.ndarray) -> list[Operation]:
+    """In a buckled plane, an operation may have to turn the heights over too."""
+    flips = product(
+        *((1,) if axis < model.dimension or not model.positions else (1, -1) for axis in range(3))
+    )
+    return [replace(op, rotation=op.rotation * flip) for op, flip in product(candidates(rotation), flips)]
 
 
 def _confirmed(invariance: Invariance, metric: np.ndarray) -> list[Operation]:

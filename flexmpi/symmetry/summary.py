@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from flexmpi.model.hamiltonian import Model
-from flexmpi.symmetry.geometry import claimed_operations
+from flexmpi.symmetry.claims import claimed_operations
 from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.rotations import hopping_metric
@@ -18,16 +18,20 @@ def describe(model: Model, operations: Sequence[Operation]) -> str:
     line = "no symmetry"
     if len(operations) > 1:
         line = f"{little_group(model, operations, (0, 0, 0)).name} ({len(operations)} operations)"
-    if not (model.lattice or model.characters):
-        return line
+    return "; ".join(filter(None, [line, lacking(model)]))
 
+
+def lacking(model: Model) -> str | None:
+    """Where the Hamiltonian has less symmetry than its geometry."""
+    if not (model.lattice or model.characters):
+        return None
     invariance = Invariance(model)
     claimed = claimed_operations(model, hopping_metric(invariance))
     if model.characters:
-        source, axes, held = "positions and characters imply", 3, list(filter(invariance.holds, claimed))
+        source, axes, kept = "positions and characters imply", 3, list(filter(invariance.holds, claimed))
     else:  # any action on the orbitals will do
-        source, axes, held = "lattice implies", model.dimension, space_group(model)
-    implied, present = ({op.rotation[:axes, :axes].tobytes() for op in ops} for ops in (claimed, held))
-    if implied - present:
-        line += f"; the Hamiltonian lacks {len(implied - present)} of the {len(implied)} that the {source}"
-    return line
+        source, axes, kept = "lattice implies", model.dimension, space_group(model)
+    implied, held = ({op.rotation[:axes, :axes].tobytes() for op in ops} for ops in (claimed, kept))
+    if not implied - held:
+        return None
+    return f"the Hamiltonian lacks {len(implied - held)} of the {len(implied)} that the {source}"

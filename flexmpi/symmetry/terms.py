@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Model
+from flexmpi.symmetry.geometry import allows
 from flexmpi.symmetry.operation import Operation
 
 ROUNDING = 1e-10  # relative to the largest term: differences below it are those of floating point
+NOISE = 0.03  # of the largest hopping: a symmetry that is missed by less was probably meant
+_SAMPLE = 1000
 
 # A term is labelled by a polynomial in its orbitals and cells, modulo 2^64, so that terms sort fast.
 _POWERS = np.array([pow(0x9E3779B97F4A7C15, n, 2**64) for n in range(1, 17)], np.uint64).view(np.int64)
@@ -59,6 +62,28 @@ class Terms:
             orbitals[:, n] = image
         return Terms(orbitals, (cells - cells[:, -1:])[source], values)
 
+    def change_by(self, op: Operation) -> float:
+        if self.orbitals.shape[1] != 2:
+            return self.plus(self.moved(op), -1).largest
+        # A Wannier model has thousands of hoppings, so they are turned as matrices.
+        (a, b), size = self.orbitals.T, len(op.mixing)
+        moved = self.cells[:, 0] @ op.rotation.T + op.shifts[a] - op.shifts[b]
+        cells, slot = np.unique(np.concatenate([self.cells[:, 0], moved]) @ _POWERS[:3], return_inverse=True)
+        before, after = np.zeros((2, len(cells), size, size), complex)
+        before[slot[: len(a)], a, b] = after[slot[len(a) :], a, b] = self.values
+        return float(np.abs(op.mixing @ after @ op.mixing.conj().T - before).max(initial=0))
+
+    def averaged(self, operations: Sequence[Operation]) -> Terms:
+        """Without what is then mere rounding."""
+        mean = self.plus(self, -1)
+        for op in operations:
+            mean = mean.plus(self.moved(op), 1 / len(operations))
+        real, imaginary = (
+            np.where(np.abs(x) > 1e-14 * mean.largest, x, 0) for x in (mean.values.real, mean.values.imag)
+        )
+        kept = np.flatnonzero((real != 0) | (imaginary != 0))
+        return Terms(mean.orbitals[kept], mean.cells[kept], (real + 1j * imaginary)[kept])
+
     def plus(self, other: Terms, factor: float = 1.0) -> Terms:
         """self + factor * other, with equal terms collected."""
         labels = np.concatenate([self.labels, other.labels])
@@ -70,20 +95,50 @@ class Terms:
 
 
 class Invariance:
-    """The test that an operation must pass. Only the hoppings are granted the `tolerance`."""
+    """The test that an operation must pass. The hoppings are granted the `tolerance`.
 
-    def __init__(self, model: Model, tolerance: float = 0.0) -> None:
+    So is the interaction, if it comes from a calculation too, as `with_interaction` says.
+    """
+
+    def __init__(self, model: Model, tolerance: float = 0.0, with_interaction: bool = False) -> None:
         self.model = model
         self.hoppings = Terms.of_bonds(model.hoppings)
         self.interaction = Terms.of_interaction(model)
         self.tolerance = max(tolerance, ROUNDING * self.hoppings.largest)
+        errors = np.minimum(self.tolerance, 2 * np.abs(self.hoppings.values))
+        self.band_tolerance = 3 * float(np.linalg.norm(errors)) + self.tolerance  # for errors of random phase
         shifts = model.double_counting if isinstance(model.double_counting, tuple) else ()
         levels = Terms.of_bonds({(a, a, ORIGIN): shift for a, shift in enumerate(shifts)})
-        self._parts = [(part, ROUNDING * part.largest) for part in (levels, self.interaction) if part.largest]
-        self._parts.append((self.hoppings, self.tolerance))
+        self.interaction_tolerance = max(tolerance * with_interaction, ROUNDING * self.interaction.largest)
+        self._parts = [
+            (levels, ROUNDING * levels.largest),
+            (self.hoppings, self.tolerance),
+            (self.interaction, self.interaction_tolerance),
+        ]
 
     def holds(self, op: Operation) -> bool:
-        return all(part.plus(part.moved(op), -1).largest <= allowed for part, allowed in self._parts)
+        changes = ((part.change_by(op), allowed) for part, allowed in self._parts if part.largest)
+        return allows(self.model, op) and self._may_hold(op) and all(x <= allowed for x, allowed in changes)
+
+    def _may_hold(self, op: Operation) -> bool:
+        """A sample of the hoppings refutes most permutations, at a fraction of the cost."""
+        if len(self.hoppings.values) < 4 * _SAMPLE or not op.is_permutation:
+            return True
+        sample, labels, values = self._sample
+        moved = sample.moved(op)
+        place = np.searchsorted(labels, moved.labels) % len(labels)
+        return bool(
+            np.abs(values[place] * (labels[place] == moved.labels) - moved.values).max() <= self.tolerance
+        )
+
+    @cached_property
+    def _sample(self) -> tuple[Terms, np.ndarray, np.ndarray]:
+        """Strong ones above all, and then the labels and values of all, sorted."""
+        terms, order = self.hoppings, np.argsort(self.hoppings.labels)
+        ranks = (np.linspace(0, 1, _SAMPLE, endpoint=False) ** 2 * len(order)).astype(int)
+        chosen = np.argsort(-np.abs(terms.values))[ranks]
+        sample = Terms(terms.orbitals[chosen], terms.cells[chosen], terms.values[chosen])
+        return sample, terms.labels[order], terms.values[order]
 
     @cached_property
     def couplings(self) -> dict[Bond, complex]:

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexmpi.analysis.interpolation import Interpolation
 from flexmpi.geometry.crystal import Geometry
+from flexmpi.geometry.interpolation import Interpolation
 from flexmpi.geometry.paths import path_through
 from flexmpi.geometry.planes import Plane
 from flexmpi.geometry.points import SpecialPoints

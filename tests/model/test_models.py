@@ -71,7 +71,7 @@ def test_a_preset_takes_further_coulomb_terms():
 )
 def test_coordination_numbers(lattice, positions, dimension, neighbours):
     pairs = [(a, b) for a in range(len(positions)) for b in range(a + 1)]
-    counts = [len(shell_bonds(lattice, positions, dimension, pairs, shell)) for shell in range(1, 6)]
+    counts = [len(shell_bonds(lattice, positions, dimension, pairs, shell)[0]) for shell in range(1, 6)]
     assert [2 * count / len(positions) for count in counts] == neighbours
 
 

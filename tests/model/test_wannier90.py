@@ -1,4 +1,6 @@
 import os
+import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +8,9 @@ import pytest
 
 from flexmpi.errors import InputError
 from flexmpi.job.read import load_job, with_overrides
+from flexmpi.model.wannier.side_files import read_win
+from flexmpi.symmetry.search import space_group
+from tests.model import wannier90_x
 
 FORWARD = np.array([[-1.0, 0.3 + 0.2j], [0.1, -0.5]])
 CHAIN = {(-1, 0, 0): FORWARD.conj().T, (0, 0, 0): np.diag([0.25, -1.5]), (1, 0, 0): FORWARD}
@@ -145,9 +150,7 @@ def test_overrides_do_not_need_the_file_again(tmp_path):
     [("sro", 3, False), ("srvo3", 3, False), ("LaVO3-Pnma", 12, False), ("Sr2RuO4", 6, True)],
 )
 def test_files_of_real_materials(name, size, spinors):
-    if "FLEXMPI_WANNIER_DIR" not in os.environ:
-        pytest.skip(f"set FLEXMPI_WANNIER_DIR to a folder that holds {name}_hr.dat")
-    path = Path(os.environ["FLEXMPI_WANNIER_DIR"], f"{name}_hr.dat")
+    path = real_file(f"{name}_hr.dat")
     job = load_job({"model": {"wannier90": path, "filling": 4}, "grid": {"mesh": [4, 4, 4]}})
     assert any("spinors" in note for note in job.notes) == spinors
     assert job.model.is_real != spinors
@@ -168,3 +171,109 @@ def test_symmetry_is_restored_by_default(tmp_path):
     job = load(tmp_path, text, symmetry_tolerance=None)
     assert list(job.model.hoppings.values()) == pytest.approx([-1.00001] * 4, abs=1e-12)
     assert "restored symmetry, changing hoppings by up to 1.0e-05 eV" in job.notes[0]
+
+
+WRITTEN = Path(__file__).with_name("written_by_wannier90")
+needs_wannier90 = pytest.mark.skipif(not shutil.which("wannier90.x"), reason="wannier90.x is not installed")
+
+
+def assert_boron_nitride(path):
+    model = load_job({"model": {"wannier90": path, "filling": 2}, "grid": {"mesh": [3, 3, 1]}}).model
+    k = np.array([0.13, 0.41, 0.2])
+    np.testing.assert_allclose(model.bloch_hamiltonian(k[None])[0], wannier90_x.hamiltonian(k), atol=1e-5)
+    np.testing.assert_allclose(model.lattice, wannier90_x.LATTICE, atol=1e-5)
+    np.testing.assert_allclose(
+        np.diff(model.positions, axis=0), np.diff(wannier90_x.POSITIONS, axis=0), atol=1e-5
+    )
+    return model
+
+
+@pytest.mark.parametrize("table", ["bn_hr.dat", "bn_tb.dat"])
+@pytest.mark.parametrize("without", ["", "*.wout", "*.win", "*.xyz", "*.wout *.xyz"])
+def test_files_that_wannier90_wrote(table, without, tmp_path):
+    shutil.copytree(WRITTEN, tmp_path / "run", ignore=shutil.ignore_patterns(*without.split()))
+    model = assert_boron_nitride(tmp_path / "run" / table)
+    assert model.characters == (None if without == "*.win" else ("pz", "pz"))
+
+
+def test_a_missing_wsvec_is_rebuilt_where_the_win_announces_it(tmp_path):
+    folder = shutil.copytree(WRITTEN, tmp_path / "run", ignore=shutil.ignore_patterns("*wsvec.dat"))
+    job = load_job({"model": {"wannier90": folder / "bn_hr.dat", "filling": 2}, "grid": {"mesh": [3, 3, 1]}})
+    assert any("warning: bn_wsvec.dat is not there" in note for note in job.notes)
+    (folder / "bn.win").write_text((folder / "bn.win").read_text() + "USE_WS_DISTANCE .T.\n")
+    assert_boron_nitride(folder / "bn_hr.dat")
+
+
+@needs_wannier90
+def test_a_run_in_bohr(tmp_path):
+    wannier90_x.write(tmp_path, "bohr")
+    (tmp_path / "bn.win").unlink()
+    assert_boron_nitride(tmp_path / "bn_hr.dat")
+
+
+@needs_wannier90
+def test_projections_come_in_wannier90s_order(tmp_path):
+    block = "N: dxy;s;l=1,mr=3,1\nf=0.5,0.1,0 : sp2\nc=1,0,2:l=3,mr=5;fz3\nB:dz2:z=1,0,0:x=0,1,0"
+    text = wannier90_x.WIN.format(unit="ang", projections=block, kpoints="0 0 0\n.5 0 0\n0 .5 0\n.5 .5 0")
+    nnkp = wannier90_x.prepare(tmp_path, text.replace("num_wann 2", "num_wann 10"))
+    rows = np.array(
+        re.search(r"begin projections(.*)end projections", nnkp, re.DOTALL)[1].split()[1:], float
+    ).reshape(10, -1)
+    found = read_win(tmp_path / "bn.win").projections
+    np.testing.assert_allclose([x.centre for x in found], rows[:, :3] @ wannier90_x.LATTICE, atol=1e-4)
+    names = {(0, 1): "s", (1, 1): "pz", (1, 3): "py", (2, 5): "dxy", (3, 1): "fz3", (3, 5): "fxyz"}
+    assert [x.character for x in found] == [names.get((degree, m)) for degree, m in rows[:, 3:5]]
+
+
+def test_list_directed_input(tmp_path):
+    text = (
+        hr_text()
+        .replace("    2    1    2", "2, 1\n! a comment\n1*2 7 7")
+        .replace("0.000000\n", "0.000000 ! and more\n")
+    )
+    assert (
+        load(tmp_path, text.replace("    0    0    0    1    1", "3*0 2*1")).model
+        == load(tmp_path, hr_text()).model
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "named"),
+    [
+        ("x.HWR", "Real-space Hamiltonian in Wannier Gauge\nNumber of Wannier Function 2\n", "OpenMX"),
+        ("+hamdata", "RTG:\nF\nnwan:\n2\n", "FPLO"),
+        ("x.win", WIN, "another of Wannier90's files"),
+    ],
+)
+def test_other_formats_are_named(name, text, named, tmp_path):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=named):
+        load_job({"model": {"wannier90": tmp_path / name, "filling": 1}, "grid": {"mesh": [4]}})
+
+
+def real_file(name):
+    if "FLEXMPI_WANNIER_DIR" not in os.environ:
+        pytest.skip(f"set FLEXMPI_WANNIER_DIR to a folder that holds {name}")
+    return Path(os.environ["FLEXMPI_WANNIER_DIR"], name)
+
+
+@pytest.mark.parametrize(("name", "group", "order"), [("Graphene", "D6h", 24), ("NbSe2", "D3h", 12)])
+def test_real_files_are_told_the_tolerance_that_restores_their_group(name, group, order):
+    job = load_job(
+        {"model": {"wannier90": real_file(f"{name}_hr.dat"), "filling": 1}, "grid": {"mesh": [6, 6, 1]}}
+    )
+    tolerance = re.search(rf"misses the group {group} .* symmetry_tolerance = (\S+)", job.notes[-1])[1]
+    assert len(space_group(with_overrides(job, {"model.symmetry_tolerance": tolerance}).model)) == order
+
+
+@pytest.mark.parametrize("table", ["hr", "tb"])
+def test_silicon_has_the_bands_that_wannier90_drew(table):
+    job = load_job(
+        {
+            "model": {"wannier90": real_file(f"Si2_valence_{table}.dat"), "filling": 4},
+            "grid": {"mesh": [4] * 3},
+        }
+    )
+    k = np.loadtxt(real_file("Si2_valence_band.kpt"), skiprows=1)[:, :3]
+    drawn = np.loadtxt(real_file("Si2_valence_band.dat"))[:, 1].reshape(4, -1).T
+    np.testing.assert_allclose(np.linalg.eigvalsh(job.model.bloch_hamiltonian(k)), drawn, atol=1e-4)

@@ -22,17 +22,23 @@ def test_a_run_opens(name):
 
 
 @on_one_and_three_ranks
-@pytest.mark.parametrize("name", ["every_key", "wannier"])
-def test_a_run_takes_another_channel(name, team, tmp_path, _):
-    out = copied(name, team, tmp_path)
+def test_a_run_takes_another_channel(team, tmp_path, _):
+    out = copied("every_key", team, tmp_path)
     before = summary(out)["channels"]
     again = {"kind": "singlet", "count": 2} | {
         k: before[0][k] for k in ("symmetry", "parity") if k in before[0]
     }
     team.gather(None)
-    result = flexmpi.run(flexmpi.load_job(JOBS / f"{name}.toml", {f"channels.{len(before)}": again}), out)
+    result = flexmpi.run(flexmpi.load_job(JOBS / "every_key.toml", {f"channels.{len(before)}": again}), out)
     assert (summary(out)["iterations"], summary(out)["channels"][:-1]) == (0, before)
     assert result.channels[-1].eigenvalues[0] == pytest.approx(result.channels[0].eigenvalues[0], abs=1e-6)
+
+
+def test_a_channel_that_was_named_in_too_large_a_group_is_solved_again_and_kept(team, tmp_path):
+    result = flexmpi.run(JOBS / "wannier.toml", out := copied("wannier", team, tmp_path))
+    (now,), (before,) = result.channels, result.earlier_channels
+    assert (summary(out)["iterations"], now.summary["group"], before.summary["group"]) == (0, "D2h", "D4h")
+    assert now.eigenvalues == pytest.approx(before.eigenvalues, abs=1e-6)
 
 
 def test_a_run_is_a_seed(tmp_path):

@@ -81,15 +81,15 @@ def g_wave(x, y, z):
 def test_textbook_gap_functions(name, q, gap, label):
     group, shape = group_of(name, q), np.where(np.arange(3) < MODELS[name][0].dimension, 6, 1)
     phi = np.fft.ifftn(gap(*2 * np.pi * np.indices(shape) / 6))[None, None]
-    np.testing.assert_allclose(project(group, group.find(label), phi, np.array(q)), phi, atol=1e-12)
+    np.testing.assert_allclose(project(group, group.find(label)[0], phi, np.array(q)), phi, atol=1e-12)
 
 
 def test_the_chiral_states_have_the_right_hand():
     group, phi = group_of("haldane"), np.zeros((2, 2, 6, 6, 1), complex)
     for n, (x, y) in enumerate([(1, 0), (1, 1), (0, 1), (-1, 0), (-1, -1), (0, -1)]):  # counterclockwise
         phi[0, 0, x, y] = phi[1, 1, x, y] = np.exp(2j * n * np.pi / 3)
-    assert group.find("E2g+") is group.find("dx2-y2+idxy")
-    np.testing.assert_allclose(project(group, group.find("E2g+"), phi, np.zeros(3)), phi, atol=1e-12)
+    assert group.find("E2g+")[0] is group.find("dx2-y2+idxy")[0]
+    np.testing.assert_allclose(project(group, group.find("E2g+")[0], phi, np.zeros(3)), phi, atol=1e-12)
 
 
 def test_a_centred_lattice_is_named_in_its_conventional_axes():
@@ -98,7 +98,7 @@ def test_a_centred_lattice_is_named_in_its_conventional_axes():
     model = one_band({**corners, (0, 1, 1): -1, (1, 0, 1): -1})
     group, phi = little_group(model, find_operations(model), ORIGIN), np.zeros((1, 1, 4, 4, 4), complex)
     phi[0, 0, [0, 0, 1, -1], [1, -1, 0, 0], [1, -1, 1, -1]] = 1, 1, -1, -1
-    np.testing.assert_allclose(project(group, group.find("B1g"), phi, np.zeros(3)), phi, atol=1e-12)
+    np.testing.assert_allclose(project(group, group.find("B1g")[0], phi, np.zeros(3)), phi, atol=1e-12)
 
 
 def with_inversion(labels):
@@ -181,9 +181,9 @@ def test_all_32_point_groups():
 def test_find_takes_names_as_people_write_them():
     group = group_of("cuo2")
     for text in ("B1g", "b1G", "d_x2-y2", "dx2-y2", "d_x²−y²", "d_{x^2-y^2}"):
-        assert group.find(text).name == "B1g"
+        assert group.find(text)[0].name == "B1g"
     for text, label in {"g": "A2g", "g-wave": "A2g", "s": "A1g", "p": "Eu", "p_x": "Eu"}.items():
-        assert group.find(text).name == label
+        assert group.find(text)[0].name == label
     with pytest.raises(InputError, match="ambiguous.*B1g.*B2g"):
         group.find("d")
     with pytest.raises(InputError, match="does not occur in D4h.*A1g.*Eu"):
@@ -211,4 +211,4 @@ def test_a_mesh_that_lowers_the_group_does_not_turn_the_axes_of_names():
     # Opposite signs on the bonds along x and y, which are the two cells in the plane.
     x_bond = np.array(in_plane[0])
     signs = [1 if not np.cross(op.rotation @ x_bond, x_bond).any() else -1 for op in group.operations]
-    assert group.find("d_x2-y2").characters == pytest.approx(signs)
+    assert group.find("d_x2-y2")[0].characters == pytest.approx(signs)

@@ -7,9 +7,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
-from flexmpi.plots.style import COLORS, GUIDE, panels
+from flexmpi.plots.style import COLORS, GUIDE, panels, plain_log_ticks
 from reproduction.store import Row, Store, at
 
 _D_WAVE = r"singlet, $d_{x^2-y^2}$"
@@ -82,7 +81,5 @@ def _finish(axes: Axes, title: str) -> None:
     axes.set(xscale="log", xlabel="$T$ (K)", ylabel=r"Re $\lambda$", title=title)
     axes.update_datalim([(100, 0)])
     axes.autoscale_view()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_minor_formatter("")
-    axes.xaxis.set_major_formatter("{x:g}")
+    plain_log_ticks(axes.xaxis)
     axes.legend()

@@ -1,0 +1,134 @@
+"""What the hoppings alone tell of geometry: where orbitals lie, and what hangs together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from flexmpi.model.hamiltonian import Bond, Model
+
+CENTRES_APART = 0.5  # Å, up to which two Wannier functions are of one atom
+
+
+def components(count: int, links: Iterable[tuple[int, int]]) -> np.ndarray:
+    """For each member, the first one that links join it to."""
+    label = np.arange(count)
+    for i, j in set(links):
+        label[label == max(label[i], label[j])] = min(label[i], label[j])
+    return label
+
+
+class Springs:
+    """A spring along each bond, as stiff as its hopping squared. Orbitals of one `body` move together."""
+
+    def __init__(self, hoppings: Mapping[Bond, complex], body: np.ndarray) -> None:
+        rows = np.array([(a, b, *cell) for a, b, cell in hoppings], int).reshape(-1, 5)
+        self.a, self.b, self.cells, self._body = rows[:, 0], rows[:, 1], rows[:, 2:], body
+        self.stiffness = np.abs(np.array(list(hoppings.values()), complex)) ** 2
+
+    def pull(self, positions: np.ndarray) -> np.ndarray:
+        """How far each orbital moves to its rest, while the first of those joined to it stays."""
+        a, b, size = self._body[self.a], self._body[self.b], len(self._body)
+        matrix, forces = np.zeros((size, size)), np.zeros((size, 3))
+        np.add.at(matrix, (a, b), -self.stiffness)
+        np.add.at(forces, a, -self.stiffness[:, None] * self.bonds(positions))
+        moves = np.linalg.lstsq(matrix - np.diag(matrix.sum(axis=1)), forces, rcond=1e-10)[0]
+        return (moves - moves[components(size, zip(a.tolist(), b.tolist(), strict=True))])[self._body]
+
+    def bonds(self, positions: np.ndarray) -> np.ndarray:
+        return self.cells + positions[self.a] - positions[self.b]
+
+    def energy(self, positions: np.ndarray, lattice: np.ndarray) -> float:
+        return float(self.stiffness @ ((self.bonds(positions) @ lattice) ** 2).sum(axis=1))
+
+
+def cells_apart(hoppings: Mapping[Bond, complex], size: int) -> np.ndarray:
+    """[a, b, 3]: the lattice vector from b to a, where the hoppings clearly put them a whole one apart.
+
+    The orbitals of one atom can rest at other distances, since their hoppings are lopsided.
+    """
+    least = 0.01 * max((abs(value) for (_, _, cell), value in hoppings.items() if any(cell)), default=0)
+    strong = {bond: value for bond, value in hoppings.items() if abs(value) > least}
+    rest = Springs(strong, np.arange(size)).pull(np.zeros((size, 3)))
+    family, apart = components(size, (bond[:2] for bond in strong)), rest[:, None] - rest
+    is_clear = (np.abs(apart - np.rint(apart)).max(axis=-1) < 0.12) & (family[:, None] == family)
+    return np.rint(apart).astype(int) * is_clear[..., None]
+
+
+def cells_from_hoppings(
+    hoppings: Mapping[Bond, complex],
+    lattice: np.ndarray,
+    positions: np.ndarray,
+    dimension: int,
+    body: np.ndarray,
+) -> np.ndarray:
+    """The lattice vector to add to each position, so that strong hoppings are short ones."""
+    springs, periodic = Springs(hoppings, body), np.arange(3) < dimension
+
+    def energy(cells: np.ndarray) -> float:
+        return round(springs.energy(positions + cells, lattice) / scale, 6)
+
+    scale = springs.energy(positions, lattice) or 1.0
+    rounded = np.rint(springs.pull(positions)) * periodic
+    steps = np.array(list(product(*((0, 1, -1) if axis else (0,) for axis in periodic))))
+    if not rounded.any():
+        return rounded.astype(int)
+    for leader in np.unique(body)[1:]:  # in a slanted cell, rounding alone does not find the nearest
+        rounded = min((rounded + np.outer(body == leader, step) for step in steps), key=energy)
+    return min(0 * rounded, rounded, key=energy).astype(int)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Orbitals that hoppings join. They extend in `rank` directions, as so many separate `copies`."""
+
+    orbitals: tuple[int, ...]
+    rank: int
+    copies: int
+
+
+def pieces(model: Model) -> list[Piece]:
+    family, found = components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings)), []
+    for first in np.unique(family).tolist():
+        bonds = sorted(
+            (x for x in model.hoppings if family[x[0]] == first), key=lambda x: sum(map(abs, x[2]))
+        )
+        home = {first: np.zeros(3, int)}
+        while len(home) < np.sum(family == first):
+            a, b, cell = next(bond for bond in bonds if bond[0] not in home and bond[1] in home)
+            home[a] = home[b] + cell
+        loops = np.unique(np.reshape([home[b] + cell - home[a] for a, b, cell in bonds], (-1, 3)), axis=0)
+        loops = loops[np.argsort(np.abs(loops).sum(axis=1))][:, : model.dimension]
+        rank = int(np.linalg.matrix_rank(loops)) if len(loops) else 0
+        volumes = (round(np.linalg.det(np.array(x))) for x in combinations(loops[:30], model.dimension))
+        found.append(Piece(tuple(sorted(home)), rank, math.gcd(*volumes) or 1))
+    return found
+
+
+def unconnected(model: Model) -> list[str]:
+    """In words, each way in which the hoppings leave the lattice in parts."""
+    found, remarks = pieces(model), []
+    names = [", ".join(model.orbitals[a] for a in piece.orbitals) for piece in found]
+    for name, piece in zip(names, found, strict=True):
+        if piece.rank < model.dimension:
+            remarks.append(
+                f"the hoppings join {name} only into {('clusters', 'chains', 'planes')[piece.rank]}"
+            )
+        elif piece.copies > 1:
+            remarks.append(f"the hoppings join {name} into {piece.copies} separate lattices")
+    return remarks + [f"no hopping leads between {' and '.join(f'({name})' for name in names)}"] * (
+        len(found) > 1
+    )
+
+
+def unwrapped(hoppings: Mapping[Bond, complex], lattice: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Wannier centres in their true cells, from positions that are right only up to lattice vectors."""
+    offsets = positions[:, None] - positions
+    near = np.linalg.norm((offsets - np.rint(offsets)) @ lattice, axis=-1) < CENTRES_APART
+    atom, each = components(len(positions), map(tuple, np.argwhere(near).tolist())), np.arange(len(positions))
+    positions = positions - np.rint(offsets[each, atom]) + cells_apart(hoppings, len(positions))[each, atom]
+    return positions + cells_from_hoppings(hoppings, lattice, positions, 3, atom)

@@ -1,0 +1,1 @@
+"""The files of Wannier90, and of programs that use its layout."""

@@ -1,0 +1,156 @@
+"""What the files beside a Hamiltonian say of its geometry. Lengths are Cartesian, in ångström."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from flexmpi.errors import InputError
+from flexmpi.model import limits
+from flexmpi.model.files import read_text
+from flexmpi.model.hamiltonian import Cell
+from flexmpi.model.wannier.fortran import Lines, logical, reals, values_in
+from flexmpi.model.wannier.projections import Atom, Projection, projections_in
+
+ANGSTROM_PER_BOHR = 0.529177210903
+_FLAGS = ("spinors", "translate_home_cell", "use_ws_distance")
+_NUMBER = r"(-?\d+\.\d+)"
+
+
+@dataclass
+class SideFile:
+    """Whatever one file tells."""
+
+    lattice: np.ndarray | None = None
+    centres: np.ndarray | None = None
+    atoms: list[Atom] = field(default_factory=list)
+    projections: list[Projection] = field(default_factory=list)
+    grid: Cell | None = None
+    flags: dict[str, bool] = field(default_factory=dict)  # those of _FLAGS that it sets
+
+
+def read_win(path: Path) -> SideFile:
+    text = re.sub(r"[!#].*", "", read_text(path, limits.WANNIER_BYTES)[0].lower())
+    found = SideFile()
+    for name in _FLAGS:
+        if setting := _setting(text, name):
+            try:
+                found.flags[name] = logical(setting[1])
+            except ValueError:
+                raise InputError(
+                    f"{path}, line {_line_of(setting)}: {name} is neither true nor false"
+                ) from None
+    if (setting := _setting(text, "mp_grid")) and re.fullmatch(r"([1-9]\d* ){3}", _first_three(setting[1])):
+        x, y, z = map(int, _first_three(setting[1]).split())
+        found.grid = x, y, z
+    if not (cell := _block(text, "unit_cell_cart")):
+        return found
+    rows, unit = _rows(cell)
+    found.lattice = _lattice(path, _line_of(cell), rows) * unit
+    for name in ("atoms_frac", "atoms_cart"):
+        if atoms := _block(text, name):
+            rows, unit = _rows(atoms)
+            scale = found.lattice if name == "atoms_frac" else unit * np.eye(3)
+            try:
+                found.atoms = [(values_in(row)[0], reals(row.split(None, 1)[-1], 3) @ scale) for row in rows]
+            except ValueError:
+                raise InputError(
+                    f"{path}, line {_line_of(atoms)}: expected atoms with three coordinates"
+                ) from None
+    if (block := _block(text, "projections")) and not _setting(text, "select_projections"):
+        found.projections = projections_in(*_rows(block), found.lattice, found.atoms)
+    return found
+
+
+def read_wout(path: Path, size: int) -> SideFile:
+    """The log, whose last run counts."""
+    text, found = read_text(path, limits.WANNIER_BYTES)[0].lower(), SideFile()
+    if not (blocks := list(re.finditer(r"lattice vectors \((\w+)\)\s+a_1(.*)\s+a_2(.*)\s+a_3(.*)", text))):
+        unit = 1.0
+    else:
+        unit = ANGSTROM_PER_BOHR if blocks[-1][1] == "bohr" else 1.0
+        rows = [re.sub(r"(?<=\d)-", " -", row) for row in blocks[-1].groups()[1:]]
+        found.lattice = _lattice(path, _line_of(blocks[-1]), rows) * unit
+        atoms = re.findall(
+            rf"^ *\| *([a-z]\w*) +\d+ [-\d. ]+\|{f' *{_NUMBER}' * 3} *\|", text[blocks[-1].end() :], re.M
+        )
+        found.atoms = [(name, np.array(place, float) * unit) for name, *place in atoms]
+    if "final state" in text:
+        rows = text.rpartition("final state")[2].lstrip().split("\n")[:size]
+        matches = [
+            re.match(rf" *wf centre and spread *\d+ *\({','.join([f' *{_NUMBER}'] * 3)}", x) for x in rows
+        ]
+        if len(centres := [match.groups() for match in matches if match]) == size:
+            found.centres = np.array(centres, float) * unit
+    return found
+
+
+def read_xyz(path: Path, size: int) -> SideFile:
+    """It marks the centres X, and lists the atoms after them."""
+    lines = read_text(path, limits.WANNIER_BYTES)[0].rstrip().split("\n")
+    centres, atoms = [], []
+    for number, line in enumerate(lines[2:], 3):
+        name, _, rest = " ".join(line.split()).partition(" ")
+        try:
+            place = np.array(reals(rest, 3))
+        except ValueError:
+            if name.upper() == "X":
+                raise InputError(f"{path}, line {number}: expected X and three coordinates") from None
+            continue
+        centres += [place] * (name.upper() == "X")
+        atoms += [(name.lower(), place)] * (name.upper() != "X")
+    if len(centres) != size:
+        raise InputError(f"{path}, line {len(lines)}: ends with {len(centres)} centres for {size} functions")
+    return SideFile(centres=np.array(centres), atoms=atoms)
+
+
+def read_geom(path: Path, size: int) -> SideFile:
+    """RESPACK's: the lattice, the number of functions, and their centres in lattice coordinates."""
+    lines = Lines(path)
+    lattice = _lattice(path, 1, [lines.heading, *(lines.next("a lattice vector") for _ in range(2))])
+    if lines.integers(1, "the number of functions") != [size]:
+        raise lines.error(f"expected the {size} functions of the Hamiltonian")
+    return SideFile(lattice, np.array([lines.reals(3, "a centre") for _ in range(size)]) @ lattice)
+
+
+def spans_space(lattice: np.ndarray) -> bool:
+    return bool(abs(np.linalg.det(lattice)) > 1e-6 * np.prod(np.linalg.norm(lattice, axis=1)))
+
+
+def _setting(text: str, name: str) -> re.Match[str] | None:
+    return re.search(rf"^[ \t]*{name}[ \t=:]+(.*)", text, re.MULTILINE)
+
+
+def _first_three(text: str) -> str:
+    return "".join(f"{word} " for word in values_in(text)[:3])
+
+
+def _block(text: str, name: str) -> re.Match[str] | None:
+    return re.search(rf"begin[ \t:=]*{name}(.*?)(end[ \t:=]*{name}|\Z)", text, re.DOTALL)
+
+
+def _rows(block: re.Match[str]) -> tuple[list[str], float]:
+    """And the unit of length, which the first may name."""
+    rows = [row.strip() for row in block[1].split("\n") if row.strip()]
+    if rows and re.fullmatch(r"ang\w*|bohr", rows[0]):
+        return rows[1:], ANGSTROM_PER_BOHR if rows[0] == "bohr" else 1.0
+    return rows, 1.0
+
+
+def _lattice(path: Path, line: int, rows: list[str]) -> np.ndarray:
+    try:
+        lattice = np.reshape(
+            [reals(row, 3) for row in rows] if len(rows) == 3 else reals(" ".join(rows), 9), (3, 3)
+        )
+    except ValueError:
+        raise InputError(f"{path}, line {line}: expected three lattice vectors of three numbers") from None
+    if not spans_space(lattice):
+        raise InputError(f"{path}, line {line}: the lattice vectors are not independent")
+    return lattice
+
+
+def _line_of(match: re.Match[str]) -> int:
+    return match.string.count("\n", 0, match.start()) + 1

@@ -1,0 +1,53 @@
+"""What was built from a job, for its author to check."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from flexmpi.model.hamiltonian import Model
+from flexmpi.model.placing import unconnected
+from flexmpi.reports.words import aligned, counted, in_brackets
+from flexmpi.symmetry.groups import on_mesh
+from flexmpi.symmetry.irreps import little_group
+from flexmpi.symmetry.search import space_group
+from flexmpi.symmetry.summary import describe
+
+_MOMENTA = {1: 240, 2: 48, 3: 12}  # to an axis, for the band width
+
+
+def model_lines(model: Model, mesh: tuple[int, ...]) -> list[str]:
+    operations = space_group(model)
+    kept, group = on_mesh(operations, mesh), describe(model, operations)
+    if len(kept) < len(operations):
+        group += f"; the mesh keeps {little_group(model, kept, (0, 0, 0), operations).name}"
+    rows = [("site", _site(model, first)) for first in np.unique(model.site_numbers).tolist()]
+    rows += [
+        ("shell", f"{x.entry}: shell {x.number} has {counted(x.bonds, 'bond')} of length {x.length:.4g}")
+        for x in model.shells
+    ]
+    rows += [
+        ("bands", _bands(model)),
+        ("point group", group),
+        *(("not connected", x) for x in unconnected(model)),
+    ]
+    return aligned([[f"{name}:" for name, _ in rows], [text for _, text in rows]])
+
+
+def _site(model: Model, first: int) -> str:
+    own = np.flatnonzero(model.site_numbers == first)
+    names = (model.orbitals[a] + (f" ({model.characters[a]})" if model.characters else "") for a in own)
+    if not model.positions:
+        return f"{', '.join(names)}, with no position given"
+    position = np.round(model.positions[first], 4) + 0.0
+    shown = 3 if position[model.dimension :].any() else model.dimension
+    return f"{', '.join(names)} at {in_brackets(position[:shown])}"
+
+
+def _bands(model: Model) -> str:
+    count, size = _MOMENTA[model.dimension], model.dimension
+    k = np.indices((count,) * size).reshape(size, -1).T / count @ np.eye(size, 3)
+    levels, unit = (
+        np.linalg.eigvalsh(model.bloch_hamiltonian(k)).round(9) + 0.0,
+        " eV" * (model.electron_volts == 1),
+    )
+    return f"from {levels.min():.4g} to {levels.max():.4g}, so the band width is {np.ptp(levels):.4g}{unit}"

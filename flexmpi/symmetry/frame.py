@@ -1,0 +1,52 @@
+"""The one Cartesian frame of names, orbital characters and figures: the job's, if it has a lattice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexmpi.model.hamiltonian import Model
+from flexmpi.symmetry.geometry import idle_mirrors
+from flexmpi.symmetry.operation import Operation
+from flexmpi.symmetry.point_group import standard_lattice
+from flexmpi.symmetry.rotations import hopping_metric, ideal_lattice, keeping_bands, keeping_metric, reduction
+from flexmpi.symmetry.terms import NOISE, Invariance
+
+_LAYER_SPACING = 3  # times what it was; only the look of a figure depends on it
+
+
+def cartesian_lattice(model: Model, operations: Sequence[Operation]) -> np.ndarray:
+    """For a job that gives none: the unit cube, sheared until the symmetries, and near ones, are rotations.
+
+    It is turned so that z is the main axis. A slanted cell of a layered crystal has its layers level.
+    """
+    if model.lattice:
+        return np.array(model.lattice, float)
+    exact = (idle_mirrors(model, operations)[:, None] @ [op.rotation for op in operations]).reshape(-1, 3, 3)
+    invariance = Invariance(model, NOISE * model.largest_hopping)
+    near = keeping_bands(invariance, keeping_metric(hopping_metric(invariance), model.dimension, NOISE))
+    lattice = _upright(ideal_lattice(ideal_lattice(np.eye(3), near), exact), model.dimension)
+    if np.abs(lattice[:2] @ lattice[2]).max() > 1e-9:
+        stretched = stretched_lattice(lattice, model)
+        factors = np.linalg.norm(np.linalg.solve(lattice, stretched), axis=0)
+        if factors[2] > 2 * factors[1]:
+            x, y, _ = min(reduction(stretched) @ stretched, key=lambda vector: round(vector @ vector, 6))
+            turn = np.array([[x, -y, 0], [y, x, 0], [0, 0, 0]]) / np.hypot(x, y)
+            return stretched / factors @ (turn + np.diag([0, 0, _LAYER_SPACING]))
+    return standard_lattice(exact, lattice)
+
+
+def stretched_lattice(lattice: np.ndarray, model: Model) -> np.ndarray:
+    """Up to ten times longer where hopping is weak, since correlations fall off faster that way."""
+    inverse = np.linalg.inv(lattice)
+    squares, axes = np.linalg.eigh(inverse @ hopping_metric(Invariance(model, 0.0)) @ inverse.T)
+    return lattice @ axes * np.sqrt(np.minimum(squares / squares[0], 100))
+
+
+def _upright(lattice: np.ndarray, dimension: int) -> np.ndarray:
+    """Turned so that a3 lies along z and a1 in the xz plane; a chain lies along x."""
+    order = [0, 1, 2] if dimension < 3 else [2, 0, 1]
+    turned = np.empty((3, 3))
+    turned[np.ix_(order, order)] = np.linalg.cholesky(lattice[order] @ lattice[order].T)
+    return turned
