@@ -23,3 +23,8 @@ class Stopped(FlexError):
     """A signal or the wall-time budget stopped the job at a checkpoint."""
 
     exit_status = 75
+
+
+def is_warning(note: str) -> bool:
+    """Whether a remark on a job is repeated with its results."""
+    return "warning: " in note or note.startswith("the Hamiltonian lacks")

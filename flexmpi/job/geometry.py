@@ -81,10 +81,8 @@ def _tidied(table: Table, written: dict[str, Any], dimension: int) -> dict[str, 
 
 def _last_digit(numbers: np.ndarray) -> np.ndarray:
     """The place of the last decimal that each was typed with."""
-    digits = np.arange(16)
-    return np.where(numbers.round(15) == numbers, 1, 0) * 10.0 ** -np.argmax(
-        [numbers.round(n) == numbers for n in digits], 0
-    )
+    is_whole = [numbers.round(n) == numbers for n in range(12)]
+    return 10.0 ** -np.argmax([*is_whole, np.ones(numbers.shape, bool)], axis=0)
 
 
 def _lattice(vectors: tuple[tuple[float, ...], ...]) -> tuple[Vector, ...]:

@@ -10,7 +10,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from flexmpi.errors import InputError
+from flexmpi.errors import InputError, is_warning
 from flexmpi.storage.folder import Summary, read_summary
 from flexmpi.storage.sealed import FORMAT
 from flexmpi.storage.table import Row
@@ -53,10 +53,6 @@ def read_record(folder: Path, key: str) -> Record:
     except (OSError, ValueError):
         record = None
     return record if isinstance(record, dict) and record.get("key") == key else {"status": "missing"}
-
-
-def is_warning(note: str) -> bool:
-    return "warning: " in note or note.startswith("the Hamiltonian lacks")
 
 
 def findings(summary: Summary) -> list[Row]:
