@@ -91,6 +91,7 @@ def test_a_degeneracy_that_no_point_group_explains_is_found():
         interaction={((a, (0, 0, 0)),) * 4: 3.0 for a in range(3)},
         positions=None,
         characters=None,
+        sites=None,
     )
     single = eigenvalues(solved(chain, (6,), 0.2), "magnetic", (2,))
     assert eigenvalues(solved(three, (6,), 0.2), "magnetic", (2,)) == pytest.approx([single[0]] * 3, abs=1e-6)
