@@ -56,11 +56,18 @@ def self_energy(solution, n):
     return solution.problem.green_at(sigma, np.arange(solution.problem.mesh.size))
 
 
-def in_real_space(kernel, x_kabw):
-    """x[ω, ΔR, a, b] on the frequencies `kernel.axis.omega`."""
-    x = kernel.space.everywhere(kernel.axis.unfolded(x_kabw))
-    x_rabw = np.fft.ifftn(x.reshape(*kernel.space.mesh.shape, *x.shape[1:]), axes=(0, 1, 2)).reshape(x.shape)
+def in_real_space(found, field):
+    """A state's x[ω, ΔR, a, b] on the frequencies `found.axis.omega`."""
+    mesh = found.problem.mesh
+    x = found.axis.unfolded(*np.split(field.at(np.arange(2 * mesh.size)), 2))
+    x_rabw = np.fft.ifftn(x.reshape(*mesh.shape, *x.shape[1:]), axes=(0, 1, 2)).reshape(x.shape)
     return np.moveaxis(x_rabw, -1, 0)
+
+
+def inner(found, x, y):
+    """T/N Σ conj(x) y of two fields of a channel."""
+    x, y = (field.at(np.arange(2 * found.problem.mesh.size)) for field in (x, y))
+    return np.vdot(x, y * found.axis.sum_weights) / found.problem.mesh.size
 
 
 def with_levels_shifted(model, shift):

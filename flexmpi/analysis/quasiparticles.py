@@ -29,11 +29,21 @@ def quasiparticles(h_kab: np.ndarray, sigma_kab: np.ndarray, mu: float, temperat
     energy, columns = np.linalg.eigh(h_kab + (sigma_kab + adjoint) / 2)
     vectors = columns.swapaxes(-1, -2)
     damping = (columns.conj() * ((sigma_kab - adjoint) @ columns)).sum(axis=-2).imag / 2
-    # Within a degenerate level only the mean is independent of the eigenvectors chosen.
-    together = np.abs(energy[..., None] - energy[..., None, :]) < _DEGENERATE * temperature
-    mean = together / together.sum(axis=-1, keepdims=True)
+    mean = _level_means(energy, temperature)
     weight = 1 / (1 - (mean @ damping[..., None])[..., 0] / (np.pi * temperature))
     return Quasiparticles(energy - mu, weight, mean @ np.abs(vectors) ** 2, vectors)
+
+
+def projectors(bands: Quasiparticles, temperature: float) -> np.ndarray:
+    """u u† as [k, a, b, band], whose diagonal is the orbital weights."""
+    each = bands.vectors[..., None] * bands.vectors[..., None, :].conj()
+    return np.einsum("knm,kmab->kabn", _level_means(bands.energy, temperature), each)
+
+
+def _level_means(energy: np.ndarray, temperature: float) -> np.ndarray:
+    """Within a degenerate level only the mean is independent of the eigenvectors chosen."""
+    together = np.abs(energy[..., None] - energy[..., None, :]) < _DEGENERATE * temperature
+    return together / together.sum(axis=-1, keepdims=True)
 
 
 def bare_mu(levels: np.ndarray, filling: float, temperature: float) -> float:

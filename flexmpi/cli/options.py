@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flexmpi.parallel.environment import keep_freed_memory
 from flexmpi.parallel.stopping import Stop, catch_signals_until_exit
 
 if TYPE_CHECKING:
@@ -71,7 +70,6 @@ def study(arguments: argparse.Namespace, suffix: str = "") -> Iterator[tuple[Job
     if arguments.is_program:
         catch_signals_until_exit()
         atexit.register(gc.freeze)  # a last collection is a twentieth of a short run
-    keep_freed_memory()
     from flexmpi.job.read import load_job
     from flexmpi.parallel.launch import team_for
     from flexmpi.parallel.stack import petsc, set_petsc_options, why_no_slepc

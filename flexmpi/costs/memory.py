@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError
+from flexmpi.flex.equations import Solution
 from flexmpi.flex.mixing import Anderson
+from flexmpi.grids.layouts import groups_for
 from flexmpi.job.read import with_overrides
-from flexmpi.job.spec import PAIRING, Channel, Job
+from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.krylov import GMRES_RESTART, subspace_size
 from flexmpi.kernels.window import window_indices
 from flexmpi.parallel import node
@@ -17,15 +20,15 @@ from flexmpi.parallel.team import Team
 from flexmpi.reports.words import counted
 
 _INTERPRETER = 210e6  # with its libraries and compiled loops
-_KEPT_BY_MALLOC = 100e6
+_WITH_GAPS = 1.1  # that freed arrays leave in the heap
+_LINK = 24
 _COMPLEX = 16
 MOST_RANKS = 1 << 14
 
 
 def peak_bytes(job: Job, sizes: Sizes, ranks: int) -> int:
     parts = [_flex(job, sizes, ranks), *(_channel(channel, sizes, ranks) for channel in job.channels)]
-    tables = sizes.momenta * (200 + 16 * sizes.operations)  # every rank knows the whole mesh
-    return int(_INTERPRETER + tables + max(parts) + min(max(parts) / 8, _KEPT_BY_MALLOC))
+    return int(_INTERPRETER + _tables(sizes, ranks) + _WITH_GAPS * max(parts))
 
 
 def ranks_that_fit(job: Job, sizes: Sizes, allowance: int) -> int | None:
@@ -77,46 +80,72 @@ def require_memory(job: Job, sizes: Sizes, ranks: int, allowance: int | None = N
     )
 
 
-def _on_zone(sizes: Sizes, ranks: int) -> tuple[int, int]:
-    """The bytes of G and of χ."""
-    rows = math.ceil(sizes.irreducible / ranks) * (sizes.times // 2 + 1) * _COMPLEX
-    return rows * sizes.orbitals**2, rows * sizes.bonds**2
+def ranks_for_a_momentum(job: Job, channel: Channel, solution: Solution) -> int:
+    """The fewest that can take one momentum of a scan, with a copy of the solution of their own.
+
+    Collective.
+    """
+    team = solution.problem.team
+    if team.size == 1 or channel.q is not None:
+        return team.size
+    alone = replace(job, channels=(channel,))
+    return team.on_root(
+        lambda: (
+            ranks_that_fit(alone, Sizes(alone, solution.temperature), node.memory_per_rank() * 2 // 3)
+            or team.size
+        )
+    )
 
 
-def _plane(sizes: Sizes, ranks: int, slices: int, unit: int) -> int:
-    """The bytes of one component of a Hermitian field on the lattice."""
-    return sizes.on_lattice(slices, unit, ranks) * (8 if sizes.real else _COMPLEX)
+class _Bytes:
+    """Of a rank's share of rows, in either layout."""
+
+    def __init__(self, ranks: int, times: int) -> None:
+        groups = groups_for(ranks)
+        members = min(map(len, groups))
+        self.owned = _COMPLEX * (times + 0.5) / ranks
+        # Members of a group also hold copies of the rows that they need from each other.
+        self.seated = _COMPLEX * math.ceil(times / len(groups)) / members * (1 if members == 1 else 2)
+        self.link = _LINK / members
 
 
 def _flex(job: Job, sizes: Sizes, ranks: int) -> float:
-    (g, chi), plane = _on_zone(sizes, ranks), _plane(sizes, ranks, sizes.times, 2)
-    bubble, copies = plane * sizes.distinct_pairs, 2 if sizes.real else 1  # a real FFT is not in place
+    size = _Bytes(ranks, sizes.times // 2)
+    g, chi = size.owned * sizes.fermions.on_zone, size.owned * sizes.bosons.on_zone
     history = 2 * Anderson.history if job.solver.method == "flex" else 0
-    ladders = max(4 * chi, 3 * chi + bubble, 2 * chi + (copies + 1) * bubble)
-    return (history + 8) * g + plane * sizes.orbitals**2 + ladders
+    on_lattice = size.seated * (sizes.fermions.on_lattice + 2.5 * sizes.bosons.on_lattice)
+    return (history + 8) * g + 2 * chi + on_lattice
+
+
+def _tables(sizes: Sizes, ranks: int) -> float:
+    """Every rank knows the whole mesh, and the lines and terms of its own part of the lattice."""
+    size, fields = _Bytes(ranks, 1), (sizes.fermions, sizes.bosons)
+    links = 14 * sum(field.on_lattice for field in fields)
+    vertices = 2 * _COMPLEX * sizes.bosons.on_zone / ranks
+    return sizes.momenta * (150 + 20 * sum(field.leaders for field in fields)) + size.link * links + vertices
 
 
 def _channel(channel: Channel, sizes: Sizes, ranks: int) -> float:
+    slots = times = sizes.times // 2
     if channel.window is not None:
-        slots = len(window_indices(channel.window.fluctuating, sizes.beta, channel.total_frequency)) + 1
-        slices, unit = 2 * slots, 1
-    elif channel.kind in PAIRING:
-        slots, slices, unit = sizes.times // 2, sizes.times // 2, 1
-    else:
-        slots, slices, unit = sizes.times, sizes.times, 2
-    g, chi = _on_zone(sizes, ranks)
-    row = sizes.momenta / ranks * slots * _COMPLEX
-    vector, in_time = (
-        row * sizes.orbitals**2,
-        sizes.on_lattice(slices, unit, ranks) * sizes.orbitals**2 * _COMPLEX,
+        times = len(window_indices(channel.window.fluctuating, sizes.beta, channel.total_frequency)) + 2
+        slots = times // 2 + 1
+    flex, own, lattice = _Bytes(ranks, sizes.times // 2), _Bytes(ranks, slots), _Bytes(ranks, times)
+    g, chi, w = (
+        flex.owned * sizes.fermions.on_zone,
+        flex.owned * sizes.bosons.on_zone,
+        lattice.seated * sizes.bosons.on_lattice,
     )
-    w = _plane(sizes, ranks, slices, unit) * sizes.pairs
-    making_w = chi + max(2 * chi, chi * slices / sizes.times + w, 2 * w if sizes.real else w)
-    krylov = subspace_size(channel.count) + 7 + 2 * channel.count
-    krylov = max(krylov, (8 if channel.left else 6) * (channel.count + 1))
+    points = sizes.sectors(channel)
+    every, largest = (sizes.orbitals**2 * count for count in (sum(points), max(points)))
+    krylov = subspace_size(channel.count) + 4
     if channel.susceptibility:
-        krylov = max(krylov, GMRES_RESTART // 2 + 4 * channel.count)  # it seldom fills its subspace
-    solving = w + krylov * vector + 3 * in_time
+        krylov = max(krylov, GMRES_RESTART // 2)  # it seldom fills its subspace
+    found = (8 if channel.left else 6) * (channel.count + 1)
+    solving = own.owned * (3 * every + (krylov + found) * largest) + 3 * lattice.seated * largest
+    solving += own.link * (12 * every + sizes.pairs * sum(points))
     if channel.vertex == "conserving":
-        solving += 5 * row * sizes.bonds**2
-    return 3 * g + chi + 2 * vector + max(making_w, solving)
+        solving += sizes.bonds**2 * (
+            flex.owned * (2 * sum(points) + 2 * max(points)) + 14 * own.link * sum(points)
+        )
+    return 3 * g + chi + w + max(chi + 1.5 * w, solving)

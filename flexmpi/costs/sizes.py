@@ -3,73 +3,87 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexmpi.flex.problem import Problem
-from flexmpi.grids import products
 from flexmpi.grids.basis import octave_for
-from flexmpi.grids.layouts import Seat, seats
-from flexmpi.grids.planes import most_slabs
-from flexmpi.job.spec import Job
+from flexmpi.grids.transform import Transform
+from flexmpi.job.spec import PAIRING, Channel, Job
+from flexmpi.kernels.sector import rows_for
 from flexmpi.parallel.team import Team
 
 _STAND_IN = 6  # momenta to an axis, which is enough for the band width
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The rows of a field, each of which holds its frequencies or times of one sign."""
+
+    points: float  # of its irreducible zone
+    on_zone: float
+    on_lattice: float
+    leaders: int  # strands that are kept, each with a table of the whole mesh
 
 
 class Sizes:
     """At the given temperature; by default the lowest that a search for Tc would try."""
 
     def __init__(self, job: Job, temperature: float | None) -> None:
-        self.shape = job.grid.mesh
+        self.shape, self.momenta = job.grid.mesh, math.prod(job.grid.mesh)
         n0, n1, n2 = (_STAND_IN if n > 1 else 1 for n in self.shape)
-        small = Problem(job, Team(), stand_in=(n0, n1, n2))
+        self._small = small = Problem(job, Team(), stand_in=(n0, n1, n2))
         self.beta = 1 / (temperature or job.tc.floor or small.default_floor)
         self.times = _basis_size(octave_for(self.beta, small.omega_max), job.grid.accuracy)
-        self.orbitals, self.bonds, self.real = small.orbitals, len(small.bonds), small.real
-        self.pairs = sum(len(block) ** 2 for block in small.bonds.blocks)
-        self.distinct_pairs = _distinct_pairs(small)
-        self.reach, self.operations = products.reach(small.bonds), len(small.zone.operations)
-        self.momenta = math.prod(self.shape)
-        self.irreducible = _irreducible(small, self.momenta)
+        self.orbitals, self.bonds, self.pairs = small.orbitals, len(small.bonds), len(small.bonds.pairs)
+        self.fermions, self.bosons = self._extent(small.fermions), self._extent(small.bosons)
+        self._sectors: dict[Channel, list[float]] = {}
 
-    def seats(self, slices: int, unit: int, ranks: int) -> list[Seat]:
-        return seats(slices // unit, unit, ranks, most_slabs(self.shape))
+    def sectors(self, channel: Channel) -> list[float]:
+        """The points of each one's zone. A scan is judged by its momenta without symmetry."""
+        if channel not in self._sectors:
+            signs = 1 if channel.kind in PAIRING else 2
+            group = self._small.little_group_at(np.divide(channel.q, self.shape)) if channel.q else None
+            is_whole = group is None or channel.max_displacement is not None
+            sizes = (
+                [1]
+                if is_whole or not group
+                else [
+                    len(row.members)
+                    for _, row in rows_for(self._small, replace(channel, symmetry=None), group)
+                ]
+            )
+            edges = self.fermions.points / self.momenta * self._distinct(self._small.zone.relations.rotation)
+            acting = (
+                1 if group is None else self._distinct(np.array([op.rotation for op in group.operations]))
+            )
+            share = acting / (len(group.operations) if group else 1)
+            self._sectors[channel] = [signs * self.momenta * min(1, edges / (size * share)) for size in sizes]
+        return self._sectors[channel]
 
-    def on_lattice(self, slices: int, unit: int, ranks: int) -> int:
-        """Cells times slices on the busiest rank, with its halo."""
-        rows = self.shape[0]
-        return (self.momenta // rows) * max(
-            len(seat.slices) * min(rows, len(seat.part(rows)) + 2 * self.reach)
-            for seat in self.seats(slices, unit, ranks)
-        )
+    def _extent(self, transform: Transform) -> Extent:
+        zone, strands = transform.zone, transform.strands
+        is_plus = ~zone.relations.reverses_frequency
+        points = self._orbits(zone.moves.matrix[is_plus])
+        leaders = np.searchsorted(strands.leaders, np.unique(transform.cells.strands))
+        on_lattice = sum(self._orbits(strands.relations.rotation[strands.keeps[n]]) for n in leaders)
+        return Extent(points, points * zone.relations.components, on_lattice, len(strands.leaders))
+
+    def _distinct(self, rotations: np.ndarray) -> int:
+        axes = np.array(self.shape) > 1
+        return len({(rotation * np.outer(axes, axes)).tobytes() for rotation in rotations})
+
+    def _orbits(self, rotations: np.ndarray) -> float:
+        """Burnside's count: the mean number of points that an operation leaves in place."""
+        axes = np.array(self.shape) > 1
+        moves = (rotations - np.eye(3)) * np.outer(axes, axes)
+        # Points, lines or planes stay in place: two for each axis that is reversed, or else about one.
+        moved, reversed_axes = np.linalg.matrix_rank(moves), (moves.diagonal(0, 1, 2) == -2).sum(axis=1)
+        return float(np.mean(2.0**reversed_axes * self.momenta ** (1 - moved / max(1, axes.sum()))))
 
 
 def _basis_size(octave: int, accuracy: float) -> int:
     """A fit to sparse-ir's sizes, good to 2 for octaves 4 to 20 and 3 to 12 digits."""
     digits = -math.log10(accuracy)
     return 2 * round((0.669 * octave * digits - 0.17 * octave - 2.27 * digits + 10.4) / 2)
-
-
-def _irreducible(small: Problem, momenta: int) -> int:
-    """Burnside's count: the mean number of momenta that an operation leaves in place."""
-    mesh, zone, fixed = small.mesh, small.zone, []
-    axes = np.array(mesh.shape) > 1
-    for op, reverses in zip(zone.operations, zone.reverses, strict=True):
-        rotation = (-1 if reverses else 1) * op.momentum_rotation
-        # Points, lines or planes stay in place, and grow with the mesh as their dimension says.
-        moved = np.linalg.matrix_rank((rotation - np.eye(3)) * np.outer(axes, axes)) / max(1, axes.sum())
-        fixed.append(
-            np.sum(mesh.rotated(rotation) == np.arange(mesh.size)) * (momenta / mesh.size) ** (1 - moved)
-        )
-    return math.ceil(np.mean(fixed))
-
-
-def _distinct_pairs(small: Problem) -> int:
-    """The same count for pairs of bonds, under symmetry and transposition."""
-    fixed = 0
-    for image in small.on_bonds.image:
-        for block in small.bonds.blocks:
-            fixed += np.sum(image[block] == block) ** 2
-            fixed += np.sum((image[image[block]] == block) & np.isin(image[block], block))
-    return int(fixed) // (2 * len(small.on_bonds.image))

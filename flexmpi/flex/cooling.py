@@ -14,6 +14,7 @@ import numpy as np
 from flexmpi.errors import NotConverged
 from flexmpi.flex.equations import Equations, Solution, State
 from flexmpi.flex.iteration import carried_to, is_causal, iterate
+from flexmpi.flex.meshes import MOST_AT_EDGE, coarser_meshes, left_at_edge
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
 
@@ -53,15 +54,20 @@ def _cool(
 ) -> Solution:
     """Each setback shortens the step in β, and makes the mixing more careful from then on."""
     step, care, hottest = _LONGEST_STEP, 0, 16 / problem.energy_scale
+    if state is None or (resuming and state.problem is not problem):
+        state, resuming = _on_coarser_meshes(problem, target, state, observer), False
     while True:
         if state is None:
             beta = min(hottest, target)
         else:
             beta = state.beta if resuming else _towards(state.beta, target, step)
         try:
-            solution = _stage(problem, beta, beta == target, state, care, observer)
+            solution, report = _stage(problem, beta, beta == target, state, care, observer)
+            observer.say(report)
             if state is not None:
-                solution = _watched_for_jump(state, solution, care < setbacks, observer)
+                solution = _watched_for_jump(
+                    state, solution, _SHORT_STEP if care < setbacks else math.inf, observer
+                )
         except NotConverged as failure:
             if care == setbacks:
                 raise NotConverged(_advice(beta, target, state, failure)) from None
@@ -79,6 +85,35 @@ def _cool(
         del solution
 
 
+def _on_coarser_meshes(
+    problem: Problem, target: float, state: State | None, observer: Observer
+) -> State | None:
+    """Cool for as long as one of them will do. A step that meets any trouble is left to the next mesh."""
+    is_settled = state is None
+    for shape in coarser_meshes(problem)[:-1]:
+        if state is not None and math.prod(shape) < state.problem.mesh.size:
+            continue
+        coarse, left = problem.moved_to(shape, problem.team), 0.0
+        while left < MOST_AT_EDGE / 2:  # or the next step would be in vain
+            if state is None:
+                beta = min(16 / problem.energy_scale, target)
+            else:
+                beta = _towards(state.beta, target, _LONGEST_STEP) if is_settled else state.beta
+            try:
+                solution, report = _stage(coarse, beta, False, state, 0, observer)
+                solution = _watched_for_jump(state, solution, 0.0, observer) if state else solution
+            except NotConverged:
+                break
+            if (left := left_at_edge(solution, problem.mesh.shape)) > MOST_AT_EDGE:
+                break
+            observer.say(f"{report}   on {'×'.join(map(str, shape[: problem.model.dimension]))}")
+            observer.reached(solution)
+            state, is_settled = solution.state, True
+            if beta == target:
+                return state
+    return state
+
+
 def _towards(beta: float, target: float, step: float) -> float:
     """The next of as few equal steps as reach the target."""
     steps = math.ceil(abs(math.log(target / beta)) / math.log(step) - 1e-9)
@@ -87,7 +122,7 @@ def _towards(beta: float, target: float, step: float) -> float:
 
 def _stage(
     problem: Problem, beta: float, final: bool, state: State | None, care: int, observer: Observer
-) -> Solution:
+) -> tuple[Solution, str]:
     accuracy, tolerance = problem.grid.accuracy, problem.solver.tolerance
     if not final:
         accuracy = max(accuracy, _ROUGH_ACCURACY)
@@ -96,22 +131,24 @@ def _stage(
     omega = equations.basis.fermions.omega
     if state is None:
         nothing = np.zeros((*problem.h_kab.shape, len(omega)), complex)
-        state = State(beta, omega, nothing, 0.3, problem.band_center)
-    solution, count = iterate(equations, carried_to(state, beta, omega), tolerance, care, observer)
+        state = State(problem, beta, omega, nothing, 0.3, problem.band_center)
+    solution, count = iterate(equations, carried_to(state, problem, beta, omega), tolerance, care, observer)
     if not is_causal(solution, slack=10 * tolerance + 100 * accuracy * problem.energy_scale):
         raise NotConverged("the self-energy is not causal")
-    observer.say(
+    return solution, (
         f"T = {1 / beta:<11.5g} {count:3d} iterations   residual {solution.residual:.1e}   "
         f"mu = {solution.state.mu:.6f}   Stoner factor {solution.largest_stoner:.6f}"
     )
-    return solution
 
 
-def _watched_for_jump(before: State, solution: Solution, may_retry: bool, observer: Observer) -> Solution:
-    """Near an instability cooling narrows the margin, so a much wider one means another branch."""
+def _watched_for_jump(before: State, solution: Solution, longest: float, observer: Observer) -> Solution:
+    """Near an instability cooling narrows the margin, so a much wider one means another branch.
+
+    That is accepted only of a step no longer than the `longest`.
+    """
     step, margin, jumped_at = solution.state.beta / before.beta, solution.state.margin, before.jumped_at
     if step > 1 and before.margin < 0.1 and margin > before.margin * 1.3 * step**0.3:
-        if step > _SHORT_STEP and may_retry:
+        if step > longest:
             raise NotConverged("the Stoner factor fell, so the step may have changed branches")
         jumped_at = solution.temperature
         observer.say(f"the solution jumped to another branch above T = {jumped_at:.4g}; try a finer mesh")

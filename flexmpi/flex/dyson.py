@@ -9,6 +9,7 @@ import numpy as np
 from flexmpi.errors import NotConverged
 from flexmpi.flex.problem import Problem
 from flexmpi.grids.basis import Basis
+from flexmpi.grids.bond_values import BondValues
 from flexmpi.grids.small_matrices import resolvent
 from flexmpi.parallel.timing import timed
 
@@ -18,16 +19,14 @@ _FILLING_TOLERANCE = 1e-11
 @timed("dense_algebra")
 def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> tuple[float, np.ndarray]:
     """μ and G, by Newton's method from the `mu` given, held inside a bracket."""
-    h_kabw = sigma_kabw + problem.h_kab[..., None]
     if problem.model.mu is not None:
-        return problem.model.mu, resolvent(1j * basis.fermions.omega + problem.model.mu, h_kabw)
+        return problem.model.mu, resolvent(
+            1j * basis.fermions.omega + problem.model.mu, problem.h_kab, sigma_kabw
+        )[0]
     low, high, stride = -math.inf, math.inf, max(problem.energy_scale / 4, 1 / basis.beta)
     for _ in range(100):
-        g_kabw = resolvent(1j * basis.fermions.omega + mu, h_kabw)
-        traces = np.stack(
-            [np.einsum("kaaw->kw", g_kabw), -np.einsum("kabw,kbaw->kw", g_kabw, g_kabw)], axis=1
-        )
-        count, slope = 2 * problem.zone.mean(traces).real @ basis.sum_weights
+        g_kabw, traces = resolvent(1j * basis.fermions.omega + mu, problem.h_kab, sigma_kabw)
+        count, slope = problem.zone.mean(traces).real @ basis.sum_weights * (2, -2)
         excess = count + problem.orbitals - problem.model.filling
         if not math.isfinite(excess):
             break
@@ -41,13 +40,15 @@ def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> t
     raise NotConverged("no chemical potential gives the filling")
 
 
-def density_matrix(basis: Basis, g_kabw: np.ndarray) -> np.ndarray:
-    """ρ[k, a, b] = ⟨c†_b c_a⟩ for one spin."""
-    half = g_kabw @ basis.sum_weights
-    return (half + half.conj().swapaxes(1, 2) + np.eye(g_kabw.shape[1])) / 2
+def density(basis: Basis, on_bonds: BondValues, g_kabw: np.ndarray) -> np.ndarray:
+    """ρ = ⟨c†_b c_a⟩ of one spin on each bond. The sum over frequencies gives the middle of G's jump."""
+    bonds = on_bonds.bonds
+    return (
+        on_bonds(g_kabw, basis.sum_weights / 2)
+        + ((bonds.first == bonds.second) & ~bonds.cells.any(axis=1)) / 2
+    )
 
 
-def occupations(problem: Problem, rho_kab: np.ndarray) -> np.ndarray:
+def occupations(problem: Problem, basis: Basis, g_kabw: np.ndarray) -> np.ndarray:
     """Particles in each orbital, both spins."""
-    on_wedge = problem.zone.mean(np.einsum("kaa->ka", rho_kab).real)
-    return 2 * on_wedge[problem.on_orbitals.image].mean(axis=0)
+    return 2 * density(basis, BondValues(problem.zone, problem.sites), g_kabw)[: problem.orbitals].real

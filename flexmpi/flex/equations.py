@@ -11,7 +11,7 @@ one more unknown. They then never cross their pole, and at δ = 1 - α the equat
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,10 +19,9 @@ from flexmpi.errors import NotConverged
 from flexmpi.flex import dyson, ladders
 from flexmpi.flex.hartree_fock import HartreeFock
 from flexmpi.flex.problem import LADDERS, Problem
-from flexmpi.grids import products
-from flexmpi.grids.basis import Basis
-from flexmpi.grids.hermitian import HermitianTransform, orbit_representatives
-from flexmpi.grids.planes import Planes
+from flexmpi.grids.basis import Basis, signed_interpolation
+from flexmpi.parallel.team import Team
+from flexmpi.parallel.threads import spread
 
 _WEAK = 0.2  # smaller Stoner factors count as this one, so that χ / α stays finite
 
@@ -31,6 +30,7 @@ _WEAK = 0.2  # smaller Stoner factors count as this one, so that χ / α stays f
 class State:
     """The unknowns at one temperature, on this rank's part of the irreducible zone."""
 
+    problem: Problem
     beta: float
     omega: np.ndarray
     sigma_kabw: np.ndarray
@@ -43,16 +43,19 @@ class State:
 class Solution:
     """What follows from a state. It solves the equations once `residual` is small."""
 
-    problem: Problem
     basis: Basis
     state: State
     g_kabw: np.ndarray
-    chi_qijw: np.ndarray
+    chi_qpw: np.ndarray  # on the pairs of the bond basis
     alpha: float
     static_kab: np.ndarray  # the part of Σ that remains at infinite frequency
     sigma_change: np.ndarray
     margin_change: float
     residual: float
+
+    @property
+    def problem(self) -> Problem:
+        return self.state.problem
 
     @property
     def temperature(self) -> float:
@@ -67,14 +70,40 @@ class Solution:
         return self.alpha * self.chi_scale
 
     def ladder_sum(self, mixture: np.ndarray) -> np.ndarray:
-        return ladders.ladder_sum(self.problem, self.chi_qijw, mixture, self.chi_scale)
+        return ladders.ladder_sum(self.problem, self.chi_qpw, mixture, self.chi_scale)
+
+    def shared_by(self, team: Team) -> Solution:
+        """The whole of it on some of its ranks. Collective for them all."""
+        if team is self.problem.team:
+            return self
+        old, new = self.problem, self.problem.moved_to(self.problem.mesh.shape, team)
+        sigma, g, static = (
+            old.green_at(x, new.zone.points)
+            for x in (self.state.sigma_kabw, self.g_kabw, self.static_kab[..., None])
+        )
+        chi_qpw = old.bosons.zone.values_at(self.chi_qpw, new.bosons.zone.points)
+        state = replace(self.state, problem=new, sigma_kabw=sigma)
+        return replace(self, state=state, g_kabw=g, chi_qpw=chi_qpw, static_kab=static[..., 0])
+
+    def sketched(self, accuracy: float) -> Solution:
+        """With G and χ, and nothing else, in a smaller basis."""
+        problem, old, new = self.problem, self.basis, self.problem.basis(self.basis.beta, accuracy)
+        to_fermions = signed_interpolation(old.poles, old.fermions.omega, new.fermions.omega)
+        to_bosons = signed_interpolation(old.poles, old.bosons.omega, new.bosons.omega)
+        g_kabw = problem.zone.on_other_frequencies(self.g_kabw, to_fermions)
+        return replace(
+            self,
+            basis=new,
+            g_kabw=g_kabw,
+            chi_qpw=problem.bosons.zone.on_other_frequencies(self.chi_qpw, to_bosons),
+        )
 
     def occupations(self) -> np.ndarray:
-        return dyson.occupations(self.problem, dyson.density_matrix(self.basis, self.g_kabw))
+        return dyson.occupations(self.problem, self.basis, self.g_kabw)
 
     def stoner(self) -> dict[str, float]:
         return {
-            kind: self.chi_scale * ladders.StonerSearch(self.problem, slice(r, r + 1))(self.chi_qijw)
+            kind: self.chi_scale * ladders.StonerSearch(self.problem, slice(r, r + 1))(self.chi_qpw)
             for r, kind in enumerate(LADDERS)
         }
 
@@ -83,69 +112,58 @@ def _scale(alpha: float, margin: float) -> float:
     return (1 - margin) / max(alpha, _WEAK)
 
 
-def time_planes(problem: Problem, slices: int, unit: int) -> Planes:
-    """The lattice layout for Hermitian fields."""
-    reach = products.reach(problem.bonds)
-    return Planes(problem.mesh, problem.team, slices, unit=unit, real=problem.real, reach=reach)
-
-
-def orbital_transform(problem: Problem, planes: Planes) -> HermitianTransform:
-    every_pair = np.indices((problem.orbitals,) * 2).reshape(2, -1).T
-    return HermitianTransform(problem.zone, problem.on_orbitals, every_pair, planes)
-
-
 class Equations:
     def __init__(self, problem: Problem, basis: Basis) -> None:
         self.problem, self.basis = problem, basis
-        planes = time_planes(problem, len(basis.times), unit=2)
-        pairs, orbit_sizes = orbit_representatives(problem.on_bonds, problem.bonds.pairs())
-        self._fermions = orbital_transform(problem, planes)
-        self._bosons = HermitianTransform(problem.zone, problem.on_bonds, pairs, planes)
-        self._bubble = products.bubble(planes, problem.bonds, problem.orbitals, pairs, orbit_sizes * 1.0)
-        self._exchange = products.exchange(planes, problem.bonds, problem.orbitals, pairs, orbit_sizes * 1.0)
         self._hartree_fock = HartreeFock(problem, basis)
         self._stoner = ladders.StonerSearch(problem)
 
     def __call__(self, sigma_kabw: np.ndarray, margin: float, mu_guess: float) -> Solution:
         problem, fermions, bosons = self.problem, self.basis.fermions, self.basis.bosons
-        mu, g_kabw, g_rct, chi_qijw = self._propagators(sigma_kabw, mu_guess)
-        alpha = self._stoner(chi_qijw)
+        mu, g_kabw, g_rt, chi_qpw = self._propagators(sigma_kabw, mu_guess)
+        alpha = self._stoner(chi_qpw)
         if not np.isfinite(alpha):
             raise NotConverged("the iteration diverged")
         scale = _scale(alpha, margin)
-        w_rct = self._bosons.to_cells(
-            ladders.ladder_sum(problem, chi_qijw, ladders.SELF_ENERGY, scale), bosons.to_time
+        w_rt = problem.bosons.to_cells(
+            ladders.ladder_sum(problem, chi_qpw, ladders.SELF_ENERGY, scale), bosons.to_time
         )
-        static_kab = self._hartree_fock(dyson.density_matrix(self.basis, g_kabw))
-        change = self._fermions.to_zone(self._exchange(w_rct, g_rct), fermions.from_time)
+        static_kab = self._hartree_fock(g_kabw)
+        change = problem.fermions.to_zone(problem.exchange(w_rt, g_rt), fermions.from_time)
         if problem.model.double_counting == "fermi-surface":
             static_kab = -(change[..., 0] + change[..., 0].conj().swapaxes(1, 2)) / 2
-        change += static_kab[..., None]
-        change -= sigma_kabw
         gap = 1 - max(alpha, _WEAK) - margin
-        residual = problem.team.max(np.abs(change).max(initial=abs(gap)))
-        state = State(self.basis.beta, fermions.omega, sigma_kabw, margin, mu)
-        return Solution(
-            problem, self.basis, state, g_kabw, chi_qijw, alpha, static_kab, change, gap, residual
-        )
+        residual = problem.team.max(np.max([abs(gap), *_make_difference(change, static_kab, sigma_kabw)]))
+        state = State(problem, self.basis.beta, fermions.omega, sigma_kabw, margin, mu)
+        return Solution(self.basis, state, g_kabw, chi_qpw, alpha, static_kab, change, gap, residual)
 
     def bare(self) -> Solution:
         """The bands of H0 with no self-energy, on which RPA builds its ladders."""
         omega, nothing = self.basis.fermions.omega, np.zeros_like(self.problem.h_kab)
         sigma_kabw = np.zeros((*nothing.shape, len(omega)), complex)
-        mu, g_kabw, _, chi_qijw = self._propagators(sigma_kabw, self.problem.band_center)
-        alpha = self._stoner(chi_qijw)
-        state = State(self.basis.beta, omega, sigma_kabw, 1 - max(alpha, _WEAK), mu)
-        return Solution(
-            self.problem, self.basis, state, g_kabw, chi_qijw, alpha, nothing, sigma_kabw, 0.0, 0.0
-        )
+        mu, g_kabw, _, chi_qpw = self._propagators(sigma_kabw, self.problem.band_center)
+        alpha = self._stoner(chi_qpw)
+        state = State(self.problem, self.basis.beta, omega, sigma_kabw, 1 - max(alpha, _WEAK), mu)
+        return Solution(self.basis, state, g_kabw, chi_qpw, alpha, nothing, sigma_kabw, 0.0, 0.0)
 
     def _propagators(
         self, sigma_kabw: np.ndarray, mu: float
     ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        mu, g_kabw = dyson.fill(self.problem, self.basis, sigma_kabw, mu)
-        g_rct = self._fermions.to_cells(g_kabw, self.basis.fermions.to_time)
-        chi_qijw = self._bosons.to_zone(
-            self._bubble(g_rct, products.reversed_in_time(g_rct)), self.basis.bosons.from_time
-        )
-        return mu, g_kabw, g_rct, chi_qijw
+        problem, basis = self.problem, self.basis
+        mu, g_kabw = dyson.fill(problem, basis, sigma_kabw, mu)
+        g_rt = problem.fermions.to_cells(g_kabw, basis.fermions.to_time)
+        return mu, g_kabw, g_rt, problem.bosons.to_zone(problem.bubble(g_rt, g_rt), basis.bosons.from_time)
+
+
+def _make_difference(dynamic_kabw: np.ndarray, static_kab: np.ndarray, sigma_kabw: np.ndarray) -> list[float]:
+    """Turn the first into the new Σ less the old, and give the largest elements of its pieces."""
+    largest = []
+
+    def work(start: int, stop: int) -> None:
+        piece = dynamic_kabw[start:stop]
+        piece += static_kab[start:stop, ..., None]
+        piece -= sigma_kabw[start:stop]
+        largest.append(np.abs(piece).max())
+
+    spread(work, len(sigma_kabw), 6 * sigma_kabw[:1].size)
+    return largest

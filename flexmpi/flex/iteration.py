@@ -11,8 +11,10 @@ from flexmpi.errors import NotConverged
 from flexmpi.flex.equations import Equations, Solution, State
 from flexmpi.flex.mixing import Anderson, Relaxation
 from flexmpi.flex.observer import Observer
-from flexmpi.grids.basis import both_signs, with_negative_frequencies
-from flexmpi.grids.hermitian import along_last_axis
+from flexmpi.flex.problem import Problem
+from flexmpi.grids.basis import along_last_axis, both_signs, with_negative_frequencies
+from flexmpi.grids.resampling import resampled
+from flexmpi.grids.zone import Field
 
 _MARGIN_WEIGHT = 2.0  # of log δ beside Σ, in the norm that mixing minimises
 _LONGEST_MARGIN_STEP = 1.2
@@ -77,17 +79,18 @@ def is_causal(solution: Solution, slack: float) -> bool:
     return solution.problem.team.max(damping.max(initial=-math.inf)) < slack
 
 
-def carried_to(state: State, beta: float, omega: np.ndarray) -> State:
-    """A first guess at another temperature or on other frequencies."""
-    if beta == state.beta and np.array_equal(omega, state.omega):
-        return state
-    known, wanted = (np.arcsinh(w / (3 * state.omega[0])) for w in (both_signs(state.omega), omega))
-    sigma_kabw = along_last_axis(
-        with_negative_frequencies(state.sigma_kabw), _local_cubic(known, wanted) + 0j
-    )
-    # Close to the instability the margin falls about as fast as the temperature.
-    odds = state.margin / (1 - state.margin) * (state.beta / beta) ** 0.8
-    return State(beta, omega, sigma_kabw, min(odds / (1 + odds), 0.8), state.mu)
+def carried_to(state: State, problem: Problem, beta: float, omega: np.ndarray) -> State:
+    """A first guess on another mesh, at another temperature or on other frequencies."""
+    sigma_kabw, margin, old = state.sigma_kabw, state.margin, state.problem
+    if beta != state.beta or not np.array_equal(omega, state.omega):
+        known, wanted = (np.arcsinh(w / (3 * state.omega[0])) for w in (both_signs(state.omega), omega))
+        sigma_kabw = along_last_axis(with_negative_frequencies(sigma_kabw), _local_cubic(known, wanted) + 0j)
+        # Close to the instability the margin falls about as fast as the temperature.
+        odds = margin / (1 - margin) * (state.beta / beta) ** 0.8
+        margin = min(odds / (1 + odds), 0.8)
+    if old is not problem:
+        sigma_kabw = resampled(Field(old.zone, sigma_kabw).at, old.mesh, problem.zone)
+    return State(problem, beta, omega, sigma_kabw, margin, state.mu)
 
 
 def _local_cubic(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:

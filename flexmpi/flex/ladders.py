@@ -5,10 +5,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from flexmpi.flex.problem import Problem
-from flexmpi.grids.small_matrices import add_ladders, is_positive_definite
+from flexmpi.grids.small_matrices import is_positive_definite, ladders
+from flexmpi.model.bonds import BondBasis
+from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
 
 # Below this squared pivot, elimination without pivoting could lose more than three digits.
@@ -24,14 +28,30 @@ def weights(density: float, magnetic: float, second_order: float = 0.0) -> np.nd
 SELF_ENERGY = weights(-0.5, -1.5, -0.5)
 
 
-@timed("dense_algebra")
-def ladder_sum(problem: Problem, chi_qijw: np.ndarray, mixture: np.ndarray, scale: float = 1.0) -> np.ndarray:
+def ladder_sum(problem: Problem, chi_qpw: np.ndarray, mixture: np.ndarray, scale: float = 1.0) -> np.ndarray:
     """The sum of ladders with the `weights` in `mixture`, built from scale·χ."""
-    total = np.zeros(chi_qijw.shape, complex)
-    pivots = [add_ladders(total, chi_qijw, problem.v_rqij, b, scale, mixture) for b in problem.bonds.blocks]
-    for q in np.flatnonzero(~(np.min(pivots, axis=0) > _SAFE_PIVOT)):
-        total[q] = _with_pivoting(scale * chi_qijw[q], problem.v_rqij[:, q], mixture)
+    return ladders_on(problem.bonds, problem.v_qrp, chi_qpw, mixture, scale)
+
+
+@timed("dense_algebra")
+def ladders_on(
+    bonds: BondBasis, v_qrp: np.ndarray, chi_qpw: np.ndarray, mixture: np.ndarray, scale: float
+) -> np.ndarray:
+    total, pivots = ladders(chi_qpw, v_qrp, np.array([len(block) for block in bonds.blocks]), scale, mixture)
+    for q in np.flatnonzero(~(pivots > _SAFE_PIVOT)):
+        for out, chi_ijw, v_rij in zip(
+            *(in_blocks(bonds, *x) for x in ((total[q], 0), (chi_qpw[q], 0), (v_qrp[q], 1))), strict=True
+        ):
+            out[:] = _with_pivoting(scale * chi_ijw, v_rij, mixture)
     return total
+
+
+def in_blocks(bonds: BondBasis, x: np.ndarray, axis: int) -> Iterator[np.ndarray]:
+    """Views, in which the axis of pairs has become the two of a matrix."""
+    start = 0
+    for size in map(len, bonds.blocks):
+        part = x[(slice(None),) * axis + (slice(start, start := start + size**2),)]
+        yield part.reshape(*x.shape[:axis], size, size, *x.shape[axis + 1 :])
 
 
 def _with_pivoting(chi_ijw: np.ndarray, v_rij: np.ndarray, mixture: np.ndarray) -> np.ndarray:
@@ -50,25 +70,41 @@ class StonerSearch:
     """
 
     def __init__(self, problem: Problem, ladders: slice = slice(None)) -> None:
-        self._team, self._v_rqij = problem.team, problem.v_rqij[ladders]
-        self._best = (len(self._v_rqij) - 1, 0)
+        self._problem, self._v_qrp = problem, problem.v_qrp[:, ladders]
+        self._best = 0
 
     @timed("dense_algebra")
-    def __call__(self, chi_qijw: np.ndarray) -> float:
-        return self._team.max(self._local(chi_qijw[..., 0]) if len(chi_qijw) else -np.inf)
+    def __call__(self, chi_qpw: np.ndarray) -> float:
+        found = [(-np.inf, 0)]
 
-    def _local(self, chi_qij: np.ndarray) -> float:
-        if not np.isfinite(chi_qij).all():
-            return np.nan
-        v_chi = self._v_rqij @ chi_qij
-        alpha = _largest(v_chi[self._best])
-        test = chi_qij @ v_chi + alpha * chi_qij
-        doubtful = ~is_positive_definite(test.reshape(-1, *test.shape[2:])).reshape(test.shape[:2])
-        doubtful[self._best] = False
-        if doubtful.any() and (others := _largest(v_chi[doubtful])).max() > alpha:
-            alpha, self._best = others.max(), tuple(np.argwhere(doubtful)[others.argmax()])
-        return float(alpha)
+        def search(start: int, stop: int, known: float) -> None:
+            chi_qp = np.ascontiguousarray(chi_qpw[start:stop, :, 0])
+            if not np.isfinite(chi_qp).all():
+                return found.append((np.inf, 0))
+            bonds = self._problem.bonds
+            for chi, v in zip(
+                in_blocks(bonds, chi_qp[:, None], 2),
+                in_blocks(bonds, self._v_qrp[start:stop], 2),
+                strict=True,
+            ):
+                alpha, q = _largest_above(known, chi, v @ chi)
+                found.append((alpha, start + q))
+
+        if len(chi_qpw):
+            search(self._best, self._best + 1, -np.inf)
+            known = max(found)[0]
+            spread(lambda start, stop: search(start, stop, known), len(chi_qpw), 15 * chi_qpw.shape[1], 256)
+        alpha, self._best = max(found)
+        return self._problem.team.max(alpha)
 
 
-def _largest(v_chi: np.ndarray) -> np.ndarray:
-    return (-np.linalg.eigvals(v_chi).real).max(axis=-1)
+def _largest_above(known: float, chi_q1ij: np.ndarray, v_chi_qrij: np.ndarray) -> tuple[float, int]:
+    """The largest eigenvalue and its momentum, if it exceeds the one known."""
+    doubtful = np.ones(v_chi_qrij.shape[:2], bool)
+    if np.isfinite(known):
+        test = chi_q1ij @ v_chi_qrij + known * chi_q1ij
+        doubtful = ~is_positive_definite(test.reshape(-1, *test.shape[2:])).reshape(doubtful.shape)
+    if not doubtful.any():
+        return -np.inf, 0
+    values = (-np.linalg.eigvals(v_chi_qrij[doubtful]).real).max(axis=-1)
+    return float(values.max()), int(np.argwhere(doubtful)[values.argmax(), 0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from flexmpi.flex.equations import Solution
 from flexmpi.job.spec import Channel
 from flexmpi.model.hamiltonian import Cell
+from flexmpi.parallel.team import Team
 
 
 class Observer:
@@ -21,6 +22,10 @@ class Observer:
 
     def reached(self, solution: Solution) -> None:
         """A temperature on the way has converged, so cooling could resume from it."""
+
+    def within(self, group: Team) -> Observer:
+        """For some of the ranks, while they work apart from the others. It is only told what is `working`."""
+        return self
 
     def scanned(self, solution: Solution, channel: Channel, q: Cell, value: complex) -> None:
         """One more momentum of a scan is solved."""

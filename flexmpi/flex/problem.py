@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +11,13 @@ import numpy as np
 
 from flexmpi.grids.basis import Basis
 from flexmpi.grids.mesh import Mesh
+from flexmpi.grids.products import Factor, Product
+from flexmpi.grids.relations import Legs, Relations, every_pair, images_of_bonds
+from flexmpi.grids.transform import Transform
 from flexmpi.grids.zone import Zone
 from flexmpi.job.spec import Job
-from flexmpi.model.bonds import BondBasis
-from flexmpi.model.hamiltonian import Cell
+from flexmpi.model.bonds import BondBasis, Bonds
+from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell
 from flexmpi.parallel.team import Team
 from flexmpi.symmetry.groups import on_mesh, permuting
 from flexmpi.symmetry.irreps import LittleGroup, little_group
@@ -20,23 +25,36 @@ from flexmpi.symmetry.search import space_group
 
 LADDERS = ("density", "magnetic")
 
+_MOST_MIXED = (
+    2  # orbitals that an operation turns one into; beyond that, turning χ costs more than its ladders
+)
+
 
 class Problem:
-    """A small `stand_in` mesh takes the symmetry of the job's own, for estimates of its size."""
+    """A small `stand_in` mesh takes the symmetry of the job's own, for estimates of its size.
+
+    What is built on first use is built collectively.
+    """
 
     def __init__(self, job: Job, team: Team, stand_in: Cell | None = None) -> None:
-        self.model, self.grid, self.solver, self.team = job.model, job.grid, job.solver, team
+        self.model, self.grid, self.solver = job.model, job.grid, job.solver
         self.orbitals = len(job.model.orbitals)
-        self.mesh = Mesh(stand_in or job.grid.mesh)
-        self.bonds = BondBasis(job.model)
         self._crystal = team.on_root(lambda: space_group(job.model))
         self.operations = on_mesh(self._crystal, job.grid.mesh)
-        folding = permuting(self.operations) if job.solver.symmetry else self.operations[:1]
-        self.real = job.solver.symmetry and job.model.is_real
-        self.zone = Zone(self.mesh, folding, self.real, team)
-        self.on_orbitals = self.zone.orbital_action()
-        self.on_bonds = self.zone.bond_action(self.bonds)
-        self.h_kab = job.model.bloch_hamiltonian(self.zone.k)
+        self._little_groups: dict[tuple[float, ...], LittleGroup] = {}
+        self.bonds = self.basis_with(set())
+        # The orbitals themselves come first, and then the bonds that symmetry turns them into.
+        self.sites = Bonds(
+            images_of_bonds(self.operations, Bonds((a, a, ORIGIN) for a in range(self.orbitals)))
+        )
+        self.folding = self.operations if job.solver.symmetry else self.operations[:1]
+        if Legs.of_orbitals(self.folding).source.shape[2] > _MOST_MIXED:
+            self.folding = permuting(self.folding)
+        if job.solver.symmetry and job.model.is_real:
+            self.folding = self.folding + [replace(op, is_antiunitary=True) for op in self.folding]
+        legs, pairs = Legs.of_orbitals(self.folding), every_pair(self.orbitals)
+        self._relations = Relations.of_matrix(self.folding, legs, legs.conjugated(), pairs).hermitian(pairs)
+        self._lay_out(stand_in or job.grid.mesh, team)
 
         levels = np.linalg.eigvalsh(self.h_kab)
         top, bottom = team.max(levels.max(initial=-np.inf)), -team.max(-levels.min(initial=np.inf))
@@ -49,20 +67,81 @@ class Problem:
         width = self.band_width + max(shifts) - min(shifts)
         self.omega_max = job.grid.omega_max or (3 * width + 2 * coupling) or 1.0
 
+    def _lay_out(self, shape: Cell, team: Team) -> None:
+        self.mesh, self.team = Mesh(shape), team
+        self.zone = Zone(self._relations, self.mesh, team)
+        self.h_kab = self.model.bloch_hamiltonian(self.zone.k)
+
+    def moved_to(self, shape: Cell, team: Team) -> Problem:
+        """On other ranks, or on another mesh with at least the same symmetry."""
+        other = copy.copy(self)
+        vars(other).clear()
+        built = {name for name, value in vars(Problem).items() if isinstance(value, cached_property)}
+        vars(other).update({name: value for name, value in vars(self).items() if name not in built})
+        other._lay_out(shape, team)
+        return other
+
+    def basis_with(self, more: set[Bond]) -> BondBasis:
+        """The bonds that the interaction touches, any more, and all that symmetry turns them into."""
+        bonds = BondBasis(self.model, more)
+        whole = images_of_bonds(self.operations, bonds)
+        return bonds if len(whole) == len(bonds) else BondBasis(self.model, whole)
+
     @cached_property
-    def v_rqij(self) -> np.ndarray:
-        return np.array([self.bonds.vertex(kind, self.zone.k) for kind in LADDERS])
+    def fermions(self) -> Transform:
+        """Of G and Σ."""
+        apart = self.bonds.families[:, None] != self.bonds.families
+        return Transform(self.zone, apart.shape, apart.ravel())
+
+    @cached_property
+    def bosons(self) -> Transform:
+        """Of χ and the ladders."""
+        return Transform(self.bosonic_zone(self.bonds, self.bonds.pairs), (len(self.bonds.pairs),))
+
+    def bosonic_zone(self, bonds: Bonds, pairs: np.ndarray) -> Zone:
+        """All have the same points. Beside G's relations, χ(12;34) = χ(43;21)."""
+        legs = Legs.of_bonds(self.folding, bonds)
+        relations = Relations.of_matrix(self.folding, legs, legs.conjugated(), pairs).hermitian(pairs)
+        return Zone(relations.exchanged(pairs, 1, np.zeros(3), bonds), self.mesh, self.team)
+
+    @cached_property
+    def bubble(self) -> Product:
+        return self.bubble_on(self.bosons, self.bonds)
+
+    def bubble_on(self, bosons: Transform, bonds: BondBasis) -> Product:
+        """χ(12;34) = -G(13) G(42)."""
+        fields = (Factor(bosons), Factor(self.fermions), Factor(self.fermions))
+        return Product({"1234 = 13 42": -1}, fields, bonds, bonds.pairs)
+
+    @cached_property
+    def exchange(self) -> Product:
+        """Σ(13) = W(12;34) G(24)."""
+        fields = (Factor(self.fermions), Factor(self.bosons), Factor(self.fermions))
+        return Product({"13 = 1234 24": 1}, fields, self.bonds, self.bonds.pairs)
+
+    @cached_property
+    def v_qrp(self) -> np.ndarray:
+        return vertices(self.bonds, self.bosons.zone.k)
 
     def little_group(self, q: Cell) -> LittleGroup:
-        return little_group(self.model, self.operations, np.array(q) / self.mesh.shape, self._crystal)
+        return self.little_group_at(np.divide(q, self.mesh.shape))
+
+    def little_group_at(self, q: np.ndarray) -> LittleGroup:
+        momentum = tuple(q)
+        if momentum not in self._little_groups:
+            self._little_groups[momentum] = little_group(self.model, self.operations, momentum, self._crystal)
+        return self._little_groups[momentum]
 
     def basis(self, beta: float, accuracy: float) -> Basis:
         return Basis.covering(beta, self.omega_max, accuracy, self.team)
 
     def green_at(self, g_kabw: np.ndarray, points: Any) -> np.ndarray:
-        """G, or any field on orbitals, at mesh momenta that any rank may hold. Collective."""
-        return self.zone.values_at(g_kabw, self.on_orbitals, points)
+        """G, or any field on orbitals, at points that any rank may hold. Collective."""
+        return self.zone.values_at(g_kabw, points)
 
-    def bubble_at(self, chi_qijw: np.ndarray, points: Any) -> np.ndarray:
-        """The same for χ, or any field on bonds."""
-        return self.zone.values_at(chi_qijw, self.on_bonds, points)
+
+def vertices(bonds: BondBasis, q: np.ndarray) -> np.ndarray:
+    """V[q, ladder, pair]."""
+    return np.stack(
+        [bonds.vertex(kind, q)[:, bonds.pairs[:, 0], bonds.pairs[:, 1]] for kind in LADDERS], axis=1
+    )

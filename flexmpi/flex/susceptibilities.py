@@ -1,4 +1,4 @@
-"""The susceptibilities that FLEX exchanges, χ_r = χ (1 + V_r χ)⁻¹, between orbital densities.
+"""The susceptibilities that FLEX exchanges, χ_r = χ (1 + V_r χ)⁻¹ = χ - χ (V_r + Φ_r) χ, on the sites.
 
 They count both spins: each is the response of n↑ ± n↓ without vertex corrections.
 """
@@ -7,41 +7,48 @@ from __future__ import annotations
 
 import numpy as np
 
-from flexmpi.flex.equations import Solution, orbital_transform, time_planes
-from flexmpi.grids import products
-from flexmpi.grids.hermitian import HermitianTransform, orbit_representatives
-from flexmpi.model.bonds import BondBasis
-from flexmpi.model.hamiltonian import ORIGIN
+from flexmpi.flex.equations import Solution
+from flexmpi.flex.ladders import in_blocks, ladders_on, weights
+from flexmpi.flex.problem import vertices
+from flexmpi.grids.relations import every_pair
+from flexmpi.grids.small_matrices import sandwich
+from flexmpi.grids.transform import Transform
+from flexmpi.grids.zone import Field
 
-_VERTICES = {"spin": "magnetic", "charge": "density"}
-_CHUNK = 64  # momenta, to keep LAPACK's copies small
-
-
-def susceptibilities(solution: Solution) -> dict[str, np.ndarray]:
-    """The bare, spin and charge χ[q, a, b, ν] on this rank's part of the irreducible zone."""
-    problem = solution.problem
-    sites = [(a, a, ORIGIN) for a in range(problem.orbitals)]
-    bonds = BondBasis(problem.model, also=sites)
-    chi_qijw = solution.chi_qijw if bonds.bonds == problem.bonds.bonds else _bubble(solution, bonds)
-    on_site = np.array([bonds.index[site] for site in sites])
-    found = {"bare": 2 * chi_qijw[:, on_site][:, :, on_site]}
-    for name, kind in _VERTICES.items():
-        found[name] = np.empty_like(found["bare"])
-        v_qij = solution.chi_scale * bonds.vertex(kind, problem.zone.k)
-        for start in range(0, len(v_qij), _CHUNK):
-            chunk = slice(start, start + _CHUNK)
-            chi = np.moveaxis(chi_qijw[chunk], -1, 1)
-            dressed = np.linalg.solve(np.eye(len(bonds)) + chi @ v_qij[chunk, None], chi[..., on_site])
-            found[name][chunk] = 2 * np.moveaxis(dressed[:, :, on_site], 1, -1)
-    return found
+_LADDERS = {"charge": 0, "spin": 1}
+_AT_ONCE = 1 << 20  # numbers of χ
 
 
-def _bubble(solution: Solution, bonds: BondBasis) -> np.ndarray:
-    """χ on more bonds than the interaction touches."""
-    problem, basis = solution.problem, solution.basis
-    planes, action = time_planes(problem, len(basis.times), unit=2), problem.zone.bond_action(bonds)
-    pairs, orbit_sizes = orbit_representatives(action, bonds.pairs())
-    g_rct = orbital_transform(problem, planes).to_cells(solution.g_kabw, basis.fermions.to_time)
-    bubble = products.bubble(planes, bonds, problem.orbitals, pairs, orbit_sizes * 1.0)
-    chi_rpt = bubble(g_rct, products.reversed_in_time(g_rct))
-    return HermitianTransform(problem.zone, action, pairs, planes).to_zone(chi_rpt, basis.bosons.from_time)
+def susceptibilities(solution: Solution) -> dict[str, Field]:
+    """The bare, spin and charge χ[q, i, j, ν] on `problem.sites`, of which the orbitals' densities come
+    first.
+    """
+    problem, bonds, chi_qpw, sites = (
+        solution.problem,
+        solution.problem.bonds,
+        solution.chi_qpw,
+        solution.problem.sites,
+    )
+    if not set(sites.bonds) <= set(bonds.bonds):
+        bonds, basis = problem.basis_with(set(sites.bonds)), solution.basis
+        bosons = Transform(problem.bosonic_zone(bonds, bonds.pairs), (len(bonds.pairs),))
+        g_rt = problem.fermions.to_cells(solution.g_kabw, basis.fermions.to_time)
+        chi_qpw = bosons.to_zone(problem.bubble_on(bosons, bonds)(g_rt, g_rt), basis.bosons.from_time)
+    zone, scale = problem.bosonic_zone(sites, every_pair(len(sites))), solution.chi_scale
+    site_of = np.array([sites.index.get(bond, -1) for bond in bonds.bonds])
+    shape = (len(chi_qpw), len(sites), len(sites), chi_qpw.shape[2])
+    found = {name: np.zeros(shape, complex) for name in ("bare", "spin", "charge")}
+    step = max(1, _AT_ONCE // (chi_qpw.shape[1] * chi_qpw.shape[2]))
+    for run in (slice(start, start + step) for start in range(0, len(chi_qpw), step)):
+        v_qrp = vertices(bonds, zone.k[run])
+        for name, r in _LADDERS.items():
+            t_qpw = ladders_on(bonds, v_qrp, chi_qpw[run], weights(*np.eye(2)[r]), scale)
+            t_qpw += v_qrp[:, r, :, None]
+            for block, chi, t in zip(
+                bonds.blocks, in_blocks(bonds, chi_qpw[run], 1), in_blocks(bonds, t_qpw, 1), strict=True
+            ):
+                if len(kept := np.flatnonzero(site_of[block] >= 0)):
+                    place, rows = (run, *np.ix_(*[site_of[block[kept]]] * 2)), chi.take(kept, 1)
+                    found["bare"][place] = bare = 2 * rows.take(kept, 2)
+                    found[name][place] = bare - 2 * scale * sandwich(rows, t, chi.take(kept, 2))
+    return {name: Field(zone, values) for name, values in found.items()}

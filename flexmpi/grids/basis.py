@@ -1,6 +1,5 @@
 """The sparse frequency basis at one temperature.
 
-Hermitian fields, X(-iω) = X(iω)†, are kept at ω ≥ 0 only. Times come in adjacent pairs τ, β - τ.
 Matrices here act from the right on a last axis of frequencies or times.
 """
 
@@ -12,23 +11,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexmpi.grids.basis_cache import Tables, basis_tables
+from flexmpi.grids.parities import Matrices
 from flexmpi.parallel.team import Team
+from flexmpi.parallel.threads import spread
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """The frequencies ω ≥ 0 of one statistics. Its matrices act on Re X, Im X of each in turn."""
+    """The frequencies ω ≥ 0 of one statistics, and the ways to the times 0 < τ < β/2 and back."""
 
-    indices: np.ndarray
     omega: np.ndarray
-    to_time: np.ndarray
-    from_time: np.ndarray
+    to_time: Matrices
+    from_time: Matrices
 
 
 class Basis:
     def __init__(self, beta: float, tables: Tables) -> None:
         self.beta = beta
-        self.times = beta * tables["times"]
+        self.size = len(tables["times"])
         self.poles = tables["poles"] / beta
         self.fermions = self._sampling(tables, "fermionic", 1)
         self.bosons = self._sampling(tables, "bosonic", 0)
@@ -43,11 +43,13 @@ class Basis:
 
     def _sampling(self, tables: Tables, statistics: str, offset: int) -> Sampling:
         u_time, u_omega = tables["u_time"], _interleaved(tables[f"u_{statistics}"])
+        # For a function that is real in time, these act on Re X and Im X of each frequency in turn.
+        to_time = (u_time @ np.linalg.pinv(u_omega)).T[:, ::2] / (2 * self.beta)
+        from_time = (u_omega @ np.linalg.inv(u_time)).T[::2] * self.beta
         return Sampling(
-            indices=tables[statistics],
             omega=(2 * tables[statistics] + offset) * np.pi / self.beta,
-            to_time=np.ascontiguousarray((u_time @ np.linalg.pinv(u_omega)).T / self.beta),
-            from_time=np.ascontiguousarray((u_omega @ np.linalg.inv(u_time)).T * self.beta),
+            to_time=Matrices(np.array([to_time[::2], to_time[1::2]])),
+            from_time=Matrices(np.array([from_time[:, ::2], from_time[:, 1::2]])),
         )
 
 
@@ -66,6 +68,11 @@ def interpolation(poles: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> n
     return np.linalg.lstsq(at_known * scale, at_wanted * scale, rcond=1e-15)[0]
 
 
+def signed_interpolation(poles: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The same from frequencies ω ≥ 0, as [ω or -ω, known, wanted]."""
+    return interpolation(poles, np.concatenate([known, -known]), wanted).reshape(2, len(known), len(wanted))
+
+
 def both_signs(omega: np.ndarray) -> np.ndarray:
     """Fermionic frequencies ω > 0 with their negatives, ascending."""
     return np.concatenate([-omega[::-1], omega])
@@ -74,6 +81,14 @@ def both_signs(omega: np.ndarray) -> np.ndarray:
 def with_negative_frequencies(x_kabw: np.ndarray) -> np.ndarray:
     """A Hermitian fermionic field on `both_signs` of its frequencies."""
     return np.concatenate([x_kabw[..., ::-1].conj().swapaxes(-2, -3), x_kabw], axis=-1)
+
+
+def along_last_axis(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """x @ matrix, by BLAS on every thread."""
+    rows = x.reshape(-1, x.shape[-1])
+    out = np.empty((len(rows), *matrix.shape[1:]), np.result_type(x, matrix))
+    spread(lambda a, b: np.matmul(rows[a:b], matrix, out=out[a:b]), len(rows), len(matrix) + matrix.size / 8)
+    return out.reshape(*x.shape[:-1], *matrix.shape[1:])
 
 
 def _interleaved(u_omega: np.ndarray) -> np.ndarray:

@@ -21,16 +21,27 @@ F = TypeVar("F", bound=Callable)
 
 # Reordering and fused multiply-adds, but not the assumption that nothing is NaN.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_LANES = Path(__file__).with_name("lanes.py")
 
 
 def compiled(function: F) -> F:
     """Compile on first use, and keep the machine code on disk.
 
-    The cache watches only the function's own file, so compiled functions that call each other share one.
+    The cache watches only lanes.py and the function's own file, where its `inlined` parts have to be.
     """
-    dispatcher: Any = numba.njit(fastmath=_FAST_MATH, error_model="numpy")(function)
+    dispatcher: Any = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
     dispatcher._cache = _MachineCode(function)
     return cast(F, dispatcher)
+
+
+def inlined(function: F) -> F:
+    """For a part of compiled functions."""
+    return cast(
+        F,
+        numba.njit(fastmath=_FAST_MATH, error_model="numpy", forceinline=True, no_cpython_wrapper=True)(
+            function
+        ),
+    )
 
 
 class _MachineCode(caching.NullCache):
@@ -64,5 +75,7 @@ class _MachineCode(caching.NullCache):
             sys.version,
             sorted(_FAST_MATH),
         )
-        key = hashlib.sha256(self._source.read_bytes() + repr(build).encode()).hexdigest()
+        key = hashlib.sha256(
+            self._source.read_bytes() + _LANES.read_bytes() + repr(build).encode()
+        ).hexdigest()
         return f"code-{self._name.strip('_')}-{key[:24]}"

@@ -1,86 +1,130 @@
-"""The two layouts of a field x[point, component, slice], and the exchange between them.
+"""The two layouts of a field x[row, time], and the exchanges between ranks.
 
-In one, a rank has some momenta and every time slice. In the other it has some slices, and all
-of the lattice. With more ranks than slices, a group of ranks shares its slices, and each member
-takes a slab.
+In one, a rank owns the rows of some momenta, at all times. In the other it has all rows, at some times.
+With many ranks a group of them has the same times, and its members share the rows.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-
 import numpy as np
 
-from flexmpi.parallel.shuffle import Piece, Side, shuffle
+from flexmpi.grids.orbits import Links
+from flexmpi.grids.rows import renumbered
 from flexmpi.parallel.team import Team, share
 
-
-@dataclass(frozen=True)
-class Seat:
-    """A rank's place in the second layout."""
-
-    slices: range
-    group: range  # the ranks that have the same slices
-    slab: int
-
-    def part(self, count: int) -> range:
-        """This slab's share of an axis."""
-        return share(count, len(self.group), self.slab)
+MOST_GROUPS = 20  # there are some 40 times τ > 0, and fewer than two would leave vector registers empty
 
 
-def seats(units: int, unit: int, ranks: int, most_slabs: int) -> list[Seat]:
-    """Deal out `units` runs of `unit` slices so that the busiest rank has least to do."""
+def groups_for(ranks: int) -> list[range]:
+    count = ranks
+    if ranks > MOST_GROUPS:
+        count = min(
+            range(max(1, MOST_GROUPS // 3), MOST_GROUPS // 2 + 1),
+            key=lambda n: ranks / (ranks // n * n) / n**0.1,
+        )
+    return [share(ranks, count, n) for n in range(count)]
 
-    def load(groups: int) -> float:
-        slabs = min(ranks // groups, most_slabs)
-        # Slabs cost a second exchange, and up to eight of them may need the same irreducible momentum.
-        traffic = 1.4 + 0.04 * min(slabs, 8) if groups < ranks else 1
-        return math.ceil(units / groups) / slabs * traffic
 
-    groups = min(range(min(units, ranks), 0, -1), key=load)
-    seated = []
-    for g in range(groups):
-        taken, members = share(units, groups, g), share(ranks, groups, g)
-        seated += [
-            Seat(range(unit * taken.start, unit * taken.stop), members, s) for s in range(len(members))
-        ]
-    return seated
+class Seating:
+    def __init__(self, team: Team) -> None:
+        self.team, self.groups = team, groups_for(team.size)
+        self.number = next(n for n, group in enumerate(self.groups) if team.rank in group)
+        self.group = self.groups[self.number]
+        self.member = team.rank - self.group.start
+        self.has_sharing = len(self.groups) < team.size
+
+    def times(self, count: int, group: int | None = None) -> int:
+        """How many of them a group has; by default this rank's."""
+        return len(share(count, len(self.groups), self.number if group is None else group))
+
+    def served(self, group: range, rank: int) -> range:
+        """The owners whose rows come to one member of a group."""
+        return share(self.team.size, len(group), rank - group.start)
 
 
 class Exchange:
-    """Point p lies with rank owner[p] in the first layout. `needs` gives a seat's points, ascending."""
+    """Between the layouts. Rank r owns the rows from bounds[r] up to bounds[r + 1].
 
-    def __init__(
-        self, team: Team, seated: Sequence[Seat], owner: np.ndarray, needs: Callable[[Seat], np.ndarray]
-    ) -> None:
-        self._team, seat, slices = team, seated[team.rank], seated[-1].slices.stop
-        own = np.flatnonzero(owner == team.rank)
-        slabs = {(len(other.group), other.slab): other for other in seated}
-        rows = {key: np.flatnonzero(np.isin(own, needs(other))) for key, other in slabs.items()}
-        given = [Piece(rows[len(other.group), other.slab], other.slices) for other in seated]
-        self._owned = Side(len(own), slices, given)
+    An owner holds a block for each group, so that every message is one run of memory, and its own
+    block needs no copy.
+    """
 
-        holder, columns = owner[needs(seat)], range(len(seat.slices))
-        taken = [Piece(np.flatnonzero(holder == rank), columns) for rank in range(team.size)]
-        self._seated = Side(len(holder), len(columns), taken)
-
-        # Where several slabs need one point, their answers come back in layers, to be summed.
-        overlap = self._owned.entries.sum() > len(own) * slices
-        self._layers = max(other.slab for other in seated) + 1 if overlap else 1
-        layered = [
-            Piece(piece.rows + other.slab * len(own), piece.columns)
-            for piece, other in zip(given, seated, strict=True)
+    def __init__(self, seating: Seating, bounds: np.ndarray) -> None:
+        self._seating, self._bounds, rank = seating, bounds, seating.team.rank
+        self.owned = range(bounds[rank], bounds[rank + 1])
+        self.seated = bounds[[seating.served(seating.group, r).start for r in seating.group] + [-1]]
+        self._served = seating.served(seating.group, rank)
+        local = (bounds - bounds[self._served.start]).tolist()
+        self._rows = {owner: slice(local[owner], local[owner + 1]) for owner in self._served}
+        self._servers = [
+            next(r for r in group if rank in seating.served(group, r)) for group in seating.groups
         ]
-        self._returned = Side(self._layers * len(own), slices, layered) if overlap else self._owned
 
-    def to_seats(self, x_pct: np.ndarray) -> np.ndarray:
-        """Every point must be needed by some slab of each group."""
-        return x_pct if self._team.size == 1 else shuffle(self._team, x_pct, self._owned, self._seated)
+    def empty_seat(self, times: int) -> np.ndarray:
+        rows = self._bounds[self._served.stop] - self._bounds[self._served.start]
+        return np.empty((rows, self._seating.times(times)), complex)
 
-    def to_owners(self, x_pct: np.ndarray) -> np.ndarray:
-        if self._team.size == 1:
-            return x_pct
-        x_pct = shuffle(self._team, x_pct, self._seated, self._returned)
-        return x_pct if self._layers == 1 else x_pct.reshape(self._layers, -1, *x_pct.shape[1:]).sum(axis=0)
+    def blocks(self, seat: np.ndarray, times: int) -> list[np.ndarray]:
+        """Room for this owner's rows, at the times of each group."""
+        seating, rank = self._seating, self._seating.team.rank
+        return [
+            self._parts(seat)[rank]
+            if server == rank
+            else np.empty((len(self.owned), seating.times(times, n)), complex)
+            for n, server in enumerate(self._servers)
+        ]
+
+    def to_seat(self, blocks: list[np.ndarray], seat: np.ndarray) -> None:
+        self._seating.team.exchange(dict(zip(self._servers, blocks, strict=True)), self._parts(seat))
+
+    def to_owners(self, seat: np.ndarray, blocks: list[np.ndarray]) -> None:
+        self._seating.team.exchange(self._parts(seat), dict(zip(self._servers, blocks, strict=True)))
+
+    def _parts(self, seat: np.ndarray) -> dict[int, np.ndarray]:
+        return {owner: seat[rows] for owner, rows in self._rows.items()}
+
+
+class Route:
+    """Within a group, whose member m holds the rows from bounds[m] on: to those that some links name.
+
+    Making one is collective. `links` name rows of what `fetch` returns.
+    """
+
+    def __init__(self, seating: Seating, bounds: np.ndarray, links: Links) -> None:
+        self._team, self._is_needed, self.links = seating.team, len(seating.group) > 1, links
+        self.rows, self._held = int(bounds[-1]), bounds[seating.member + 1] - bounds[seating.member]
+        wanted: dict[int, np.ndarray] = {}
+        if self._is_needed:
+            is_wanted = np.zeros(self.rows, bool)
+            is_wanted[links.codes[links.codes >= 0] >> 1] = True
+            self.links, self.rows = renumbered(links, np.cumsum(is_wanted) - 1), int(is_wanted.sum())
+            wanted = {
+                r: np.flatnonzero(is_wanted[bounds[m] : bounds[m + 1]]) for m, r in enumerate(seating.group)
+            }
+        self._cuts = dict(zip(wanted, np.cumsum([len(rows) for rows in wanted.values()]), strict=True))
+        self._counts = {rank: len(rows) for rank, rows in wanted.items()}
+        self._asked = self._team.tell(wanted) if seating.has_sharing else {}
+
+    def fetch(self, x: np.ndarray) -> np.ndarray:
+        if not self._is_needed:
+            return x
+        fetched = np.empty((self.rows, x.shape[1]), complex)
+        sent, parts = {rank: x[rows] for rank, rows in self._asked.items()}, self._parts(fetched)
+        parts[self._team.rank][:] = sent[self._team.rank]
+        self._team.exchange(sent, parts)
+        return fetched
+
+    def send_back(self, x: np.ndarray) -> np.ndarray:
+        """The opposite, where each row is named by one member."""
+        if not self._is_needed:
+            return x
+        parts, held = self._parts(x), np.empty((self._held, x.shape[1]), complex)
+        received = {rank: np.empty((len(rows), x.shape[1]), complex) for rank, rows in self._asked.items()}
+        received[self._team.rank] = parts[self._team.rank]
+        self._team.exchange(parts, received)
+        for rank, rows in self._asked.items():
+            held[rows] = received[rank]
+        return held
+
+    def _parts(self, x: np.ndarray) -> dict[int, np.ndarray]:
+        return {rank: x[cut - self._counts[rank] : cut] for rank, cut in self._cuts.items()}

@@ -14,12 +14,33 @@ class Mesh:
     def __init__(self, shape: Cell) -> None:
         self.shape = shape
         self.size = math.prod(shape)
-        self.points = np.indices(shape).reshape(3, -1).T
+        self.points = np.ascontiguousarray(np.indices(shape, np.int32).reshape(3, -1).T)
         self.k = self.points / shape  # in reciprocal lattice vectors
+        self.roots = np.exp(2j * np.pi * np.arange(max(shape)) / np.array(shape)[:, None])  # of 1, by axis
 
     def index(self, points: np.ndarray) -> np.ndarray:
         """The numbers of points[..., 3], wrapped onto the mesh."""
         return np.ravel_multi_index(tuple(np.moveaxis(points, -1, 0)), self.shape, mode="wrap")
+
+    def displaced(
+        self, numbers: np.ndarray, direction: int, shifts: np.ndarray, which: np.ndarray
+    ) -> np.ndarray:
+        """The numbers of direction · point + shifts[which]."""
+        distinct: dict[tuple[int, ...], int] = {}
+        kinds = np.array([distinct.setdefault(tuple(shift), len(distinct)) for shift in shifts.tolist()])
+        grid = np.arange(self.size, dtype=np.int32).reshape(self.shape)
+        tables = [
+            grid[
+                np.ix_(
+                    *(
+                        (direction * np.arange(n) + step) % n
+                        for n, step in zip(self.shape, shift, strict=True)
+                    )
+                )
+            ]
+            for shift in distinct
+        ]
+        return np.ravel(tables)[(self.size * kinds)[which] + numbers]
 
     def rotated(self, momentum_rotation: np.ndarray) -> np.ndarray:
         """Where a rotation that keeps the mesh sends each momentum."""

@@ -1,86 +1,142 @@
-"""Products of fields on the lattice: the bubble, and the exchange of a fluctuation.
+"""Products of fields on the lattice, written with the indices of the equations.
 
-With bonds i = (a, b, r) and j = (c, d, s), and the component p = (i, j):
+A field with four indices is a matrix on bonds: "1234" is X(12;34), where 1 and 2 lie on a bond i at
+(R, τ), and 3 and 4 on a bond j at the origin. So these are the bubble and the exchange of a fluctuation:
 
-    bubble     χ_p(R, τ)  = G_ac(R, τ) conj G_bd(R + s - r, β - τ)
-    exchange   X_ac(R, τ) = Σ_p W_p(R, τ) G_bd(R + s - r, τ)
+    "1234 = 13 42"     χ(12;34) = G(13) G(42)
+    "13 = 1234 24"     Σ(13) = W(12;34) G(24)
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from flexmpi.grids.compiled import compiled
-from flexmpi.grids.planes import Planes
-from flexmpi.model.bonds import BondBasis
+from flexmpi.grids.lanes import WIDTH, conjugated, filled, get, load, prefetch_row, put, scratch, store
+from flexmpi.grids.layouts import Route
+from flexmpi.grids.orbits import Links
+from flexmpi.grids.transform import Transform
+from flexmpi.model.bonds import Bonds
+from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
+
+_TERMS_AT_ONCE = 1 << 18
+_AHEAD = 4  # terms or rows
+
+
+class Factor(NamedTuple):
+    """A field as it stands in a product. One with four indices has the components `pairs`."""
+
+    transform: Transform
+    q: np.ndarray = np.zeros(3)  # its total momentum
+
+
+class _Reading(NamedTuple):
+    """For each pair of bonds, what is read of a field: x[component](direction · R + shift), times
+    exp(iq·start).
+    """
+
+    component: np.ndarray
+    direction: int
+    shift: np.ndarray
+    start: np.ndarray  # the cell of the first index, less R if the direction is positive
 
 
 class Product:
-    """out[R, o] = Σ factor · left[R + left_shift, l] · right[R + right_shift, r], term by term."""
+    """The sum of formulas with their factors, which all have the same fields in the same places."""
 
     def __init__(
-        self,
-        planes: Planes,
-        size: int,
-        components: tuple[np.ndarray, np.ndarray, np.ndarray],
-        shifts: tuple[np.ndarray, np.ndarray],
-        factors: np.ndarray,
+        self, formulas: dict[str, float], fields: Sequence[Factor], bonds: Bonds, pairs: np.ndarray
     ) -> None:
-        distinct, which = np.unique(np.concatenate(shifts), axis=0, return_inverse=True)
-        self._terms = np.stack([*components, *which.reshape(2, -1)], axis=1)
-        self._neighbours = planes.neighbours(distinct)
-        self._size, self._factors = size, factors
+        out, left, right = (field.transform for field in fields)
+        self._out, self._fields, self._bonds, self._pairs = out, fields, bonds, pairs
+        strands, points = out.cells.strands[out.own], out.cells.points[out.own]
+        readings = [
+            [self._reading(w, f) for w, f in zip(x.replace("=", "").split(), fields, strict=True)]
+            for x in formulas
+        ]
+        step = max(1, _TERMS_AT_ONCE * out.zone.relations.components // len(pairs))
+        found = [
+            self._terms(each, factor, strands[start : start + step], points[start : start + step], start)
+            for start in range(0, max(1, len(points)), step)
+            for each, factor in zip(readings, formulas.values(), strict=True)
+        ]
+        rows, left_codes, right_codes, factors = (
+            np.concatenate(column) for column in zip(*found, strict=True)
+        )
+        order = np.argsort(rows, kind="stable") if len(formulas) > 1 else slice(None)
+        self._starts, self._factors = np.searchsorted(rows[order], np.arange(len(points) + 1)), factors[order]
+        self._left = Route(out.seating, left.bounds, Links(left_codes[order], self._factors))
+        self._right = Route(out.seating, right.bounds, Links(right_codes[order], self._factors))
 
-    @timed("dense_algebra")
     def __call__(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        shape = (len(self._neighbours), self._size, right.shape[2])
-        out = np.empty(shape, np.result_type(left, right, self._factors))
-        _multiply(out, left, right, self._terms, self._factors, self._neighbours)
-        return out
+        return self.with_left(left)(right)
 
+    def with_left(self, left: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """For many products with one left factor, whose rows other ranks then send only once."""
+        left, codes = self._left.fetch(left), (self._left.links.codes, self._right.links.codes)
 
-def reach(bonds: BondBasis) -> int:
-    """The widest shift of any product along the first axis."""
-    return 2 * int(np.abs(bonds.cells[:, 0]).max())
+        @timed("dense_algebra")
+        def product(right: np.ndarray) -> np.ndarray:
+            right, out = self._right.fetch(right), np.empty((len(self._starts) - 1, left.shape[1]), complex)
+            weight = 2 * left.shape[1] * len(self._factors) / max(1, len(out))
+            spread(
+                lambda a, b: _multiply(out[a:b], left, right, self._starts[a:], *codes, self._factors),
+                len(out),
+                weight,
+            )
+            return out
 
+        return product
 
-def bubble(
-    planes: Planes, bonds: BondBasis, orbitals: int, pairs: np.ndarray, factors: np.ndarray
-) -> Product:
-    """Takes G and `reversed_in_time(G)`."""
-    outer, inner, shift = _legs(bonds, orbitals, pairs)
-    return Product(planes, len(pairs), (np.arange(len(pairs)), outer, inner), (0 * shift, shift), factors)
+    def _reading(self, word: str, field: Factor) -> _Reading:
+        (i, j), bonds, nothing = self._pairs.T, self._bonds, np.zeros((len(self._pairs), 3), int)
+        if word == "1234":
+            return _Reading(np.arange(len(i)), 1, nothing, nothing)
+        orbital = {"1": bonds.first[i], "2": bonds.second[i], "3": bonds.first[j], "4": bonds.second[j]}
+        cell = {"1": nothing, "2": -bonds.cells[i], "3": nothing, "4": -bonds.cells[j]}
+        a, b = word[0], word[1]
+        component = orbital[a] * field.transform.shape[1] + orbital[b]
+        return _Reading(component, 1 if a in "12" else -1, cell[a] - cell[b], cell[a])
 
-
-def exchange(
-    planes: Planes,
-    bonds: BondBasis,
-    orbitals: int,
-    pairs: np.ndarray,
-    factors: np.ndarray,
-    crossed: bool = False,
-) -> Product:
-    """Takes W and G. Between two particles the exchange is `crossed`: W(13;42) for W(13;24)."""
-    i, j = pairs.T
-    legs = np.stack([i, bonds.reversed[j]], axis=1) if crossed else pairs
-    outer, inner, shift = _legs(bonds, orbitals, legs)
-    own_shift = bonds.cells[legs[:, 1]] * crossed
-    return Product(planes, orbitals**2, (outer, np.arange(len(pairs)), inner), (own_shift, shift), factors)
-
-
-def reversed_in_time(g_rct: np.ndarray) -> np.ndarray:
-    """conj G(R, β - τ)."""
-    paired = g_rct.reshape(*g_rct.shape[:2], g_rct.shape[2] // 2, 2)
-    back = np.empty_like(paired)
-    back[..., 0], back[..., 1] = paired[..., 1].conj(), paired[..., 0].conj()
-    return back.reshape(g_rct.shape)
-
-
-def _legs(bonds: BondBasis, orbitals: int, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    i, j = pairs.T
-    outer, inner = bonds.first[i] * orbitals + bonds.first[j], bonds.second[i] * orbitals + bonds.second[j]
-    return outer, inner, bonds.cells[j] - bonds.cells[i]
+    def _terms(
+        self, readings: list[_Reading], factor: float, strands: np.ndarray, points: np.ndarray, first_row: int
+    ) -> tuple[np.ndarray, ...]:
+        """The row, the two codes and the factor of every term of these entries."""
+        out, mesh = readings[0], self._out.mesh
+        order = np.argsort(out.component, kind="stable")
+        counts = np.bincount(out.component, minlength=self._out.zone.relations.components)
+        lengths = counts[strands // 2]
+        rows = np.repeat(np.arange(len(points), dtype=np.int32), lengths)
+        pair = order[
+            np.arange(len(rows))
+            + ((counts.cumsum() - counts)[strands // 2] - lengths.cumsum() + lengths)[rows]
+        ]
+        signs, points, links = (strands % 2)[rows], points[rows], []
+        for reading, field in zip(readings[1:], self._fields[1:], strict=True):
+            shift = reading.shift - reading.direction * out.shift
+            at = mesh.displaced(points, reading.direction, shift, pair)
+            links.append(
+                field.transform.cells.links(
+                    2 * reading.component[pair] + (signs ^ (reading.direction < 0)), at
+                )
+            )
+        factors = links[0].factors * links[1].factors
+        # Each field with a total momentum has the wave of its first index.
+        signed = [
+            (sign * field.q, x) for sign, field, x in zip((-1, 1, 1), self._fields, readings, strict=True)
+        ]
+        along = sum(q * (x.direction > 0) for q, x in signed)
+        angles = sum(x.start @ q for q, x in signed) - out.shift @ along
+        factors *= (factor * np.exp(2j * np.pi * angles))[pair]
+        if np.any(along):
+            factors *= np.exp(2j * np.pi * mesh.points @ along)[points]
+        terms = (rows + first_row, links[0].codes, links[1].codes, factors)
+        kept = (links[0].codes >= 0) & (links[1].codes >= 0)
+        return terms if kept.all() else tuple(column[kept] for column in terms)
 
 
 @compiled
@@ -88,14 +144,24 @@ def _multiply(
     out: np.ndarray,
     left: np.ndarray,
     right: np.ndarray,
-    terms: np.ndarray,
+    starts: np.ndarray,
+    left_codes: np.ndarray,
+    right_codes: np.ndarray,
     factors: np.ndarray,
-    near: np.ndarray,
 ) -> None:
-    for cell in range(len(out)):
-        out[cell].fill(0)
-        for n in range(len(terms)):
-            o, a, b = terms[n, 0], terms[n, 1], terms[n, 2]
-            r, s, factor = near[cell, terms[n, 3]], near[cell, terms[n, 4]], factors[n]
-            for t in range(out.shape[2]):
-                out[cell, o, t] += factor * left[r, a, t] * right[s, b, t]
+    lanes = out.shape[1]
+    vectors = (lanes + WIDTH - 1) // WIDTH
+    total, last = scratch(vectors), len(factors) - 1
+    for row in range(len(out)):
+        for v in range(vectors):
+            put(total, v, filled(0j))
+        for n in range(starts[row], starts[row + 1]):
+            a, b, factor = left_codes[n], right_codes[n], filled(factors[n])
+            prefetch_row(left, left_codes[min(n + _AHEAD, last)] >> 1)
+            prefetch_row(right, right_codes[min(n + _AHEAD, last)] >> 1)
+            for v in range(vectors):
+                x = conjugated(load(left, (a >> 1) * lanes + v * WIDTH, lanes - v * WIDTH), a)
+                y = conjugated(load(right, (b >> 1) * lanes + v * WIDTH, lanes - v * WIDTH), b)
+                put(total, v, get(total, v) + factor * (x * y))
+        for v in range(vectors):
+            store(out, row * lanes + v * WIDTH, lanes - v * WIDTH, get(total, v))

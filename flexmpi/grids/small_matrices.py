@@ -1,223 +1,270 @@
 """Algebra on a small complex matrix at every momentum and frequency, x[k, i, j, ω].
 
-LAPACK would spend its time in call overhead. Here one momentum at a time goes into a tile
-[i, j, real or imaginary, ω], and every operation runs along ω in vector registers.
+LAPACK would spend its time in call overhead. Here a matrix of `Lanes`, for a few frequencies of one
+momentum, goes into a tile that stays in the nearest cache.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from flexmpi.grids.compiled import compiled
-
-_LANES = 8  # a tile's last axis is padded to whole vectors
-
-
-@compiled
-def _tile(size: int, frequencies: int) -> np.ndarray:
-    return np.zeros((size, size, 2, (frequencies + _LANES - 1) // _LANES * _LANES))
-
-
-@compiled
-def _load(tile: np.ndarray, x: np.ndarray, chosen: np.ndarray) -> None:
-    for i in range(len(chosen)):
-        for j in range(len(chosen)):
-            a, b = chosen[i], chosen[j]
-            for w in range(x.shape[2]):
-                tile[i, j, 0, w], tile[i, j, 1, w] = x[a, b, w].real, x[a, b, w].imag
+from flexmpi.grids.compiled import compiled, inlined
+from flexmpi.grids.lanes import (
+    WIDTH,
+    conjugated,
+    filled,
+    get,
+    load,
+    prefetch,
+    put,
+    reciprocal,
+    scratch,
+    store,
+)
+from flexmpi.parallel.threads import spread
 
 
-@compiled
-def _add_to(x: np.ndarray, tile: np.ndarray, chosen: np.ndarray) -> None:
-    for i in range(len(chosen)):
-        for j in range(len(chosen)):
-            a, b = chosen[i], chosen[j]
-            for w in range(x.shape[2]):
-                x[a, b, w] += complex(tile[i, j, 0, w], tile[i, j, 1, w])
+def resolvent(z_w: np.ndarray, h_kab: np.ndarray, sigma_kabw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """G = (z - h - Σ)⁻¹, and Tr G and Tr G² as [k, 2, ω].
 
-
-@compiled
-def _combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray) -> None:
-    """out = a x + b y."""
-    flat_out, flat_x, flat_y = out.reshape(-1), x.reshape(-1), y.reshape(-1)
-    for n in range(len(flat_out)):
-        flat_out[n] = a * flat_x[n] + b * flat_y[n]
-
-
-@compiled
-def _add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
-    """out += a b."""
-    size, lanes = a.shape[0], a.shape[3]
-    for i in range(size):
-        for j in range(size):
-            for m in range(size):
-                for w in range(lanes):
-                    ar, ai, br, bi = a[i, m, 0, w], a[i, m, 1, w], b[m, j, 0, w], b[m, j, 1, w]
-                    out[i, j, 0, w] += ar * br - ai * bi
-                    out[i, j, 1, w] += ar * bi + ai * br
-
-
-@compiled
-def _add_vertex_product(
-    out: np.ndarray, factor: float, v: np.ndarray, chosen: np.ndarray, x: np.ndarray, on_left: bool
-) -> None:
-    """out += factor v x, or factor x v, for a sparse v that is the same at every frequency."""
-    size, lanes = x.shape[0], x.shape[3]
-    for i in range(size):
-        for m in range(size):
-            value = factor * (v[chosen[i], chosen[m]] if on_left else v[chosen[m], chosen[i]])
-            if value == 0:
-                continue
-            for j in range(size):
-                a, b, c, d = (i, j, m, j) if on_left else (j, i, j, m)
-                for w in range(lanes):
-                    xr, xi = x[c, d, 0, w], x[c, d, 1, w]
-                    out[a, b, 0, w] += value.real * xr - value.imag * xi
-                    out[a, b, 1, w] += value.real * xi + value.imag * xr
-
-
-@compiled
-def _invert(a: np.ndarray, row: np.ndarray, column: np.ndarray) -> float:
-    """Gauss-Jordan in place, without pivoting. Returns the least squared pivot."""
-    size, lanes = a.shape[0], a.shape[3]
-    least = np.inf
-    for p in range(size):
-        for w in range(lanes):
-            least = min(least, a[p, p, 0, w] ** 2 + a[p, p, 1, w] ** 2)
-        for w in range(lanes):
-            scale = 1 / (a[p, p, 0, w] ** 2 + a[p, p, 1, w] ** 2)
-            column[0, w], column[1, w] = a[p, p, 0, w] * scale, -a[p, p, 1, w] * scale
-            a[p, p, 0, w], a[p, p, 1, w] = 1, 0
-        for j in range(size):
-            for w in range(lanes):
-                ar, ai = a[p, j, 0, w], a[p, j, 1, w]
-                row[j, 0, w] = a[p, j, 0, w] = ar * column[0, w] - ai * column[1, w]
-                row[j, 1, w] = a[p, j, 1, w] = ar * column[1, w] + ai * column[0, w]
-        for i in range(size):
-            if i == p:
-                continue
-            for w in range(lanes):
-                column[0, w], column[1, w] = a[i, p, 0, w], a[i, p, 1, w]
-                a[i, p, 0, w], a[i, p, 1, w] = 0, 0
-            for j in range(size):
-                for w in range(lanes):
-                    cr, ci, rr, ri = column[0, w], column[1, w], row[j, 0, w], row[j, 1, w]
-                    a[i, j, 0, w] -= cr * rr - ci * ri
-                    a[i, j, 1, w] -= cr * ri + ci * rr
-    return least
-
-
-@compiled
-def resolvent(z_w: np.ndarray, h_kabw: np.ndarray) -> np.ndarray:
-    """(z - h)⁻¹. A causal h makes its imaginary part definite, so no pivot can vanish."""
-    size, everything = h_kabw.shape[1], np.arange(h_kabw.shape[1])
-    g_kabw = np.zeros_like(h_kabw)
-    tile, spare = _tile(size, len(z_w)), _tile(size, len(z_w))
-    row, column = spare[0], spare[0, 0].copy()
-    for k in range(len(h_kabw)):
-        _load(tile, h_kabw[k], everything)
-        for i in range(size):
-            for j in range(size):
-                for w in range(len(z_w)):
-                    z = z_w[w] if i == j else 0j
-                    tile[i, j, 0, w], tile[i, j, 1, w] = z.real - tile[i, j, 0, w], z.imag - tile[i, j, 1, w]
-        _invert(tile, row, column)
-        _add_to(g_kabw[k], tile, everything)
-    return g_kabw
-
-
-@compiled
-def add_ladders(
-    out: np.ndarray, chi: np.ndarray, v: np.ndarray, block: np.ndarray, scale: float, weights: np.ndarray
-) -> np.ndarray:
-    """out += Σ_r weights[r, 0] Φ_r + weights[r, 1] Φ2_r on one block, from scale·χ and v[r, q].
-
-    With M = Vχ, Φ = ((1 + M)⁻¹ - 1) V and Φ2 = -M V. Returns the least squared pivot at each q.
+    A causal Σ makes the imaginary part definite, so no pivot can vanish.
     """
-    size, frequencies = len(block), chi.shape[3]
-    bubble, first = _tile(size, frequencies), _tile(size, frequencies)
-    inverse, total = _tile(size, frequencies), _tile(size, frequencies)
-    row, column = total[0].copy(), total[0, 0].copy()
-    least = np.full(len(chi), np.inf)
-    flat_first, flat_inverse = first.reshape(-1), inverse.reshape(-1)
-    for q in range(len(chi)):
-        _load(bubble, chi[q], block)
-        total.fill(0)
-        for r in range(len(v)):
-            first.fill(0)
-            _add_vertex_product(first, scale, v[r, q], block, bubble, True)
-            for n in range(len(flat_first)):
-                flat_inverse[n] = flat_first[n]
-            for i in range(size):
-                for w in range(inverse.shape[3]):
-                    inverse[i, i, 0, w] += 1
-            least[q] = min(least[q], _invert(inverse, row, column))
-            for i in range(size):
-                for w in range(inverse.shape[3]):
-                    inverse[i, i, 0, w] -= 1
-            for n in range(len(flat_first)):
-                flat_inverse[n] = weights[r, 0] * flat_inverse[n] - weights[r, 1] * flat_first[n]
-            _add_vertex_product(total, 1.0, v[r, q], block, inverse, False)
-        _add_to(out[q], total, block)
-    return least
+    g, traces = np.empty(sigma_kabw.shape, complex), np.empty((len(h_kab), 2, len(z_w)), complex)
+    weight = len(z_w) * (h_kab.shape[1] + 1) ** 3 / 2
+    spread(lambda a, b: _resolvent(g[a:b], traces[a:b], z_w, h_kab[a:b], sigma_kabw[a:b]), len(g), weight)
+    return g, traces
 
 
-@compiled
-def sandwich(left: np.ndarray, x: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left x right. Orbitals are too few for tiles to repay their copies."""
-    size, frequencies = x.shape[1], x.shape[3]
-    out, row = np.empty_like(x), np.empty((size, frequencies), x.dtype)
-    for k in range(len(x)):
-        for a in range(size):
-            for d in range(size):
-                for w in range(frequencies):
-                    row[d, w] = left[k, a, 0, w] * x[k, 0, d, w]
-                for c in range(1, size):
-                    for w in range(frequencies):
-                        row[d, w] += left[k, a, c, w] * x[k, c, d, w]
-            for b in range(size):
-                for w in range(frequencies):
-                    out[k, a, b, w] = row[0, w] * right[k, 0, b, w]
-                for d in range(1, size):
-                    for w in range(frequencies):
-                        out[k, a, b, w] += row[d, w] * right[k, d, b, w]
+def sandwich(
+    left: np.ndarray,
+    x: np.ndarray,
+    right: np.ndarray,
+    factors: np.ndarray | float = 1.0,
+    added_to: np.ndarray | None = None,
+) -> np.ndarray:
+    """factors[k] · left x right. The outer two may have one frequency, which then stands for all."""
+    left, x, right = (np.ascontiguousarray(each, complex) for each in (left, x, right))
+    factors = np.full(len(x), factors, float)
+    shape, adds = (len(x), left.shape[1], right.shape[2], x.shape[3]), added_to is not None
+    out, weight = (
+        np.empty(shape, complex) if added_to is None else added_to,
+        x[:1].size * (3 + left.shape[1] / 2),
+    )
+    spread(
+        lambda a, b: _sandwich(out[a:b], left[a:b], x[a:b], right[a:b], factors[a:b], adds), len(x), weight
+    )
     return out
 
 
-@compiled
-def screen_bubbles(x: np.ndarray, t: np.ndarray, v: np.ndarray, terms: np.ndarray) -> None:
-    """In place, (A, B) → Σ (1, sign) factor (v_r Y v_s / 2 - t_r Y t_s), where Y = A + sign B.
+def add_constant(x: np.ndarray, constant_kab: np.ndarray, where_w: np.ndarray, factors: np.ndarray) -> None:
+    """In place, factors[k] · (x + constant · where)."""
+    spread(lambda a, b: _add_constant(x[a:b], constant_kab[a:b], where_w, factors[a:b]), len(x), x[:1].size)
 
-    A and B are the halves of x's last axis. A term is (factor, r, s, sign); t and v have the
-    axes [left or right, r, q, ...].
+
+def ladders(
+    chi_qpw: np.ndarray, v_qrp: np.ndarray, sizes: np.ndarray, scale: float, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Σ_r weights[r, 0] Φ_r + weights[r, 1] Φ2_r from scale·χ, whose pairs come in blocks of these sizes.
+
+    With M = Vχ, Φ = ((1 + M)⁻¹ - 1) V and Φ2 = -M V. Also returns about the least squared pivot at each q.
     """
-    size, half, everything = x.shape[1], x.shape[3] // 2, np.arange(x.shape[1])
-    tiles = np.zeros((8, *_tile(size, half).shape))
-    first, second, y, factor_tile, inner, term, new_first, new_second = (
-        tiles[0], tiles[1], tiles[2], tiles[3], tiles[4], tiles[5], tiles[6], tiles[7]
-    )  # fmt: skip
-    for q in range(len(x)):
-        _load(first, x[q, :, :, :half], everything)
-        _load(second, x[q, :, :, half:], everything)
-        new_first.fill(0)
-        new_second.fill(0)
-        for n in range(len(terms)):
-            factor, r, s, sign = terms[n, 0], int(terms[n, 1]), int(terms[n, 2]), terms[n, 3]
-            _combine(y, 1.0, first, sign, second)
-            term.fill(0)
-            inner.fill(0)
-            _load(factor_tile, t[0, r, q], everything)
-            _add_product(inner, factor_tile, y)
-            _load(factor_tile, t[1, s, q], everything)
-            _add_product(term, inner, factor_tile)
-            inner.fill(0)
-            _add_vertex_product(inner, -0.5, v[0, r, q], everything, y, True)
-            _add_vertex_product(term, 1.0, v[1, s, q], everything, inner, False)
-            _combine(new_first, 1.0, new_first, -factor, term)
-            _combine(new_second, 1.0, new_second, -factor * sign, term)
-        x[q].fill(0)
-        _add_to(x[q, :, :, :half], new_first, everything)
-        _add_to(x[q, :, :, half:], new_second, everything)
+    out, least = np.empty(chi_qpw.shape, complex), np.empty(len(chi_qpw))
+
+    def work(a: int, b: int) -> None:
+        _ladders(out[a:b], least[a:b], chi_qpw[a:b], v_qrp[a:b], sizes, scale, weights)
+
+    spread(work, len(out), chi_qpw[:1].size * (2 + sizes.max() / 2))
+    return out, least
+
+
+@inlined
+def _invert(a: np.ndarray, size: int, row: np.ndarray) -> object:
+    """Gauss-Jordan in place, without pivoting. Returns Σ 1 / |pivot|²."""
+    growth = filled(0j)
+    for p in range(size):
+        inverse = reciprocal(get(a, p * size + p))
+        growth = growth + inverse * conjugated(inverse, 1)
+        put(a, p * size + p, filled(1 + 0j))
+        for j in range(size):
+            put(row, j, inverse * get(a, p * size + j))
+        # Two rows at a time share the loads of the pivot's. That one is overwritten afterwards.
+        for i in range(0, size - 1, 2):
+            at, below = i * size, (i + 1) * size
+            first, second = -1.0 * get(a, at + p), -1.0 * get(a, below + p)
+            put(a, at + p, filled(0j))
+            put(a, below + p, filled(0j))
+            for j in range(size):
+                value = get(row, j)
+                put(a, at + j, get(a, at + j) + first * value)
+                put(a, below + j, get(a, below + j) + second * value)
+        if size % 2:
+            at = (size - 1) * size
+            first = -1.0 * get(a, at + p)
+            put(a, at + p, filled(0j))
+            for j in range(size):
+                put(a, at + j, get(a, at + j) + first * get(row, j))
+        for j in range(size):
+            put(a, p * size + j, get(row, j))
+    return growth
+
+
+@compiled
+def _resolvent(g: np.ndarray, traces: np.ndarray, z: np.ndarray, h: np.ndarray, sigma: np.ndarray) -> None:
+    size, lanes = h.shape[1], len(z)
+    tile, row = scratch(size * size), scratch(size)
+    for k in range(len(h)):
+        for w in range(0, lanes, WIDTH):
+            at, count = k * size * size * lanes + w, lanes - w
+            for i in range(size):
+                for j in range(size):
+                    put(
+                        tile,
+                        i * size + j,
+                        filled(-h[k, i, j]) - load(sigma, at + (i * size + j) * lanes, count),
+                    )
+                put(tile, i * size + i, get(tile, i * size + i) + load(z, w, count))
+            _invert(tile, size, row)
+            once = twice = filled(0j)
+            for i in range(size):
+                once = once + get(tile, i * size + i)
+                for j in range(size):
+                    twice = twice + get(tile, i * size + j) * get(tile, j * size + i)
+                    store(g, at + (i * size + j) * lanes, count, get(tile, i * size + j))
+            store(traces, 2 * k * lanes + w, count, once)
+            store(traces, (2 * k + 1) * lanes + w, count, twice)
+
+
+@compiled
+def _sandwich(
+    out: np.ndarray, left: np.ndarray, x: np.ndarray, right: np.ndarray, factors: np.ndarray, adds: bool
+) -> None:
+    rows, inner, outer, columns, lanes = left.shape[1], x.shape[1], x.shape[2], right.shape[2], x.shape[3]
+    first, middle, last = scratch(rows * inner), scratch(inner * outer), scratch(outer * columns)
+    half, whole = scratch(rows * outer), scratch(rows * columns)
+    for k in range(len(x)):
+        for w in range(0, lanes, WIDTH):
+            _read(first, left, k, w)
+            _read(middle, x, k, w)
+            _read(last, right, k, w)
+            _multiply(half, first, middle, rows, inner, outer)
+            _multiply(whole, half, last, rows, outer, columns)
+            for n in range(rows * columns):
+                at, value = (k * rows * columns + n) * lanes + w, factors[k] * get(whole, n)
+                prefetch(out, at + rows * columns * lanes)
+                store(out, at, lanes - w, value + load(out, at, lanes - w) if adds else value)
+
+
+@compiled
+def _add_constant(x: np.ndarray, constant: np.ndarray, where: np.ndarray, factors: np.ndarray) -> None:
+    size, lanes, values = x.shape[1] * x.shape[2], x.shape[3], constant.ravel()
+    for k in range(len(x)):
+        for row in range(k * size, (k + 1) * size):
+            for w in range(0, lanes, WIDTH):
+                value = load(x, row * lanes + w, lanes - w) + filled(values[row]) * load(where, w, lanes - w)
+                store(x, row * lanes + w, lanes - w, factors[k] * value)
+
+
+@inlined
+def _read(tile: np.ndarray, x: np.ndarray, k: int, w: int) -> None:
+    size, lanes = x.shape[1] * x.shape[2], x.shape[3]
+    w *= lanes > 1
+    for n in range(size):
+        at = (k * size + n) * lanes + w
+        prefetch(x, at + size * lanes)
+        put(tile, n, load(x, at, lanes - w))
+
+
+@inlined
+def _multiply(out: np.ndarray, a: np.ndarray, b: np.ndarray, rows: int, inner: int, columns: int) -> None:
+    """Three columns at a time. Those past the last repeat it."""
+    for j in range(0, columns, 3):
+        j1, j2 = min(j + 1, columns - 1), min(j + 2, columns - 1)
+        for i in range(rows):
+            x = y = z = filled(0j)
+            for m in range(inner):
+                factor, at = get(a, i * inner + m), m * columns
+                x, y, z = (
+                    x + factor * get(b, at + j),
+                    y + factor * get(b, at + j1),
+                    z + factor * get(b, at + j2),
+                )
+            put(out, i * columns + j, x)
+            put(out, i * columns + j1, y)
+            put(out, i * columns + j2, z)
+
+
+@compiled
+def _ladders(
+    out: np.ndarray,
+    least: np.ndarray,
+    chi: np.ndarray,
+    v: np.ndarray,
+    sizes: np.ndarray,
+    scale: float,
+    weights: np.ndarray,
+) -> None:
+    lanes, most = chi.shape[2], 1
+    for size in sizes:
+        most = max(most, size)
+    vectors, room = (lanes + WIDTH - 1) // WIDTH, most * most | 1
+    bubble, total = scratch(room * vectors), scratch(room * vectors)
+    first, inverse, row = scratch(room), scratch(room), scratch(most)
+    places, values = np.empty((room, 2), np.intp), np.empty(room, np.complex128)
+    for q in range(len(chi)):
+        start, growth = 0, filled(0j)
+        for size in sizes:
+            at = (q * chi.shape[1] + start) * lanes
+            for n in range(size * size):
+                for w in range(vectors):
+                    put(
+                        bubble, w * room + n, scale * load(chi, at + n * lanes + w * WIDTH, lanes - w * WIDTH)
+                    )
+                    put(total, w * room + n, filled(0j))
+            for r in range(len(weights)):
+                terms = 0  # the vertex is sparse
+                for i in range(size):
+                    for j in range(size):
+                        if v[q, r, start + i * size + j] != 0:
+                            places[terms, 0], places[terms, 1], values[terms] = (
+                                i,
+                                j,
+                                v[q, r, start + i * size + j],
+                            )
+                            terms += 1
+                for w in range(vectors if terms and (weights[r, 0] or weights[r, 1]) else 0):
+                    for n in range(size * size):
+                        put(inverse, n, filled(0j))
+                    for t in range(terms):
+                        to, source, value = (
+                            places[t, 0] * size,
+                            w * room + places[t, 1] * size,
+                            filled(values[t]),
+                        )
+                        for j in range(size):
+                            put(inverse, to + j, get(inverse, to + j) + value * get(bubble, source + j))
+                    for n in range(size * size):
+                        # The next block's χ, and room for this one's result.
+                        prefetch(
+                            out if r else chi,
+                            at + (w * size * size + n) * WIDTH + (r == 0) * size * size * lanes,
+                        )
+                        put(first, n, -weights[r, 1] * get(inverse, n))
+                    for i in range(size):
+                        put(inverse, i * size + i, get(inverse, i * size + i) + filled(1 + 0j))
+                        put(first, i * size + i, get(first, i * size + i) - filled(weights[r, 0] + 0j))
+                    growth = growth + _invert(inverse, size, row)
+                    for n in range(size * size):
+                        put(first, n, get(first, n) + weights[r, 0] * get(inverse, n))
+                    for t in range(terms):
+                        to, source, value = w * room + places[t, 1], places[t, 0], filled(values[t])
+                        for i in range(0, size * size, size):
+                            put(total, to + i, get(total, to + i) + value * get(first, source + i))
+            for n in range(size * size):
+                for w in range(vectors):
+                    store(out, at + n * lanes + w * WIDTH, lanes - w * WIDTH, get(total, w * room + n))
+            start += size * size
+        put(row, 0, growth)
+        least[q] = 1 / (row[0].real + row[1].real + row[2].real + row[3].real + 1e-300)
 
 
 @compiled

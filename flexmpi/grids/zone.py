@@ -1,101 +1,141 @@
-"""The irreducible zone, and how symmetry carries a matrix field from it to the whole mesh.
+"""The irreducible zone of a field x[point, component, ω ≥ 0], shared out over ranks.
 
-An operation sends index i (an orbital or a bond) to image[i], with a sign and a shift t_i:
-
-    X[image i, image j](k') = sign_i sign_j exp(-ik'·(t_i - t_j)) X[i, j](k)
-
-Time reversal, for real models, adds X(-k) = X(k)ᵀ.
+A point is a momentum with a sign of ω, and has the number sign · N + k. Where some relation reverses
+the frequency, as for a Hermitian field or a pair, the irreducible points all have ω > 0.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from flexmpi.grids.basis import along_last_axis
 from flexmpi.grids.mesh import Mesh
-from flexmpi.model.bonds import BondBasis
+from flexmpi.grids.orbits import Links, Moves, point_orbits
+from flexmpi.grids.relations import Relations
+from flexmpi.grids.rows import linked
 from flexmpi.parallel.team import Team
-from flexmpi.symmetry.operation import Operation
+
+_MOMENTA = (True,) * 3
 
 
-@dataclass(frozen=True)
-class Action:
-    """What each operation of a zone does to orbitals, or to bonds."""
+class Field(NamedTuple):
+    zone: Zone
+    values: np.ndarray  # on this rank's points
 
-    image: np.ndarray  # [operation, i]
-    sign: np.ndarray
-    shift: np.ndarray  # [operation, i, 3]
-
-    @property
-    def source(self) -> np.ndarray:
-        return np.argsort(self.image, axis=1)
-
-
-class Ownership:
-    """Momenta dealt out to ranks in whole orbits, so that symmetry needs no communication."""
-
-    def __init__(self, images: np.ndarray, team: Team) -> None:
-        self.representative = images.min(axis=0)
-        self.irreducible, self.orbit, self.orbit_size = np.unique(
-            self.representative, return_inverse=True, return_counts=True
-        )
-        self.owner = self.orbit % team.size
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Collective."""
+        return self.zone.values_at(self.values, points)
 
 
 class Zone:
-    """Each rank holds every team.size-th irreducible momentum."""
+    """Whole orbits of momenta are dealt out in turn, so that no relation leads to another rank."""
 
-    def __init__(self, mesh: Mesh, operations: Sequence[Operation], time_reversal: bool, team: Team) -> None:
-        self.mesh, self.team, self.time_reversal = mesh, team, time_reversal
-        directions = (1, -1) if time_reversal else (1,)
-        self.operations = list(operations) * len(directions)
-        self.reverses = np.repeat(directions, len(operations)) < 0
-        images = np.array([mesh.rotated(d * op.momentum_rotation) for d in directions for op in operations])
-        self.ownership = Ownership(images, team)
-        self.points = self.ownership.irreducible[team.rank :: team.size]
-        self.k = mesh.k[self.points]
-        self.weights = self.ownership.orbit_size[team.rank :: team.size] / mesh.size
-        self.images = images[:, self.ownership.irreducible]
-        # An operation that reaches each momentum from its representative.
-        self.reached_by = np.argmax(images[:, self.ownership.representative] == np.arange(mesh.size), axis=0)
+    def __init__(self, relations: Relations, mesh: Mesh, team: Team) -> None:
+        self.relations, self.mesh, self.team = relations, mesh, team
+        self.moves = Moves.of(relations, mesh, _MOMENTA)
+        least, self.by = point_orbits(self.moves, relations.reverses_frequency, mesh)
+        is_least = least == np.arange(len(least))
+        self.irreducible, self.orbit = np.flatnonzero(is_least), (np.cumsum(is_least) - 1)[least]
+        first = least.reshape(2, -1).min(axis=0)
+        self.owner = ((np.cumsum(first == np.arange(mesh.size)) - 1)[first] % team.size).astype(np.int32)
 
-    def orbital_action(self) -> Action:
-        mixing = np.array([op.mixing for op in self.operations])
-        shifts = np.array([op.shifts for op in self.operations])
-        return Action(np.abs(mixing).argmax(axis=1), np.rint(mixing.sum(axis=1)), shifts)
+        self._holder = self.owner[self.irreducible % mesh.size]
+        order = np.argsort(self._holder, kind="stable")
+        self._row = np.argsort(order) - np.searchsorted(self._holder[order], self._holder)
+        self.points = self.irreducible[self._holder == team.rank]
+        self.momenta, self.signs = self.points % mesh.size, 1 - 2 * (self.points // mesh.size)
+        self.k = mesh.k[self.momenta]
+        self.weights = np.bincount(self.orbit)[self._holder == team.rank] / len(least)
 
-    def bond_action(self, bonds: BondBasis) -> Action:
-        orbitals, a, b = self.orbital_action(), bonds.first, bonds.second
-        image = []
-        for op, to in zip(self.operations, orbitals.image, strict=True):
-            cells = bonds.cells @ op.rotation.T + op.shifts[a] - op.shifts[b]
-            image.append([bonds.index[to[i], to[j], tuple(r)] for i, j, r in zip(a, b, cells, strict=True)])
-        return Action(np.array(image), orbitals.sign[:, a] * orbitals.sign[:, b], orbitals.shift[:, a])
+    def links(self, components: np.ndarray, points: np.ndarray) -> Links:
+        """The values at any points whose momenta this rank owns."""
+        return self._links(self.by[points], components, points, self._row[self.orbit[points]])
 
-    def phases(self, action: Action, operations: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """p[n, i] such that X[i, j](points[n]) = p_i conj(p_j) X[source i, source j](representative).
+    def values_at(self, x: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The field at any points, whichever ranks hold them. Collective."""
+        if self.team.size == 1:
+            return self._unfolded(x, self.by[points], points, self.orbit[points])
+        needed, rows = np.unique(self.orbit[points], return_inverse=True)
+        held = self.team.fetch(x, self._holder[needed], self._row[needed])
+        return self._unfolded(held, self.by[points], points, rows)
 
-        After time reversal, the sources change places.
-        """
-        rows, source = operations[:, None], action.source[operations]
-        angle = np.einsum("nix,nx->ni", action.shift[rows, source], self.mesh.k[points])
-        return action.sign[rows, source] * np.exp(-2j * np.pi * angle)
+    def irreducible_rows(self, x: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """x at the irreducible points with these numbers. Collective."""
+        return self.team.fetch(x, self._holder[numbers], self._row[numbers])
 
-    def values_at(self, x_kijw: np.ndarray, action: Action, points: np.ndarray) -> np.ndarray:
-        """The field at any momenta of the mesh, whichever ranks hold them. Collective."""
-        orbit, operations = self.ownership.orbit[points], self.reached_by[points]
-        needed, where = np.unique(orbit, return_inverse=True)
-        held = self.team.fetch(x_kijw, needed % self.team.size, needed // self.team.size)
-        source = action.source[operations]
-        rows, columns = source[:, :, None], source[:, None, :]
-        swap = self.reverses[operations][:, None, None]
-        values = held[where[:, None, None], np.where(swap, columns, rows), np.where(swap, rows, columns)]
-        phases = self.phases(action, operations, points)
-        values *= (phases[:, :, None] * phases[:, None, :].conj())[..., None]
-        return values
+    def reflected(self, x: np.ndarray) -> np.ndarray:
+        """x(-ω)."""
+        return linked(x, self._reflection).reshape(x.shape)
 
-    def mean(self, x_k: np.ndarray) -> np.ndarray:
-        """The average over the mesh of a quantity that symmetry leaves unchanged."""
-        return self.team.sum(np.tensordot(self.weights, x_k, 1))
+    def on_other_frequencies(self, x: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+        """x(ω) matrices[0] + x(-ω) matrices[1]."""
+        found = along_last_axis(x, matrices[0])
+        found += along_last_axis(self.reflected(x), matrices[1])
+        return found
+
+    @cached_property
+    def _reflection(self) -> Links:
+        opposite = self.momenta + self.mesh.size * (self.signs > 0)
+        return self.links(np.arange(self.relations.components), opposite[:, None])
+
+    def moved(self, relation: int, points: np.ndarray) -> np.ndarray:
+        """The points on the right side of a relation."""
+        sign, k = np.divmod(points, self.mesh.size)
+        k = self.mesh.index(
+            self.mesh.points[k] @ self.moves.matrix[relation].T + self.moves.offset[relation, 0]
+        )
+        return k + self.mesh.size * (sign ^ self.relations.reverses_frequency[relation])
+
+    def right_side(
+        self, relation: int, field: Callable[[np.ndarray], np.ndarray], points: np.ndarray
+    ) -> np.ndarray:
+        """Of a relation, for any field that can be evaluated at points, though it does not obey it."""
+        values = field(self.moved(relation, points))
+        return self._unfolded(values, np.full(len(points), relation), points, np.arange(len(points)))
+
+    def symmetrize(self, x: np.ndarray, mixing_only: bool = False) -> np.ndarray:
+        """In place, the mean over the relations that leave each point where it is."""
+        for rows, links in self._mixing_means if mixing_only else self._means(False):
+            x[rows] = linked(x, links).reshape(len(rows), *x.shape[1:])
+        return x
+
+    @cached_property
+    def _mixing_means(self) -> list[tuple[np.ndarray, Links]]:
+        return [] if self.relations.is_monomial.all() else self._means(True)
+
+    def _means(self, mixing_only: bool) -> list[tuple[np.ndarray, Links]]:
+        moves, xyz, means = self.moves, self.mesh.points[self.momenta], []
+        kept = np.flatnonzero(~self.relations.reverses_frequency)
+        moved = xyz @ moves.matrix[kept].swapaxes(1, 2) + moves.offset[kept, :1]
+        stays = ~((moved - xyz) % self.mesh.shape).any(axis=2).T
+        kinds = np.packbits(stays, axis=1) @ np.sin(np.arange(1.0, 1 + -(-len(kept) // 8)) ** 2)
+        for kind in np.unique(kinds):
+            rows = np.flatnonzero(kinds == kind)[:, None, None]
+            group, components = kept[stays[rows.item(0)]], np.arange(self.relations.components)[:, None]
+            if len(group) > 1 and not (mixing_only and self.relations.is_monomial[group].all()):
+                codes, factors = self._links(group, components, self.points[rows], rows)
+                shape = (len(rows), len(components), -1)
+                means.append((rows.ravel(), Links(codes.reshape(shape), factors.reshape(shape) / len(group))))
+        return means
+
+    def mean(self, x_p: np.ndarray) -> np.ndarray:
+        """The average over all points of a quantity that the relations leave unchanged."""
+        return self.team.sum(np.tensordot(self.weights, x_p, 1))
+
+    def _unfolded(self, x: np.ndarray, by: np.ndarray, points: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        links = self._links(by[:, None], np.arange(self.relations.components), points[:, None], rows[:, None])
+        return linked(x, links).reshape(len(points), *x.shape[1:])
+
+    def _links(self, by: np.ndarray, components: np.ndarray, points: np.ndarray, rows: np.ndarray) -> Links:
+        moves, mesh = self.moves, self.mesh
+        factors = moves.factor[by, components]
+        for axis in np.flatnonzero(moves.wave.any(axis=(0, 1))):
+            steps = moves.wave[..., axis][by, components] * mesh.points[points % mesh.size, axis]
+            factors = factors * mesh.roots[axis, steps % mesh.shape[axis], None]
+        sources = rows[..., None] * self.relations.components + self.relations.source[by, components]
+        codes = np.where(factors != 0, 2 * sources + moves.conjugates[by][..., None], -1).astype(np.int32)
+        return Links(codes, np.ascontiguousarray(np.broadcast_to(factors, codes.shape)))

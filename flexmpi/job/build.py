@@ -11,7 +11,7 @@ from flexmpi.errors import InputError
 from flexmpi.job.channels import CHANNEL_KEYS, read_channel
 from flexmpi.job.model_table import MODEL_KEYS, read_model, with_filling, with_numbers
 from flexmpi.job.momenta import Momenta
-from flexmpi.job.spec import Grid, Job, Solver, TcSearch
+from flexmpi.job.spec import Grid, Job, Output, Solver, TcSearch
 from flexmpi.job.table import Findings, Table
 from flexmpi.job.values import (
     between,
@@ -30,7 +30,7 @@ from flexmpi.model import limits
 from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.repair import missed_group, symmetrize
 
-JOB_KEYS = ("title", "model", "grid", "solver", "channels", "tc", "sweep")
+JOB_KEYS = ("title", "model", "grid", "solver", "channels", "tc", "sweep", "output")
 _GRID_KEYS = ("mesh", "temperature", "beta", "accuracy", "omega_max")
 _WANNIER_SYMMETRY_TOLERANCE = 1e-4  # eV
 
@@ -64,9 +64,10 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
         for table in top.tables("channels", CHANNEL_KEYS, limits.CHANNELS)
     )
     tc = top.table("tc", ("floor", "precision")).given(floor=positive(in_units), precision=between(1e-8, 0.5))
+    output = Output(**top.table("output", ("compact",)).given(compact=flag))
     title = top.get("title", text) or ""
     notes = tuple(dict.fromkeys(top.findings.notes))
-    return Job(model, grid, solver, channels, TcSearch(**tc), None, title, top.entries, folder, notes)
+    return Job(model, grid, solver, channels, TcSearch(**tc), None, title, top.entries, folder, notes, output)
 
 
 def job_table(document: dict[str, Any], findings: Findings) -> Table:

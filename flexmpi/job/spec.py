@@ -63,6 +63,11 @@ class TcSearch:
 
 
 @dataclass(frozen=True)
+class Output:
+    compact: bool = False  # fields are stored on their irreducible zones
+
+
+@dataclass(frozen=True)
 class Sweep:
     command: str  # "run" or "tc"
     axes: Mapping[str, tuple[Any, ...]]  # dotted job key -> its values; the points are their product
@@ -81,3 +86,4 @@ class Job:
     document: Mapping[str, Any] = field(default_factory=dict)
     folder: Path = Path()
     notes: tuple[str, ...] = ()  # repairs and warnings to show the user
+    output: Output = Output()

@@ -7,41 +7,35 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexmpi.errors import InputError, NotConverged
+from flexmpi.errors import InputError
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel
-from flexmpi.kernels.kernel import Kernel
-from flexmpi.kernels.left import left_vector_pairs
+from flexmpi.kernels.eigenproblem import Eigenproblem
+from flexmpi.kernels.frequencies import Axis
+from flexmpi.kernels.kernel import Vertex
+from flexmpi.kernels.left import left_vectors
 from flexmpi.kernels.response import susceptibility
-from flexmpi.kernels.sector import Sector
-from flexmpi.kernels.spectrum import Level, Spectrum
-from flexmpi.kernels.states import State, states_of
+from flexmpi.kernels.scan import SCAN_TOLERANCE, momenta, scan
+from flexmpi.kernels.sector import Tally, mask_breaks_symmetry
+from flexmpi.kernels.states import Multiplet, State, members_of
 from flexmpi.kernels.window import check_window
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.model.placing import Springs
 
-_SCAN_TOLERANCE = 1e-6
-
 
 @dataclass(frozen=True)
 class ChannelSolution:
-    kernel: Kernel
+    problem: Problem
+    channel: Channel
+    q: Cell
+    axis: Axis
     states: list[State]
-    left: list[tuple[np.ndarray, float]]  # empty unless asked for
     scan: dict[Cell, complex]  # the leading eigenvalue at each momentum tried
     susceptibility: np.ndarray | None
     note: str | None
     products: int
-
-
-def momenta(problem: Problem, channel: Channel) -> list[Cell]:
-    """Where the channel is to be solved."""
-    if channel.q is not None:
-        return [channel.q]
-    wedge = problem.mesh.points[problem.zone.ownership.irreducible]
-    return list(channel.scan or map(tuple, wedge.tolist()))
 
 
 def check_channels(problem: Problem, channels: Sequence[Channel], temperature: float | None) -> None:
@@ -57,40 +51,62 @@ def check_channels(problem: Problem, channels: Sequence[Channel], temperature: f
             raise InputError(f"channels.{index}: {error}") from None
 
 
-def solve_channel(solution: Solution, channel: Channel, observer: Observer | None = None) -> ChannelSolution:
-    observer, tolerance = observer or Observer(), solution.problem.solver.eigen_tolerance
-    scan, w_rpt = _scan(solution, channel, observer) if channel.q is None else ({}, None)
+def solve_channel(
+    solution: Solution, channel: Channel, observer: Observer | None = None, least_ranks: int = 1
+) -> ChannelSolution:
+    """`least_ranks` are those that one momentum of a scan needs."""
+    observer, problem = observer or Observer(), solution.problem
+    scanned = scan(solution, channel, observer, least_ranks) if channel.q is None else {}
     # Of momenta that tie, the first: the choice must not depend on rounding.
-    top = max((value.real for value in scan.values()), default=0)
-    q = channel.q or next(q for q, value in scan.items() if value.real > top - 10 * _SCAN_TOLERANCE)
-    sector = Sector(Kernel(solution, channel, q, w_rpt), observer)
-    found, states = _states(sector, tolerance)
-    left = []
-    if channel.left:
-        mirror = sector
-        if channel.total_frequency:
-            opposite = replace(channel, total_frequency=-channel.total_frequency)
-            mirror = Sector(Kernel(solution, opposite, q), observer)
-            found, _ = _states(mirror, tolerance)
-        left = left_vector_pairs(sector.kernel, states, mirror.kernel, found)
-    response = susceptibility(sector.kernel, tolerance, observer) if channel.susceptibility else None
-    note = "; ".join(_caveats(sector, states[0].value, tolerance)) or None
-    return ChannelSolution(sector.kernel, states, left, scan, response, note, sector.products)
+    top = max((value.real for value in scanned.values()), default=0)
+    q = channel.q or next(q for q, value in scanned.items() if value.real > top - 10 * SCAN_TOLERANCE)
+    vertex, tally, tolerance = (
+        Vertex(solution, channel),
+        Tally(channel.kind, observer),
+        problem.solver.eigen_tolerance,
+    )
+    states, blur = _states(vertex, q, tolerance, tally)
+    response = susceptibility(vertex, q, tolerance, observer) if channel.susceptibility else None
+    note = "; ".join(_caveats(vertex, q, states, max(blur, 10 * tolerance), blur > 0)) or None
+    return ChannelSolution(problem, channel, q, vertex.axis, states, scanned, response, note, tally.products)
 
 
-def _caveats(sector: Sector, leading: complex, tolerance: float) -> Iterator[str]:
-    channel, group = sector.kernel.channel, sector.kernel.space.group
-    if sector.mask_breaks_symmetry:
+def _states(vertex: Vertex, q: Cell, tolerance: float, tally: Tally) -> tuple[list[State], float]:
+    """With the size below which eigenvalues could not be told from zero, if that was in the way."""
+    channel = vertex.channel
+    mirror = eigenproblem = Eigenproblem(vertex, q, tolerance, tally)
+    sets = eigenproblem.leading(channel.count)
+    if channel.left and channel.total_frequency:
+        opposite = Vertex(vertex.solution, replace(channel, total_frequency=-channel.total_frequency))
+        (mirror := Eigenproblem(opposite, q, tolerance, tally)).leading(channel.count)
+    mirrored = dict(zip(eigenproblem.sectors.values(), mirror.sectors.items(), strict=True))
+    states = []
+    for parts in sets:
+        members = []
+        for sector, level in parts:
+            search, other = mirrored[sector]
+            members += members_of(
+                sector, level, left_vectors(sector, level, other, search.levels) if channel.left else None
+            )
+        states += Multiplet(members).states(complex(np.mean([level.value for _, level in parts])))
+    return states, eigenproblem.spectrum.blur
+
+
+def _caveats(vertex: Vertex, q: Cell, states: list[State], zero: float, has_stalled: bool) -> Iterator[str]:
+    channel, problem, leading = vertex.channel, vertex.solution.problem, states[0].value
+    group, model = problem.little_group(q), problem.model
+    if mask_breaks_symmetry(vertex, group):
         yield f"max_displacement breaks {group.name}, so states have no exact name"
     elif group.note:
         yield group.note.rstrip(".")
-    if abs(leading) < 10 * tolerance:
+    if has_stalled and abs(states[-1].value) < zero:
+        yield f"eigenvalues below {zero:.1e} could not be told from zero, and their states mean nothing"
+    elif abs(leading) < zero:
         yield "λ is zero within solver.eigen_tolerance, so the states and their names mean nothing"
-    is_flex = sector.kernel.solution.problem.solver.method == "flex"
+    is_flex = problem.solver.method == "flex"
     if is_flex and (channel.kind, channel.vertex) == ("magnetic", "single-exchange") and leading.real > 0.9:
         yield 'a single exchange overestimates the magnetic λ: check it with vertex = "conserving"'
-    model = sector.kernel.solution.problem.model
-    if channel.susceptibility and any(sector.kernel.q) and not model.positions and _has_several_sites(model):
+    if channel.susceptibility and any(q) and not model.positions and _has_several_sites(model):
         yield "the susceptibility has the phases of the cells alone, since the job gives no positions"
     if channel.susceptibility and leading.real >= 1:
         yield "past λ = 1 the susceptibility has no physical meaning"
@@ -101,47 +117,3 @@ def _has_several_sites(model: Model) -> bool:
         np.abs(Springs(model.hoppings, model.site_numbers).pull(np.zeros((len(model.orbitals), 3)))).max()
         > 0.1
     )
-
-
-def _scan(
-    solution: Solution, channel: Channel, observer: Observer
-) -> tuple[dict[Cell, complex], np.ndarray | None]:
-    scan, known, w_rpt = {}, observer.scanned_before(solution, channel), None
-    tolerance = max(_SCAN_TOLERANCE, solution.problem.solver.eigen_tolerance)
-    for q in dict.fromkeys(momenta(solution.problem, channel)):
-        if q in known:
-            scan[q] = known[q]
-            continue
-        sector = Sector(Kernel(solution, channel, q, w_rpt), observer)
-        value = next(filter(sector.holds, _levels(sector, 1, tolerance, whole_levels=False))).value
-        # At Ω = 0 complex eigenvalues come in pairs, and either may have been found.
-        scan[q] = value if channel.total_frequency else complex(value.real, abs(value.imag))
-        observer.scanned(solution, channel, q, scan[q])
-        w_rpt = sector.kernel.w_rpt
-        del sector
-    return scan, w_rpt
-
-
-def _states(sector: Sector, tolerance: float) -> tuple[list[State], list[State]]:
-    """Every state found, and those of them that the channel asks for."""
-    found, wanted = [], []
-    for level in _levels(sector, sector.kernel.channel.count, tolerance):
-        if sector.holds(level):
-            wanted += states_of(level, sector)
-            found += wanted[-len(level.vectors) :]
-        elif sector.kernel.channel.left:
-            found += states_of(level, sector)
-    return found, wanted
-
-
-def _levels(sector: Sector, count: int, tolerance: float, whole_levels: bool = True) -> list[Level]:
-    channel = sector.kernel.channel
-    restriction = " ".join(filter(None, [channel.parity and f"{channel.parity}-frequency", channel.symmetry]))
-    absent = f"this model and mesh have no {restriction} {channel.kind} state".replace("  ", " ")
-    if sector.is_empty():
-        raise InputError(absent)
-    spectrum = Spectrum(sector.operator(), sector.fresh_vector, tolerance)
-    levels = spectrum.leading(count, sector.holds, whole_levels)
-    if not any(map(sector.holds, levels)):
-        raise NotConverged(f"{absent} with a positive eigenvalue")
-    return levels

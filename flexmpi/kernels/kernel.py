@@ -11,20 +11,20 @@ and w a sum of ladders. The Pauli principle makes the two pair exchanges of Eq. 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from flexmpi.flex import ladders
-from flexmpi.flex.equations import Solution, time_planes
-from flexmpi.grids import products
-from flexmpi.grids.hermitian import HermitianTransform
+from flexmpi.flex.equations import Solution
+from flexmpi.grids.parities import Matrices
+from flexmpi.grids.small_matrices import add_constant
 from flexmpi.job.spec import PAIRING, Channel
-from flexmpi.kernels.frequencies import Axis, PauliAxis, SparseAxis
+from flexmpi.kernels.frequencies import Axis, SparseAxis
 from flexmpi.kernels.propagator import Propagator
 from flexmpi.kernels.space import PairSpace
-from flexmpi.kernels.two_fluctuations import TwoFluctuations
+from flexmpi.kernels.two_fluctuations import Screening, TwoFluctuations
 from flexmpi.kernels.window import WindowAxis
-from flexmpi.model.hamiltonian import Cell
 
 # The shares of Φ_d and Φ_m in w.
 EXCHANGED = {
@@ -33,89 +33,87 @@ EXCHANGED = {
     "density": (-0.5, -1.5),
     "magnetic": (-0.5, 0.5),
 }
-_PAULI_SIGN = {"singlet": 1, "triplet": -1, "density": 0, "magnetic": 0}
+SKETCH_ACCURACY = 1e-3  # errors of eigenvalues are of second order: a twentieth of this at most
+
+
+class Vertex:
+    """What a channel's kernels have in common, at every momentum and for every symmetry."""
+
+    def __init__(self, solution: Solution, channel: Channel) -> None:
+        self.solution, self.channel, problem, basis = solution, channel, solution.problem, solution.basis
+        self.axis: Axis = (
+            WindowAxis(basis, channel.window, channel.total_frequency)
+            if channel.window
+            else SparseAxis(basis)
+        )
+        self.kept = problem.mesh.within(
+            math.inf if channel.max_displacement is None else channel.max_displacement
+        )
+        self.screening = Screening(solution) if channel.vertex == "conserving" else None
+        # δΣ/δG holds the second-order diagram once, as Σ does. The paper's vertex keeps both copies.
+        mixture = ladders.weights(*EXCHANGED[channel.kind], -0.5 if self.screening else 0.0)
+        self.w_rt = problem.bosons.to_cells(solution.ladder_sum(mixture), self.axis.boson_to_time)
+
+    @cached_property
+    def sketch(self) -> Vertex | None:
+        """In a basis of half the size, which is enough to tell which eigenvalues can matter."""
+        if self.channel.window or self.solution.problem.grid.accuracy > SKETCH_ACCURACY / 50:
+            return None
+        return Vertex(self.solution.sketched(SKETCH_ACCURACY), self.channel)
 
 
 class Kernel:
-    """`w_rpt` may come from this channel's kernel at another momentum, since it has no Q in it."""
+    def __init__(self, vertex: Vertex, space: PairSpace) -> None:
+        problem, bonds, is_pair = space.problem, space.problem.bonds, space.kind in PAIRING
+        self.vertex, self.space, self.axis, self.team = vertex, space, vertex.axis, problem.team
+        self.shape = (len(space.zone.points), problem.orbitals, problem.orbitals, self.axis.slots)
+        self.size = math.prod(self.shape[1:]) * len(space.zone.irreducible)  # over all ranks
+        self.propagator = Propagator(vertex.solution, space, self.axis)
 
-    def __init__(
-        self, solution: Solution, channel: Channel, q: Cell, w_rpt: np.ndarray | None = None
-    ) -> None:
-        problem, bonds, pairing = solution.problem, solution.problem.bonds, channel.kind in PAIRING
-        self.solution, self.channel, self.q, self.team = solution, channel, q, problem.team
-        self.space = space = PairSpace(problem, q)
-        self.axis = axis = _axis(solution, channel, space)
-        self.shape = (len(space.points), problem.orbitals, problem.orbitals, axis.slots)
-        self.size = math.prod(self.shape[1:]) * problem.mesh.size  # over all ranks
-        self.propagator = Propagator(solution, space, axis, pairing)
-        self.w_rpt = self._fluctuation() if w_rpt is None else w_rpt
-
-        self._lattice = space.lattice(axis.slices, axis.unit)
-        planes, pairs = self._lattice.planes, bonds.pairs()
-        phases = np.exp(-2j * np.pi * bonds.cells[pairs[:, 0]] @ space.q) if any(q) else np.ones(len(pairs))
-        self._exchange = products.exchange(planes, bonds, problem.orbitals, pairs, phases, pairing)
-        conserving = channel.vertex == "conserving"
+        self._exchange = space.exchange.with_left(vertex.w_rt)
         self._two_fluctuations = (
-            TwoFluctuations(solution, channel.kind, space, self._lattice) if conserving else None
+            None if vertex.screening is None else TwoFluctuations(vertex.screening, space)
         )
 
-        self._kept = problem.mesh.within(
-            math.inf if channel.max_displacement is None else channel.max_displacement
-        )
-        self._cut = np.flatnonzero(~self._kept[planes.cells_with_halo])
-        kept_bonds = self._kept[problem.mesh.index(bonds.cells)]
-        self._vertex = bonds.vertex(channel.kind, space.q[None])[0] * np.outer(kept_bonds, kept_bonds)
-        self._vertex *= -0.5 if pairing else 1
-        self._waves = np.exp(2j * np.pi * space.k @ bonds.cells.T)
+        self._cut = np.flatnonzero(~vertex.kept[space.transform.cells.points[space.transform.own]])
+        kept_bonds = vertex.kept[problem.mesh.index(bonds.cells)]
+        self._bare = bonds.vertex(space.kind, space.q[None])[0] * np.outer(kept_bonds, kept_bonds)
+        self._bare *= -0.5 if is_pair else 1
 
-    def _fluctuation(self) -> np.ndarray:
-        problem, axis = self.solution.problem, self.axis
-        # δΣ/δG holds the second-order diagram once, as Σ does. The paper's vertex keeps both copies.
-        second_order = -0.5 if self.channel.vertex == "conserving" else 0.0
-        w_qijw = self.solution.ladder_sum(ladders.weights(*EXCHANGED[self.channel.kind], second_order))
-        planes = time_planes(problem, axis.slices, axis.unit)
-        transform = HermitianTransform(problem.zone, problem.on_bonds, problem.bonds.pairs(), planes)
-        return transform.to_cells(w_qijw, axis.boson_to_time)
-
-    def __call__(self, phi_kabw: np.ndarray) -> np.ndarray:
-        points, orbitals, slices = self.shape[0], self.shape[1], self.axis.slices
-        f_kabw = self.propagator(phi_kabw)
+    def __call__(self, phi_kabw: np.ndarray, scales: np.ndarray | None = None) -> np.ndarray:
+        """Both φ and the result may carry a factor for each point."""
+        scales = np.ones(len(phi_kabw)) if scales is None else scales
+        f_kabw = self.propagator(phi_kabw, 1 / scales)
         static_kab = self.instantaneous(f_kabw)
-        f_rct = self._lattice.to_cells(self.axis.to_time(f_kabw).reshape(points, orbitals**2, slices))
+        f_rt = self.space.transform.to_cells(f_kabw, self.axis.to_time)
         del f_kabw
-        f_rct[self._cut] = 0
-        x_rct = self._exchange(self.w_rpt, f_rct)
+        f_rt[self._cut] = 0
+        x_rt = self._exchange(f_rt)
         if self._two_fluctuations is not None:
-            x_rct += self._two_fluctuations(f_rct)
-        del f_rct
-        x_rct[self._cut[self._cut < len(x_rct)]] = 0
-        result = self.axis.from_time(self._lattice.to_momenta(x_rct).reshape(*self.shape[:3], slices))
-        result += static_kab[..., None] * self.axis.constant
-        return self.axis.allowed(result)
+            x_rt += self._two_fluctuations(f_rt)
+        del f_rt
+        x_rt[self._cut] = 0
+        result = self.space.transform.to_zone(x_rt, self.axis.from_time)
+        add_constant(result, static_kab, self.axis.constant + 0j, scales)
+        return result
 
     def instantaneous(self, f_kabw: np.ndarray) -> np.ndarray:
         """The bare vertex on F at equal times: what remains of Kφ at high frequency."""
-        bonds = self.solution.problem.bonds
-        f_ki = self.at_equal_times(f_kabw)[:, bonds.first, bonds.second]
-        f_i = self.team.sum((self._waves * f_ki).sum(axis=0)) / self.space.mesh.size
-        return bonds.in_momentum_space(self._vertex @ f_i, self._waves, self.shape[1])
-
-    def at_equal_times(self, f_kabw: np.ndarray) -> np.ndarray:
-        return (f_kabw.reshape(-1, self.axis.slots) @ self.axis.sum_weights).reshape(self.shape[:3])
+        return self.space.on_bonds.as_field(
+            self._bare @ self.space.on_bonds(f_kabw, self.axis.sum_weights * self.axis.constant)
+        )
 
     def masked(self, x_kabw: np.ndarray) -> np.ndarray:
         """x without its displacements beyond `max_displacement`."""
-        if self._kept.all():
+        if self.vertex.kept.all():
             return x_kabw
-        lattice = self.space.lattice(self.axis.slots)
-        x_rcw = lattice.to_cells(x_kabw.reshape(self.shape[0], self.shape[1] ** 2, self.axis.slots).copy())
-        x_rcw = x_rcw[: len(lattice.planes.cells)] * self._kept[lattice.planes.cells, None, None]
-        return lattice.to_momenta(x_rcw).reshape(self.shape)
+        unchanged = Matrices(np.array([np.eye(self.axis.slots) / 2] * 2))
+        x_rw = self.space.transform.to_cells(x_kabw, unchanged)
+        x_rw[self._cut] = 0
+        return self.space.transform.to_zone(x_rw, unchanged)
 
-
-def _axis(solution: Solution, channel: Channel, space: PairSpace) -> Axis:
-    sign = _PAULI_SIGN[channel.kind]
-    if channel.window is not None:
-        return WindowAxis(solution.basis, space, sign, channel.window, channel.total_frequency)
-    return PauliAxis(solution.basis, space, sign) if sign else SparseAxis(solution.basis)
+    def inner(self, x_kabw: np.ndarray, y_kabw: np.ndarray) -> complex:
+        """T/N Σ conj(x) y over all momenta and frequencies."""
+        return 2 * self.space.zone.mean(
+            np.einsum("kabw,kabw->kw", x_kabw.conj(), y_kabw) @ self.axis.sum_weights
+        )

@@ -5,7 +5,10 @@ SLEPc's Krylov-Schur and PETSc's GMRES work on a shell matrix. One process witho
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,33 +20,59 @@ from flexmpi.parallel.timing import timed
 
 GMRES_RESTART = 60
 _MOST_RESTARTS = 300
-_ROUGH_SUBSPACE = 10
+_FIRST_RESTARTS = 30  # before a wider subspace is tried
+_ROUGH_SUBSPACE = 9
+_WIDER_BYTES = 1 << 28  # what a rank may spend on that
 
 
 def subspace_size(count: int) -> int:
-    return 2 * count + 18
+    return 2 * count + 8
 
 
 @dataclass(frozen=True)
 class Found:
     values: np.ndarray
     vectors: list[np.ndarray]
+    errors: np.ndarray  # their residuals
     tolerance: float  # -eps_tol may have changed it
 
 
 @timed("dense_algebra")
 def rightmost(
-    operator: Operator, count: int, tolerance: float, start: np.ndarray, rough: bool = False
+    operator: Operator,
+    count: int,
+    tolerance: float,
+    start: np.ndarray,
+    rough: bool = False,
+    is_hopeless: bool = False,
 ) -> Found:
     """At least `count` eigenpairs of largest real part, to an absolute residual.
 
-    A `rough` look takes a small subspace, and is not for the user's options to change.
+    A `rough` look keeps its tolerance and count whatever the user's options say.
+    One that `is_hopeless` ends early.
     """
     count = max(1, min(count, operator.size - 2))
-    subspace = min(_ROUGH_SUBSPACE if rough else subspace_size(count), operator.size)
-    if (modules := petsc()) is None:
-        return _arpack(operator, count, subspace, tolerance, start)
-    PETSc, SLEPc = modules
+    narrow = _ROUGH_SUBSPACE if rough else subspace_size(count)
+    wide = max(narrow, min(narrow + 60, _WIDER_BYTES * operator.team.size // (16 * operator.size)))
+    solver = _arpack if (modules := petsc()) is None else partial(_krylov_schur, *modules)
+    with contextlib.suppress(NotConverged):
+        return solver(operator, count, tolerance, start, rough, min(narrow, operator.size), _FIRST_RESTARTS)
+    restarts = _FIRST_RESTARTS if is_hopeless else _MOST_RESTARTS
+    return solver(operator, count, tolerance, start, rough, min(wide, operator.size), restarts)
+
+
+def _krylov_schur(
+    PETSc: Any,
+    SLEPc: Any,
+    operator: Operator,
+    count: int,
+    tolerance: float,
+    start: np.ndarray,
+    rough: bool,
+    subspace: int,
+    restarts: int,
+) -> Found:
+    tolerance = min(tolerance, 1e30)
     with Shell(operator, PETSc) as shell:
         matrix, keep = shell.matrix, shell.keep
         vector, solver = keep(matrix.createVecRight()), keep(SLEPc.EPS().create(matrix.comm))
@@ -54,53 +83,69 @@ def rightmost(
         solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
         solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
         solver.setDimensions(count, subspace)
-        solver.setTolerances(tolerance, _MOST_RESTARTS)
+        solver.setTolerances(tolerance, restarts)
         solver.setInitialSpace(vector)
-        _set_up(PETSc, solver, "SLEPc refused the -eps_* options", with_options=not rough)
+        with _options_checked(PETSc, "SLEPc refused the -eps_* options"):
+            solver.setFromOptions()
+            if rough:
+                solver.setTolerances(tolerance, solver.getTolerances()[1])
+                solver.setDimensions(1, solver.getDimensions()[1])
+            solver.setUp()
         solver.solve()
         shell.raise_held()
-        return _eigenpairs(solver, vector)
+        return _eigenpairs(solver, vector, spare=0 if rough else 1)
 
 
-def _eigenpairs(solver: Any, vector: Any) -> Found:
-    wanted, converged = solver.getDimensions()[0], solver.getConverged()
+def _eigenpairs(solver: Any, vector: Any, spare: int) -> Found:
+    (wanted, subspace, _), converged = solver.getDimensions(), solver.getConverged()
     if converged < wanted:
+        restarts = solver.getIterationNumber()
         raise NotConverged(
-            f"SLEPc found {converged} of {wanted} eigenvalues in {solver.getIterationNumber()} restarts. "
-            "Try a larger -eps_ncv or -eps_max_it, or a larger solver.eigen_tolerance."
+            f"SLEPc found {converged} of {wanted} eigenvalues in {restarts} restarts with {subspace} "
+            "vectors. "
+            f"Try -eps_ncv {2 * subspace} -eps_max_it {10 * restarts}, or a larger solver.eigen_tolerance."
         )
-    values, vectors = [], []
-    for n in range(min(converged, wanted + 1)):  # each one kept costs a product, and memory
+    values, vectors, errors = [], [], []
+    for n in range(min(converged, wanted + spare)):  # each one kept costs a product, and memory
         values.append(solver.getEigenpair(n, vector))
         vectors.append(vector.array_r.copy())
-    return Found(np.array(values), vectors, solver.getTolerances()[0])
+        errors.append(solver.getErrorEstimate(n))
+    return Found(np.array(values), vectors, np.array(errors), solver.getTolerances()[0])
 
 
-def _set_up(PETSc: Any, solver: Any, refusal: str, with_options: bool = True) -> None:
+@contextlib.contextmanager
+def _options_checked(PETSc: Any, refusal: str) -> Iterator[None]:
     try:
-        if with_options:
-            solver.setFromOptions()
-        solver.setUp()
+        yield
     except PETSc.Error as error:
         raise InputError(f"{refusal}: {str(error).splitlines()[-1].strip()}") from None
 
 
-def _arpack(operator: Operator, count: int, subspace: int, tolerance: float, start: np.ndarray) -> Found:
+def _arpack(
+    operator: Operator,
+    count: int,
+    tolerance: float,
+    start: np.ndarray,
+    rough: bool,
+    subspace: int,
+    restarts: int,
+) -> Found:
     from scipy.sparse.linalg import ArpackError, eigs
 
-    try:  # ARPACK's tolerance is relative, and the shift keeps it sensible near zero.
-        values, vectors = eigs(
-            operator.for_scipy(1.0),
-            count,
-            which="LR",
-            v0=start,
-            ncv=subspace,
-            tol=tolerance / 2,
-            maxiter=_MOST_RESTARTS,
+    if operator.size < 4:  # too small for it
+        values, vectors = np.linalg.eig(
+            np.transpose([operator.product(x) for x in np.eye(operator.size) + 0j])
         )
+        return Found(values, list(vectors.T), 0 * values.real, tolerance)
+    settings = {"which": "LR", "v0": start, "ncv": subspace, "maxiter": restarts}
+    try:  # ARPACK's tolerance is relative, and the shift keeps it sensible near zero.
+        values, vectors = eigs(operator.for_scipy(1.0), count, tol=min(tolerance / 2, 1), **settings)
     except ArpackError as error:
         raise NotConverged(f"{error}. Try a larger solver.eigen_tolerance.") from None
-    return Found(values - 1, list(vectors.T), tolerance)
+    values, vectors, errors = values - 1, np.ascontiguousarray(vectors.T), np.full(count, tolerance)
+    if rough:
+        errors[0] = min(tolerance, np.linalg.norm(operator.product(vectors[0]) - values[0] * vectors[0]))
+    return Found(values, list(vectors), errors, tolerance)
 
 
 @timed("dense_algebra")
@@ -118,7 +163,9 @@ def solve_linear(operator: Operator, right_side: np.ndarray, tolerance: float) -
         solver.setGMRESRestart(GMRES_RESTART)
         solver.getPC().setType(PETSc.PC.Type.NONE)
         solver.setTolerances(rtol=tolerance, max_it=20 * GMRES_RESTART)
-        _set_up(PETSc, solver, "PETSc refused the -ksp_* options")
+        with _options_checked(PETSc, "PETSc refused the -ksp_* options"):
+            solver.setFromOptions()
+            solver.setUp()
         solver.solve(b, x)
         shell.raise_held()
         return x.array_r.copy()

@@ -1,40 +1,42 @@
 """Left eigenvectors, ψ† K = λ ψ†, with T/N Σ conj(ψ_m) φ_n = δ_mn.
 
 K = Γ P, and Hermitian conjugation turns ω and Ω into -ω and -Ω in both Γ and P. So ψ(ω) is
-(P φ)(-ω), for the right eigenvector φ of conj λ at -Ω. At Ω = 0 that needs no second solve.
+(P φ)(-ω), for the right eigenvector φ of conj λ at -Ω, in the same sector.
+At Ω = 0 that needs no second solve.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.kernels.kernel import Kernel
-from flexmpi.kernels.spectrum import norm
-from flexmpi.kernels.states import State
+from flexmpi.kernels.search import Level, norm
+from flexmpi.kernels.sector import Sector
 
 
-def left_vector_pairs(
-    kernel: Kernel, states: list[State], mirror: Kernel, mirror_states: list[State]
-) -> list[tuple[np.ndarray, float]]:
-    """ψ and its residual for each state, given the kernel at -Ω and its states."""
+def left_vectors(
+    sector: Sector, level: Level, mirror: Sector, mirror_levels: Sequence[Level]
+) -> tuple[np.ndarray, float]:
+    """ψ for each member of a level and their largest residual, given the sector at -Ω and its levels."""
 
-    def turned(x_kabw: np.ndarray) -> np.ndarray:
-        return mirror.axis.reflected(mirror.masked(mirror.propagator(x_kabw)))
+    def turned(vector: np.ndarray) -> np.ndarray:
+        return mirror.zone.reflected(
+            mirror.kernel.masked(mirror.kernel.propagator(mirror.wave_function(vector)))
+        )
 
-    team, values = kernel.team, np.array([state.value for state in mirror_states])
-    pairs = []
-    for n, state in enumerate(states):
-        level = [other for other in states if other.value == state.value]
-        nearest = values[np.abs(values - np.conj(state.value)).argmin()]
-        partners = [other for other in mirror_states if other.value == nearest]
-        if len(partners) != len(level):
-            raise NotConverged(f"no left eigenvector was found for the eigenvalue {state.value:.6g}")
-        psi = np.array([turned(other.phi_kabw) for other in partners])
-        overlap = np.array([[kernel.axis.frequency_sum(x, other.phi_kabw) for other in level] for x in psi])
-        member = n - next(m for m, other in enumerate(states) if other.value == state.value)
-        weights = np.linalg.pinv(team.sum(overlap) / kernel.space.mesh.size)[member].conj()
-        vector = np.tensordot(weights, psi, 1)
-        image = turned(np.tensordot(weights, [other.image_kabw for other in partners], 1))
-        pairs.append((vector, norm(team, image - np.conj(state.value) * vector) / (norm(team, vector) or 1)))
-    return pairs
+    partner = min(mirror_levels, key=lambda other: abs(other.value - np.conj(level.value)), default=None)
+    if partner is None or len(partner.vectors) != len(level.vectors):
+        raise NotConverged(f"no left eigenvector was found for the eigenvalue {level.value:.6g}")
+    psi, images = (np.array([turned(x) for x in vectors]) for vectors in (partner.vectors, partner.images))
+    overlap = np.array(
+        [[sector.kernel.inner(x, sector.wave_function(y)) for y in level.vectors] for x in psi]
+    )
+    psi, images = (np.tensordot(np.linalg.pinv(overlap).conj(), x, 1) for x in (psi, images))
+    team = sector.kernel.team
+    residuals = [
+        norm(team, sector.vector(image - np.conj(level.value) * x)) / (norm(team, sector.vector(x)) or 1)
+        for x, image in zip(psi, images, strict=True)
+    ]
+    return psi, max(residuals)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
 from flexmpi.geometry.crystal import Geometry
 from flexmpi.geometry.images import shortest_images
@@ -34,7 +33,7 @@ class Shape:
 
     @cached_property
     def on_lattice(self) -> np.ndarray:
-        return scipy.fft.ifftn(self.phi, axes=(0, 1, 2))
+        return np.fft.ifftn(self.phi, axes=(0, 1, 2))
 
     def order_weights(self) -> dict[str, float]:
         """Of a particle and a hole. A bond's part out of phase with its hopping is a current."""

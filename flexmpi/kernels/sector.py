@@ -1,92 +1,152 @@
-"""The states that a channel asks for: all, or those of one representation or frequency parity.
+"""A channel's wave functions, split into sectors that the kernel does not join: one for each irrep.
 
-A projector that commutes with the kernel becomes part of it. One that does not, such as frequency
+A restriction that commutes with the kernel becomes part of it. One that does not, such as frequency
 parity with several orbitals, would change the eigenvalues. Then the true eigenstates are found,
-and those with most of their weight in the sector are kept.
+and those with most of their weight in it are kept.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from functools import cached_property
 
 import numpy as np
 
 from flexmpi.flex.observer import Observer
-from flexmpi.kernels.kernel import Kernel
+from flexmpi.flex.problem import Problem
+from flexmpi.grids.basis import signed_interpolation
+from flexmpi.grids.zone import Field
+from flexmpi.job.spec import PAIRING, Channel
+from flexmpi.kernels.kernel import Kernel, Vertex
+from flexmpi.kernels.search import norm
 from flexmpi.kernels.shell import Operator
-from flexmpi.kernels.spectrum import Level, norm
-from flexmpi.symmetry.irreps import Irrep
+from flexmpi.kernels.space import PairSpace
+from flexmpi.model.hamiltonian import Cell
+from flexmpi.symmetry.induction import EVERYTHING, Row, row_of
+from flexmpi.symmetry.irreps import Irrep, LittleGroup
 
-Projector = Callable[[np.ndarray], np.ndarray]
 _COMMUTES = 1e-7
 _NEGLIGIBLE = 1e-6  # an eigenvalue too small to divide by
 
 
 class Sector:
-    def __init__(self, kernel: Kernel, observer: Observer) -> None:
-        self.kernel, self.products, self._observer = kernel, 0, observer
-        self._random = np.random.default_rng(kernel.team.rank)
-        self._exact: list[Projector] = []
-        self._approximate: list[Projector] = []
-        channel, space = kernel.channel, kernel.space
-        self.mask_breaks_symmetry = False
-        if channel.max_displacement is not None:
-            generic = np.sqrt(np.arange(len(space.group.operations)))
-            self.mask_breaks_symmetry = not self._commutes(lambda x: space.combination(generic, x))
-        if channel.symmetry is not None:
-            weights = np.sum([projector_weights(x) for x in space.group.find(channel.symmetry)], axis=0)
-            chosen = self._approximate if self.mask_breaks_symmetry else self._exact
-            chosen.append(lambda x: space.combination(weights, x))
-        if channel.parity is not None:
-            sign = 1 if channel.parity == "even" else -1
+    """Its vectors are wave functions times the roots of their points' weights, so that norms are the true
+    ones.
+    """
 
-            def with_parity(x_kabw: np.ndarray) -> np.ndarray:
-                return (x_kabw + sign * kernel.axis.reflected(x_kabw)) / 2
+    def __init__(self, vertex: Vertex, space: PairSpace, irrep: Irrep | None, tally: Tally) -> None:
+        self.vertex, self.space, self.irrep, self.zone, self._tally = vertex, space, irrep, space.zone, tally
+        self.copies = len(space.row.partners)
+        self.shape = (len(self.zone.points), *space.transform.shape, vertex.axis.slots)
+        self._random = np.random.default_rng(self.zone.team.rank)
+        self._roots = np.sqrt(self.zone.weights)
+        self.parity = {None: 0, "even": 1, "odd": -1}[vertex.channel.parity]
+        self._exact_parity = 0
+        if self.parity and self._has_exact_parity():
+            self._exact_parity = self.parity
 
-            (self._exact if self._commutes(with_parity) else self._approximate).append(with_parity)
+    @cached_property
+    def kernel(self) -> Kernel:
+        return Kernel(self.vertex, self.space)
+
+    def sketch(self) -> Sector | None:
+        rough = self.vertex.sketch
+        return None if rough is None else Sector(rough, self.space, self.irrep, self._tally)
+
+    def taken_from(self, other: Sector, vector: np.ndarray) -> np.ndarray:
+        """A vector of the same sector in another basis. Its highest frequencies tell its constant part."""
+        old, new = (sector.vertex.solution.basis for sector in (other, self))
+        matrices = signed_interpolation(old.poles, old.fermions.omega, new.fermions.omega)
+        matrices[:, -1] += (1 - matrices.sum(axis=(0, 1))) / 2
+        return self.zone.on_other_frequencies(vector.reshape(other.shape), matrices).ravel()
 
     def operator(self) -> Operator:
-        return Operator(self._product, int(np.prod(self.kernel.shape)), self.kernel.size, self.kernel.team)
+        size = math.prod(self.shape[1:]) * len(self.zone.irreducible)
+        return Operator(self._product, math.prod(self.shape), size, self.zone.team)
 
     def fresh_vector(self) -> np.ndarray:
-        noise = self._random.random((*self.kernel.shape, 2)).view(complex)[..., 0] - (0.5 + 0.5j)
-        return self._projected(self.kernel.axis.allowed(noise)).ravel()
+        return self.allowed(self._random.random(2 * math.prod(self.shape)).view(complex) - (0.5 + 0.5j))
 
-    def is_empty(self) -> bool:
-        """A coarse mesh has no room for some representations."""
-        return norm(self.kernel.team, self.fresh_vector()) < 1e-8
+    def allowed(self, vector: np.ndarray) -> np.ndarray:
+        """The part that lies in the sector."""
+        return self._with_parity(self.zone.symmetrize(vector.reshape(self.shape).copy())).ravel()
 
-    def holds(self, level: Level) -> bool:
-        if not self._approximate:
-            return True
-        phi = level.vectors[0].reshape(self.kernel.shape)
-        static = self.static(phi, level.value)
-        whole = norm(self.kernel.team, self.kernel.axis.lowest(phi, static))
-        parts = (self.kernel.axis.lowest(p(phi), p(static[..., None])[..., 0]) for p in self._approximate)
-        return all(2 * norm(self.kernel.team, part) ** 2 > whole**2 for part in parts)
+    def wave_function(self, vector: np.ndarray) -> np.ndarray:
+        return vector.reshape(self.shape) * (1 / self._roots)[:, None, None, None]
 
-    def static(self, phi_kabw: np.ndarray, value: complex) -> np.ndarray:
-        """An eigenvector's limit at high frequency."""
-        scale = 1 / value if abs(value) > _NEGLIGIBLE else 0
-        return scale * self.kernel.instantaneous(self.kernel.propagator(phi_kabw))
+    def vector(self, phi_kabw: np.ndarray) -> np.ndarray:
+        return (phi_kabw * self._roots[:, None, None, None]).ravel()
+
+    def with_static(self, vector: np.ndarray, value: complex) -> Field:
+        """An eigenvector's wave function, with its limit at high frequency in one more slot."""
+        phi, scale = self.wave_function(vector), 1 / value if abs(value) > _NEGLIGIBLE else 0
+        static = scale * self.kernel.instantaneous(self.kernel.propagator(phi))
+        return Field(self.zone, np.concatenate([phi, static[..., None]], axis=-1))
 
     def _product(self, x: np.ndarray) -> np.ndarray:
-        self.products += 1
-        self._observer.working(f"{self.kernel.channel.kind} kernel, product {self.products}")
-        return self._projected(self.kernel(x.reshape(self.kernel.shape))).ravel()
+        self._tally.count()
+        return self._with_parity(self.kernel(x.reshape(self.shape), self._roots)).ravel()
 
-    def _projected(self, x_kabw: np.ndarray) -> np.ndarray:
-        for projector in self._exact:
-            x_kabw = projector(x_kabw)
-        return x_kabw
+    def _with_parity(self, x_kabw: np.ndarray) -> np.ndarray:
+        return (
+            (x_kabw + self._exact_parity * self.zone.reflected(x_kabw)) / 2 if self._exact_parity else x_kabw
+        )
 
-    def _commutes(self, transform: Projector) -> bool:
+    def _has_exact_parity(self) -> bool:
         # One product first, since noise is far from what the frequency basis holds.
-        x = self.kernel(self.fresh_vector().reshape(self.kernel.shape))
-        image, team = self.kernel(x), self.kernel.team
-        return norm(team, transform(image) - self.kernel(transform(x))) <= _COMMUTES * norm(team, image)
+        kernel, team = self.kernel, self.kernel.team
+        x = kernel(self.fresh_vector().reshape(kernel.shape))
+        image = kernel(x)
+        return norm(team, self.zone.reflected(image) - kernel(self.zone.reflected(x))) <= _COMMUTES * norm(
+            team, image
+        )
 
 
-def projector_weights(irrep: Irrep) -> np.ndarray:
-    """P = Σ_g weights[g] D(g)."""
-    return irrep.dimension * np.conj(irrep.characters) / len(irrep.characters)
+class Tally:
+    """Counts a channel's kernel products, and shows them."""
+
+    def __init__(self, kind: str, observer: Observer) -> None:
+        self.products, self._kind, self._observer = 0, kind, observer
+
+    def count(self) -> None:
+        self.products += 1
+        self._observer.working(f"{self._kind} kernel, product {self.products}")
+
+
+def mask_breaks_symmetry(vertex: Vertex, group: LittleGroup) -> bool:
+    """`max_displacement` is cut by cell, and an operation may move two orbitals by different cells."""
+    mesh = vertex.solution.problem.mesh
+    kept = mesh.points[vertex.kept]
+    return not vertex.kept.all() and not all(
+        vertex.kept[mesh.index(kept @ op.rotation.T + shift)].all()
+        for op in group.operations
+        for shift in np.unique((op.shifts[:, None] - op.shifts).reshape(-1, 3), axis=0)
+    )
+
+
+def rows_for(problem: Problem, channel: Channel, group: LittleGroup) -> list[tuple[Irrep | None, Row]]:
+    irreps = (
+        group.irreps * problem.solver.symmetry if channel.symmetry is None else group.find(channel.symmetry)
+    )
+    return [(irrep, row_of(irrep, group)) for irrep in irreps] or [(None, EVERYTHING)]
+
+
+def reversals_for(problem: Problem, channel: Channel) -> tuple[int, ...]:
+    """Time reversal and Hermitian conjugation each turn q into -q, so together they split static states."""
+    splits = (
+        channel.kind not in PAIRING and not channel.total_frequency and problem.folding[-1].is_antiunitary
+    )
+    return (1, -1) if splits else (0,)
+
+
+def sectors_of(vertex: Vertex, q: Cell, tally: Tally) -> list[Sector]:
+    """Those that the channel asks for, and that the mesh has room for."""
+    problem, channel = vertex.solution.problem, vertex.channel
+    group = problem.little_group(q)
+    rows = [(None, EVERYTHING)] if mask_breaks_symmetry(vertex, group) else rows_for(problem, channel, group)
+    spaces = [
+        (irrep, PairSpace(problem, channel.kind, q, row, reversal))
+        for irrep, row in rows
+        for reversal in reversals_for(problem, channel)
+    ]
+    return [Sector(vertex, space, irrep, tally) for irrep, space in spaces if len(space.transform.cells)]

@@ -1,75 +1,65 @@
-"""The momenta of a pair with total momentum Q, shared out over ranks.
+"""The wave functions of total momentum Q that some operations multiply by given characters.
 
-φ(12) = exp(iQ·R1) φ(R1 - R2) is kept as φ[k, a, b, ω], where particle a carries k + Q.
+φ(12) = exp(iQ·R1) φ(R1 - R2) is kept as φ[point, a, b, ω] on the irreducible zone of those operations,
+where particle a carries k + Q.
 """
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from flexmpi.flex.problem import Problem
-from flexmpi.grids import products
-from flexmpi.grids.planes import LatticeTransform, Planes
-from flexmpi.grids.zone import Ownership
+from flexmpi.grids.bond_values import BondValues
+from flexmpi.grids.products import Factor, Product
+from flexmpi.grids.relations import Legs, Relations, every_pair
+from flexmpi.grids.transform import Transform
+from flexmpi.grids.zone import Zone
+from flexmpi.job.spec import PAIRING
 from flexmpi.model.hamiltonian import Cell
+from flexmpi.symmetry.induction import Row
+
+_PAULI_SIGN = {"singlet": 1, "triplet": -1}
 
 
 class PairSpace:
-    """With each k, a rank holds -k - Q and their images under the little group of Q."""
+    """Relation g of its zone is that of the row's g-th operation: φ = character · D(g)⁻¹ φ.
 
-    def __init__(self, problem: Problem, q: Cell) -> None:
-        mesh, team = problem.mesh, problem.team
-        self.problem, self.mesh, self.team = problem, mesh, team
-        self.q = np.array(q) / mesh.shape
-        self.group = problem.little_group(q)
-        rotated = np.array([mesh.rotated(op.momentum_rotation) for op in self.group.operations])
-        opposite = mesh.index(-mesh.points - q)
-        self.owner = Ownership(np.concatenate([rotated, opposite[rotated]]), team).owner
-        self.points = np.flatnonzero(self.owner == team.rank)
-        self.k = mesh.k[self.points]
-        self.raised = mesh.index(mesh.points[self.points] + q)
-        self.partner = np.searchsorted(self.points, opposite[self.points])
-        self._rotated = np.searchsorted(self.points, rotated[:, self.points])
+    A `reversal` of ±1 keeps the particle-hole states that are even or odd under time reversal.
+    """
 
-    def lattice(self, slices: int, unit: int = 1) -> LatticeTransform:
-        reach = products.reach(self.problem.bonds)
-        planes = Planes(self.mesh, self.team, slices, unit=unit, real=False, reach=reach)
-        return LatticeTransform(planes, self.owner)
+    def __init__(self, problem: Problem, kind: str, q: Cell, row: Row, reversal: int = 0) -> None:
+        self.problem, self.kind, self.cell, self.row = problem, kind, q, row
+        self.q, self.group = np.array(q) / problem.mesh.shape, problem.little_group(q)
+        self.operations = [self.group.operations[g] for g in row.members]
+        legs, pairs = Legs.of_orbitals(self.operations), every_pair(problem.orbitals)
+        second = legs if kind in PAIRING else legs.conjugated()
+        relations = Relations.of_matrix(self.operations, legs.moving(self.q), second, pairs, row.characters)
+        if kind in PAIRING:
+            relations = relations.exchanged(pairs, _PAULI_SIGN[kind], self.q)
+        elif reversal:
+            relations = relations.transposed(pairs, reversal, self.q)
+        self.zone = Zone(relations, problem.mesh, problem.team)
 
-    def exchanged(self, x_kabw: np.ndarray) -> np.ndarray:
-        """x_ba(-k - Q): the two particles trade places, but not frequencies."""
-        return x_kabw[self.partner].swapaxes(1, 2)
+    @cached_property
+    def transform(self) -> Transform:
+        return Transform(self.zone, (self.problem.orbitals,) * 2)
 
-    def transformed(self, n: int, x_kabw: np.ndarray) -> np.ndarray:
-        """D(g) x for the group's n-th operation: x(gk) becomes A(gk + Q) x(k) A(gk)†.
+    @cached_property
+    def exchange(self) -> Product:
+        """Of w and F."""
+        phi, bonds = Factor(self.transform, self.q), self.problem.bonds
+        formula = "14 = 1234 23" if self.kind in PAIRING else "13 = 1234 24"
+        return Product({formula: 1}, (phi, Factor(self.problem.bosons), phi), bonds, bonds.pairs)
 
-        Here A(k) = mixing · diag(exp(-ik·shifts)).
-        """
-        operation, image = self.group.operations[n], self._rotated[n]
-        first, second = (np.exp(-2j * np.pi * (self.k[image] + q) @ operation.shifts.T) for q in (self.q, 0))
-        moved = np.empty(x_kabw.shape, complex)
-        moved[image] = x_kabw * (first[:, :, None] * second[:, None, :].conj())[..., None]
-        if np.array_equal(operation.mixing, np.eye(len(operation.mixing))):
-            return moved
-        both = np.kron(operation.mixing, operation.mixing)
-        flat = moved.view(float).reshape(len(moved), len(both), 2 * moved.shape[3])
-        return (both @ flat).view(complex).reshape(moved.shape)
+    @cached_property
+    def on_bonds(self) -> BondValues:
+        return BondValues(self.zone, self.problem.bonds)
 
-    def combination(self, weights: np.ndarray, x_kabw: np.ndarray) -> np.ndarray:
-        """Σ_g weights[g] D(g) x."""
-        total = np.zeros(x_kabw.shape, complex)
-        for n in np.flatnonzero(np.abs(weights) > 1e-12):
-            total += weights[n] * self.transformed(int(n), x_kabw)
-        return total
+    def like(self, row: Row) -> PairSpace:
+        return PairSpace(self.problem, self.kind, self.cell, row)
 
-    def values_at(self, x_k: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The rows of any momenta, whichever ranks hold them. Collective."""
-        by_owner = np.argsort(self.owner, kind="stable")
-        places = np.argsort(by_owner) - np.searchsorted(self.owner[by_owner], self.owner)
-        return self.team.fetch(x_k, self.owner[points], places[points])
-
-    def everywhere(self, x_k: np.ndarray) -> np.ndarray:
-        """A small field over the whole mesh, on every rank."""
-        whole = np.zeros((self.mesh.size, *x_k.shape[1:]), complex)
-        whole[self.points] = x_k
-        return self.team.sum(whole)
+    def raised(self, momenta: np.ndarray) -> np.ndarray:
+        """k + Q."""
+        return self.zone.mesh.index(self.zone.mesh.points[momenta] + self.cell)

@@ -1,127 +1,92 @@
-"""The leading eigenpairs of an operator, each with its full multiplicity.
+"""The leading eigenpairs of several operators together, each with its full multiplicity.
 
-A Krylov space holds one member of a degenerate level. So what has been found is projected out,
-and the search starts afresh, until the next eigenvalue lies clearly lower.
+A rough look at each operator says where its rightmost eigenvalue lies, and only those that can matter
+are converged. That goes on until the next eigenvalue of every one lies clearly lower.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.kernels.krylov import rightmost
-from flexmpi.kernels.shell import Operator
-from flexmpi.parallel.team import Team
+from flexmpi.kernels.search import Level, Search, equal_sets
 
 MOST_PASSED_OVER = 64  # states that are found, but not wanted
-_ROUGH = 0.01  # the residual, over the last eigenvalue wanted, at which the next one is first judged
-
-
-@dataclass(frozen=True)
-class Level:
-    """Orthonormal eigenvectors with one eigenvalue, and their products with the operator."""
-
-    value: complex
-    vectors: np.ndarray  # [member, row]
-    images: np.ndarray
-
-    def combined(self, weights: np.ndarray) -> Level:
-        """With new members Σ_n weights[n, m] member_n."""
-        return Level(self.value, weights.T @ self.vectors, weights.T @ self.images)
-
-
-def overlaps(team: Team, bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
-    return team.sum(np.array([[np.vdot(bra, ket) for ket in kets] for bra in bras]))
-
-
-def norm(team: Team, x: np.ndarray) -> float:
-    return float(np.sqrt(team.sum(np.vdot(x, x).real)))
+_ROUGH = 0.03  # the residual, over the eigenvalues' own scale, at which a look is trusted
+_SAFETY = 5  # residuals, by which an eigenvalue may lie above its estimate
 
 
 class Spectrum:
-    """`fresh_vector` gives a new random start in the operator's domain each time."""
-
-    def __init__(self, operator: Operator, fresh_vector: Callable[[], np.ndarray], tolerance: float) -> None:
-        self.tolerance, self._operator, self._fresh_vector = tolerance, operator, fresh_vector
-        self._team = operator.team
-        self._basis = self._images = np.empty((0, operator.rows), complex)
-
-    @property
-    def _rest(self) -> Operator:
-        return replace(self._operator, product=lambda x: self._outside(self._operator.product(x)))
+    def __init__(self, searches: Sequence[Search], tolerance: float) -> None:
+        self.searches, self.tolerance = searches, tolerance
+        self.blur = 0.0  # eigenvalues below this could not be told from zero
 
     @property
     def resolution(self) -> float:
         """Eigenvalues closer than this count as equal."""
         return 10 * self.tolerance
 
-    def leading(self, count: int, wanted: Callable[[Level], bool], whole_levels: bool = True) -> list[Level]:
-        """Levels with at least `count` wanted states, and all others that lie as far to the right."""
-        self._find(count, self._start())
-        checked = np.inf  # nothing to the right of this is missing
+    def leading(
+        self, count: int, wanted: Callable[[Search, Level], bool], whole_levels: bool = True
+    ) -> list[list[tuple[Search, Level]]]:
+        """At least `count` wanted states and all that lie as far right, in sets of equal eigenvalue."""
         while True:
-            levels = self._levels()
-            real_parts = [level.value.real for level in levels if wanted(level) for _ in level.vectors]
-            last = real_parts[count - 1] if len(real_parts) >= count else -np.inf
-            exhausted = abs(checked) < self.resolution or len(self._basis) >= self._operator.size - 2
-            if exhausted or checked < last - self.resolution or (last > -np.inf and not whole_levels):
+            found = [(search, level) for search in self.searches for level in search.levels]
+            kept = [(search, level) for search, level in found if wanted(search, level)]
+            real_parts = sorted(
+                (x.value.real for s, x in kept for _ in range(len(x.vectors) * s.domain.copies)), reverse=True
+            )
+            last = real_parts[count - 1] if len(real_parts) >= count else -math.inf
+            zero = max(self.resolution, self.blur)
+            # Zero is a level without end.
+            floor = last - self.resolution if whole_levels and abs(last) > zero else last + zero
+            settled = [s for s, _ in kept if not whole_levels or len(s.basis) >= count and abs(last) <= zero]
+            unsettled = [
+                s for s in self.searches if s not in settled and self._may_reach(s, floor, last > -math.inf)
+            ]
+            if not unsettled:
                 break
-            if len(self._basis) > count + MOST_PASSED_OVER:
+            if sum(len(level.vectors) for _, level in found) > len(real_parts) + MOST_PASSED_OVER:
                 raise NotConverged(
-                    f"only {len(real_parts)} of the first {len(self._basis)} states are as asked for; "
+                    f"only {len(real_parts)} of the first {len(found)} states are as asked for; "
                     "restrict the channel by symmetry, without max_displacement"
                 )
-            if last == -np.inf:
-                checked = self._find(max(count, min(len(self._basis), 12)), self._start())
+            search = max(unsettled, key=lambda s: s.estimate)
+            missing = count - sum(value > search.estimate for value in real_parts)
+            self._advance(search, floor, max(missing, min(len(found) - len(kept), 12)))
+        kept = [(s, level) for s, level in kept if level.value.real > last - self.resolution]
+        sets = equal_sets(np.array([level.value for _, level in kept]), self.resolution)
+        return [[kept[n] for n in members] for members in sets]
+
+    def _may_reach(self, search: Search, floor: float, has_enough: bool) -> bool:
+        # With states passed over, reaching zero means that none of those asked for lies above it.
+        is_dry = not has_enough and any(abs(level.value) < self.resolution for level in search.levels[-1:])
+        return not (search.is_spent or is_dry) and not search.error <= self._enough(search, floor)
+
+    def _enough(self, search: Search, floor: float) -> float:
+        """The residual at which a look shows that nothing reaches the floor."""
+        gap = floor - search.estimate
+        return min(gap / _SAFETY, max(_ROUGH * max(abs(floor), gap), self.tolerance)) if gap > 0 else -1.0
+
+    def _advance(self, search: Search, floor: float, missing: int) -> None:
+        try:
+            if search.estimate == math.inf:
+                known = [s.estimate for s in self.searches if s.estimate < math.inf]
+                search.look(_ROUGH * max(0.03, floor, *known) if known or floor > 0 else math.inf)
+            elif (enough := self._enough(search, floor)) > self.tolerance:
+                search.look(0.7 * enough)
+            elif abs(search.estimate) < search.error and search.error > 10 * self.tolerance:
+                search.look(search.error / 10)  # so as to have something to show, if it stalls
             else:
-                checked = self._check_next(last)
-        return [level for level in levels if level.value.real > last - self.resolution]
-
-    def _check_next(self, last: float) -> float:
-        """A bound on the rest of the spectrum. The next state is kept if it could reach `last`."""
-        rough = max(_ROUGH * abs(last), self.tolerance)
-        found = rightmost(self._rest, 1, rough, self._start(), rough=True)
-        best = found.values.real.argmax()
-        if (bound := found.values[best].real + 5 * rough) < last - self.resolution:
-            return bound
-        return self._find(1, found.vectors[best])
-
-    def _find(self, count: int, start: np.ndarray) -> float:
-        found = rightmost(self._rest, count, self.tolerance, start)
-        self.tolerance = found.tolerance
-        for vector in found.vectors:
-            vector = self._outside(self._outside(vector))
-            if (length := norm(self._team, vector)) > 1e-6:
-                self._basis = np.vstack([self._basis, vector / length])
-                self._images = np.vstack([self._images, self._operator.product(self._basis[-1])])
-        return found.values.real.max()
-
-    def _start(self) -> np.ndarray:
-        return self._outside(self._fresh_vector())
-
-    def _outside(self, x: np.ndarray) -> np.ndarray:
-        return x - overlaps(self._team, self._basis, x[None])[:, 0] @ self._basis if len(self._basis) else x
-
-    def _levels(self) -> list[Level]:
-        """The eigenpairs within the invariant subspace found so far, from right to left."""
-        small = overlaps(self._team, self._basis, self._images)
-        clusters = self._team.on_root(lambda: _clusters(small, self.resolution))
-        return [Level(value, self._basis, self._images).combined(weights) for value, weights in clusters]
-
-
-def _clusters(matrix: np.ndarray, resolution: float) -> list[tuple[complex, np.ndarray]]:
-    """Each distinct eigenvalue, with an orthonormal basis of its eigenvectors."""
-    values, vectors = np.linalg.eig(matrix)
-    left, clusters = np.ones(len(values), bool), []
-    while left.any():
-        # Of a complex pair, the one with positive imaginary part comes first.
-        front = left & (values.real > values.real[left].max() - resolution)
-        members = left & (np.abs(values - values[front][values.imag[front].argmax()]) < resolution)
-        value = complex(values[members].mean())
-        value = complex(value.real) if abs(value.imag) < resolution / 10 else value
-        clusters.append((value, np.linalg.qr(vectors[:, members])[0]))
-        left &= ~members
-    return clusters
+                share = search.operator.size / sum(s.operator.size * s.domain.copies for s in self.searches)
+                self.tolerance = search.converge(max(1, math.ceil(missing * share - 0.2)), self.tolerance)
+        except NotConverged:
+            if not search.is_near_zero:
+                raise
+            self.blur = max(self.blur, abs(search.estimate) + _SAFETY * search.error)
+            if floor == -math.inf:
+                search.keep_estimate(self.tolerance)
+            search.is_spent = True

@@ -1,25 +1,29 @@
-"""Eigenvectors as results: a fixed basis in each level, a fixed norm and phase, and names."""
+"""Eigenvectors as results: their partners, a fixed basis in each level, a fixed norm and phase, and names."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
-import scipy.fft
 
+from flexmpi.grids.zone import Field
 from flexmpi.job.spec import PAIRING
-from flexmpi.kernels.kernel import Kernel
+from flexmpi.kernels.frequencies import Axis
 from flexmpi.kernels.naming import Shape
-from flexmpi.kernels.sector import Sector, projector_weights
-from flexmpi.kernels.spectrum import Level, norm, overlaps
+from flexmpi.kernels.search import Level, norm
+from flexmpi.kernels.sector import Sector, mask_breaks_symmetry
+from flexmpi.symmetry.induction import Row
 from flexmpi.symmetry.irreps import Irrep
 
 _PURE = 1 - 1e-4  # the weight in one representation that earns its name
+_SAMPLE = 1000  # points that are enough to tell how exactly symmetric states turn into each other
 
 
 @dataclass(frozen=True)
 class State:
-    """The fields are this rank's rows, on the slots of the kernel's axis."""
+    """Each field lies on the irreducible zone of the operations that keep the state, up to a factor."""
 
     value: complex
     residual: float
@@ -30,83 +34,198 @@ class State:
     nearest_symmetry: str | None
     symmetry_weight: float | None
     order_weights: dict[str, float] | None  # of a particle and a hole
-    phi_kabw: np.ndarray
-    image_kabw: np.ndarray  # K φ
-    static_kab: np.ndarray
+    phi: Field
+    static: Field  # with one slot
+    row: Row  # those operations and factors
+    left: Field | None = None
+    left_residual: float | None = None
 
 
-def states_of(level: Level, sector: Sector) -> list[State]:
-    kernel, team, group = sector.kernel, sector.kernel.team, sector.kernel.space.group
-    members = level.vectors.reshape(len(level.vectors), *kernel.shape)
-    d_gmn = np.array(
-        [
-            overlaps(team, members, np.array([kernel.space.transformed(g, phi) for phi in members]))
-            for g in range(len(group.operations))
-        ]
+@dataclass(frozen=True)
+class Member:
+    """An eigenvector of a sector, turned by the inverse of an operation of the little group."""
+
+    sector: Sector
+    phi: Field  # with its limit at high frequency as one more slot
+    residual: float
+    operation: int
+    left: Field | None
+    left_residual: float | None
+
+
+def members_of(sector: Sector, level: Level, left: tuple[np.ndarray, float] | None = None) -> list[Member]:
+    members = []
+    for n, (vector, image) in enumerate(zip(level.vectors, level.images, strict=True)):
+        phi, residual = (
+            sector.with_static(vector, level.value),
+            norm(sector.zone.team, image - level.value * vector),
+        )
+        psi, left_residual = (Field(sector.zone, left[0][n]), left[1]) if left else (None, None)
+        members += [Member(sector, phi, residual, g, psi, left_residual) for g in sector.space.row.partners]
+    return members
+
+
+def even_weight_and_length(axis: Axis, phi: Field) -> tuple[float, float]:
+    """On the lowest frequencies, where the length is the root of the mean of Σ_ab |φ_ab|²."""
+    lowest = axis.lowest(axis.unfolded(phi.values, phi.zone.reflected(phi.values)), phi.values[..., -1])
+    whole, even = (
+        phi.zone.mean(np.sum(np.abs(x) ** 2, axis=(1, 2, 3)))
+        for x in (lowest, (lowest + lowest[..., ::-1]) / 2)
     )
-    p_rmn = np.array([np.tensordot(projector_weights(irrep), d_gmn, 1) for irrep in group.irreps])
-    basis = team.on_root(lambda: _fixed_basis(kernel, d_gmn, p_rmn))
-    level = level.combined(basis)
-    states = []
-    for vector, image, column in zip(level.vectors, level.images, basis.T, strict=True):
-        phi = vector.reshape(kernel.shape)
-        static = sector.static(phi, level.value)
-        lowest = kernel.axis.lowest(phi, static)
-        length = norm(team, lowest) or 1.0
-        factor = _phase(kernel, lowest) * np.sqrt(kernel.space.mesh.size * lowest.shape[3]) / length
-        weights = [float((column.conj() @ p @ column).real) for p in p_rmn]
-        nearest = group.irreps[int(np.argmax(weights))] if weights else None
-        named = nearest if nearest and max(weights) > _PURE and not sector.mask_breaks_symmetry else None
-        even_weight = (norm(team, lowest + lowest[..., ::-1]) / (2 * length)) ** 2
-        familiar, order_weights = _names(kernel, lowest, named, even_weight > 0.5)
-        states.append(
-            State(
-                value=level.value,
-                residual=norm(team, image - level.value * vector),
-                multiplicity=len(members),
-                even_weight=even_weight,
-                symmetry=named.name if named else None,
-                familiar=familiar,
-                order_weights=order_weights,
-                nearest_symmetry=nearest.name if nearest else None,
-                symmetry_weight=max(weights) if nearest else None,
-                phi_kabw=factor * phi,
-                image_kabw=factor * image.reshape(kernel.shape),
-                static_kab=factor * static,
+    return float(even / (whole or 1)), float(np.sqrt(whole / lowest.shape[3]))
+
+
+class Multiplet:
+    """The orthonormal members of one level. Rank 0 has them on the whole mesh at their first frequencies."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members, kernel = members, members[0].sector.kernel
+        self._vertex, self._axis, self._team, self._space = (
+            kernel.vertex,
+            kernel.axis,
+            kernel.team,
+            kernel.space,
+        )
+        self._group, self._mesh = kernel.space.group, kernel.space.zone.mesh
+        self._is_by_irreps = members[0].sector.irrep is not None
+        self._is_one = len(members) == 1 and self._is_by_irreps
+        everything = np.arange(len(self._group.operations))
+        self._turning = (
+            None
+            if self._is_one
+            else self._space.like(Row(everything, np.ones(len(everything)), everything[:1])).zone
+        )
+        points = np.arange(2 * self._mesh.size * self._team.is_root)
+        self._first = np.array(
+            [
+                self._at(m, Field(m.phi.zone, m.phi.values[..., : min(2, self._axis.slots)]), points)
+                for m in members
+            ]
+        )
+
+    def _at(self, member: Member, field: Field, points: np.ndarray) -> np.ndarray:
+        if self._turning is None or not member.operation:
+            return field.at(points)
+        return self._turning.right_side(member.operation, field.at, points)
+
+    @cached_property
+    def d_gmn(self) -> np.ndarray:
+        """The matrices of the operations."""
+        if self._turning is None:
+            return self._space.row.characters[:, None, None] + 0j
+        turning = self._turning
+
+        def on_root() -> np.ndarray:
+            points = np.arange(2 * self._mesh.size)
+            if self._is_by_irreps:
+                points = np.argsort(-np.sum(np.abs(self._first) ** 2, axis=(0, 2, 3, 4)))[:_SAMPLE]
+            columns = self._first[:, points].reshape(len(self._first), -1).T
+            inverses = [
+                np.linalg.lstsq(
+                    columns,
+                    np.transpose([turning.right_side(g, x.__getitem__, points).ravel() for x in self._first]),
+                    rcond=1e-10,
+                )[0]
+                for g in range(len(self._group.operations))
+            ]
+            return np.conj(inverses).swapaxes(1, 2)
+
+        return self._team.on_root(on_root)
+
+    @cached_property
+    def p_rmn(self) -> np.ndarray:
+        """The projectors on the irreps."""
+        weights = [x.dimension * np.conj(x.characters) / len(x.characters) for x in self._group.irreps]
+        return np.tensordot(np.reshape(weights, (len(weights), len(self.d_gmn))), self.d_gmn, 1)
+
+    def states(self, value: complex) -> list[State]:
+        basis = self._team.on_root(partial(_fixed_basis, self._group.cartesian, self.d_gmn, self.p_rmn))
+        return [self._state(value, column) for column in basis.T]
+
+    def _state(self, value: complex, column: np.ndarray) -> State:
+        row, (phi, psi) = self._on_own_zone(column)
+        even_weight, length = even_weight_and_length(self._axis, phi)
+        first = np.tensordot(column, self._first, 1)
+        first = self._axis.unfolded(*np.split(first, 2))
+        factor = self._team.on_root(lambda: _phase(first.reshape(*self._mesh.shape, *first.shape[1:]))) / (
+            length or 1.0
+        )
+        weights = [float((column.conj() @ p @ column).real) for p in self.p_rmn]
+        nearest = self._group.irreps[int(np.argmax(weights))] if weights else None
+        named = (
+            nearest
+            if nearest and max(weights) > _PURE and not mask_breaks_symmetry(self._vertex, self._group)
+            else None
+        )
+        familiar, order_weights = self._names(factor * first, named, even_weight > 0.5)
+        used = [member for member, amount in zip(self._members, column, strict=True) if abs(amount) > 1e-9]
+        return State(
+            value=value,
+            residual=max(member.residual for member in used),
+            multiplicity=len(self._members),
+            even_weight=even_weight,
+            symmetry=named.name if named else None,
+            familiar=familiar,
+            order_weights=order_weights,
+            nearest_symmetry=nearest.name if nearest else None,
+            symmetry_weight=max(weights) if nearest else None,
+            phi=Field(phi.zone, factor * phi.values[..., :-1]),
+            static=Field(phi.zone, factor * phi.values[..., -1:]),
+            row=row,
+            left=psi and Field(psi.zone, psi.values / np.conj(factor)),
+            left_residual=psi and max(member.left_residual or 0.0 for member in used),
+        )
+
+    def _on_own_zone(self, column: np.ndarray) -> tuple[Row, tuple[Field, Field | None]]:
+        """A combination of the members, and the same of their left vectors."""
+        row, zone = self._space.row, self._space.zone
+        if self._is_by_irreps and not self._is_one:
+            factors = np.einsum("m,gmn,n->g", column.conj(), self.d_gmn, column)
+            kept = np.flatnonzero(np.abs(factors) > 1 - 1e-12)
+            row = Row(kept, factors[kept] / np.abs(factors[kept]), kept[:1])
+            zone = self._space.like(row).zone
+
+        def combined(fields: list[Field]) -> Field:
+            parts = (
+                amount * self._at(m, x, zone.points)
+                for amount, m, x in zip(column, self._members, fields, strict=True)
             )
+            return Field(zone, sum(parts, np.zeros(1)))
+
+        lefts = [member.left for member in self._members if member.left]
+        return row, (combined([member.phi for member in self._members]), combined(lefts) if lefts else None)
+
+    def _names(
+        self, first_kabw: np.ndarray, irrep: Irrep | None, is_even: bool
+    ) -> tuple[str | None, dict[str, float] | None]:
+        """The familiar name, and for a particle and a hole the weights of the kinds of order."""
+        space, problem, state = self._space, self._space.problem, self._vertex.solution.state
+        count, is_pair = first_kabw.shape[3], space.kind in PAIRING
+        phi = first_kabw[..., count // 2] + (1 if is_even else -1) * first_kabw[..., (count - 1) // 2]
+        shape = Shape(
+            problem.model, space.q, phi.reshape(*self._mesh.shape, *phi.shape[1:]) if len(phi) else phi
         )
-    return states
+
+        def named() -> tuple[str | None, dict[str, float] | None]:
+            if is_pair:  # the Pauli principle gives the parity
+                return shape.familiar(irrep, is_even == (space.kind == "triplet")), None
+            weights, is_real = shape.order_weights(), not (2 * space.q % 1).any()
+            is_odd = weights["currents"] > 0.5 and not space.q.any()
+            return shape.familiar(irrep, is_odd if is_real else None), weights
+
+        name, weights = self._team.on_root(named)
+        if name == "s" and is_pair and is_even and not space.q.any():
+            sigma = problem.green_at(state.sigma_kabw[..., :1], np.arange(len(phi)))[..., 0]
+            potential = (sigma + sigma.conj().swapaxes(1, 2)) / 2 - state.mu * np.eye(problem.orbitals)
+            name += "±" * self._team.on_root(
+                lambda: shape.changes_sign_between_sheets(potential.reshape(shape.phi.shape))
+            )
+        return name, weights
 
 
-def _names(
-    kernel: Kernel, lowest_kabw: np.ndarray, irrep: Irrep | None, is_even: bool
-) -> tuple[str | None, dict[str, float] | None]:
-    """The familiar name, and for a particle and a hole the weights of the kinds of order."""
-    space, problem, state = kernel.space, kernel.space.problem, kernel.solution.state
-    count, mesh, is_pair = lowest_kabw.shape[3], space.mesh.shape, kernel.channel.kind in PAIRING
-    phi = lowest_kabw[..., count // 2] + (1 if is_even else -1) * lowest_kabw[..., (count - 1) // 2]
-    shape = Shape(problem.model, space.q, space.everywhere(phi).reshape(*mesh, *phi.shape[1:]))
-
-    def named() -> tuple[str | None, dict[str, float] | None]:
-        if is_pair:  # the Pauli principle gives the parity
-            return shape.familiar(irrep, is_even == (kernel.channel.kind == "triplet")), None
-        weights, is_real = shape.order_weights(), not (2 * space.q % 1).any()
-        is_odd = weights["currents"] > 0.5 and not space.q.any()
-        return shape.familiar(irrep, is_odd if is_real else None), weights
-
-    name, weights = kernel.team.on_root(named)
-    if name == "s" and is_pair and is_even and not space.q.any():
-        sigma = space.everywhere(problem.green_at(state.sigma_kabw[..., :1], space.points)[..., 0])
-        potential = (sigma + sigma.conj().swapaxes(1, 2)) / 2 - state.mu * np.eye(problem.orbitals)
-        name += "±" * kernel.team.on_root(
-            lambda: shape.changes_sign_between_sheets(potential.reshape(shape.phi.shape))
-        )
-    return name, weights
-
-
-def _fixed_basis(kernel: Kernel, d_gmn: np.ndarray, p_rmn: np.ndarray) -> np.ndarray:
+def _fixed_basis(cartesian: np.ndarray, d_gmn: np.ndarray, p_rmn: np.ndarray) -> np.ndarray:
     """Members that lie in one representation each, and are even or odd under the axial mirrors."""
-    rotations = kernel.space.group.cartesian.round(2)
+    rotations = cartesian.round(2)
     order = sorted(range(len(rotations)), key=lambda g: np.count_nonzero(rotations[g]))
     commuting: list[np.ndarray] = []
     for candidate in [*p_rmn, *(d_gmn[g] + d_gmn[g].conj().T for g in order)]:
@@ -117,11 +236,10 @@ def _fixed_basis(kernel: Kernel, d_gmn: np.ndarray, p_rmn: np.ndarray) -> np.nda
     return np.linalg.eigh(total)[1]
 
 
-def _phase(kernel: Kernel, lowest_kabw: np.ndarray) -> complex:
+def _phase(first: np.ndarray) -> complex:
     """Makes φ(ΔR, ω) real, or else equal to conj φ(ΔR, -ω) as in Eq. 60, or else real at its peak."""
-    count, shape = lowest_kabw.shape[3], kernel.space.mesh.shape
-    phi = kernel.space.everywhere(lowest_kabw[..., [(count + 1) // 2 % count, max(count // 2 - 1, 0)]])
-    phi = scipy.fft.ifftn(phi.reshape(*shape, *phi.shape[1:]), axes=(0, 1, 2))
+    count = first.shape[-1]
+    phi = np.fft.ifftn(first[..., [(count + 1) // 2 % count, max(count // 2 - 1, 0)]], axes=(0, 1, 2))
     # The first large component, with the first lattice axis running fastest.
     ordered = phi.transpose(5, 3, 4, 2, 1, 0).ravel()
     peak = ordered[np.argmax(np.abs(ordered) >= 0.93 * np.abs(ordered).max())]

@@ -6,7 +6,7 @@ With T_r = V_r + Φ_r, the bubble A(12;34) = -F(13) G(42), and its crossed form 
     density    δW = -1/2 X_dd(A + Ā) - 3/2 X_mm(A + Ā)
     magnetic   δW = -1/2 (X_dm + X_md)(A + Ā) - X_mm(A - Ā)
 
-Crossing turns ν into -ν and leaves X as it is, so ν ≥ 0 is enough. docs/equations.md derives this.
+Each part of δW is as even or odd under crossing as its Y, so ν ≥ 0 is enough. docs/equations.md derives this.
 """
 
 from __future__ import annotations
@@ -14,72 +14,73 @@ from __future__ import annotations
 import numpy as np
 
 from flexmpi.flex import ladders
-from flexmpi.flex.equations import Solution, orbital_transform, time_planes
+from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import LADDERS
-from flexmpi.grids import products
-from flexmpi.grids.compiled import compiled
-from flexmpi.grids.hermitian import along_last_axis
-from flexmpi.grids.planes import LatticeTransform
-from flexmpi.grids.small_matrices import screen_bubbles
-from flexmpi.kernels.frequencies import signed_transforms
+from flexmpi.grids.products import Factor, Product
+from flexmpi.grids.relations import Legs, Relations, every_pair
+from flexmpi.grids.small_matrices import sandwich
+from flexmpi.grids.transform import Transform
+from flexmpi.grids.zone import Zone
 from flexmpi.kernels.space import PairSpace
 from flexmpi.parallel.timing import timed
 
-# Each term of δW: its factor, r and s as places in LADDERS, and the sign of Ā.
+# By the sign of Ā, each term of δW: its factor, and r and s as places in LADDERS.
 _TERMS = {
-    "density": np.array([(-0.5, 0, 0, 1), (-1.5, 1, 1, 1)]),
-    "magnetic": np.array([(-0.5, 0, 1, 1), (-0.5, 1, 0, 1), (-1.0, 1, 1, -1)]),
+    "density": {1: [(-0.5, 0, 0), (-1.5, 1, 1)]},
+    "magnetic": {1: [(-0.5, 0, 1), (-0.5, 1, 0)], -1: [(-1.0, 1, 1)]},
 }
 
 
+class Screening:
+    """What does not depend on the wave function's momentum or symmetry."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution, problem = solution, solution.problem
+        self.g_rt = problem.fermions.to_cells(solution.g_kabw, solution.basis.fermions.to_time)
+        self._ladders = [solution.ladder_sum(ladders.weights(*shares)) for shares in np.eye(len(LADDERS))]
+
+    def vertices(self, r: int, momenta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """T_r and V_r as whole matrices. Collective."""
+        problem, (i, j) = self.solution.problem, self.solution.problem.bonds.pairs.T
+        v_qij1 = problem.bonds.vertex(LADDERS[r], problem.mesh.k[momenta])[..., None]
+        t_qijw = np.repeat(v_qij1, self._ladders[r].shape[2], axis=3)
+        t_qijw[:, i, j] += problem.bosons.zone.values_at(self._ladders[r], momenta)
+        return t_qijw, v_qij1
+
+
 class TwoFluctuations:
-    def __init__(self, solution: Solution, kind: str, space: PairSpace, lattice: LatticeTransform) -> None:
-        problem, basis, bonds = solution.problem, solution.basis, solution.problem.bonds
-        self._lattice, self._terms, self._size, planes = lattice, _TERMS[kind], len(bonds), lattice.planes
+    def __init__(self, screening: Screening, space: PairSpace) -> None:
+        problem, bonds = space.problem, space.problem.bonds
+        self._screening, self._terms = screening, _TERMS[space.kind]
         # F may join orbitals that G does not, so the blocks of the bond basis do not hold here.
-        pairs = np.indices((len(bonds),) * 2).reshape(2, -1).T
-        self._bubble = products.bubble(planes, bonds, problem.orbitals, pairs, np.ones(len(pairs)))
-        self._exchange = products.exchange(planes, bonds, problem.orbitals, pairs, np.ones(len(pairs)))
-        transform = orbital_transform(problem, time_planes(problem, len(basis.times), unit=2))
-        self._g_rct = transform.to_cells(solution.g_kabw, basis.fermions.to_time)
-        self._g_back = products.reversed_in_time(self._g_rct)
-        to_time, from_time = signed_transforms(basis.bosons)
-        self._to_time, self._from_time = np.concatenate(to_time), np.concatenate(from_time, axis=1)
+        legs, pairs = Legs.of_bonds(space.operations, bonds), every_pair(len(bonds))
+        relations = Relations.of_matrix(
+            space.operations, legs.moving(space.q), legs.conjugated(), pairs, space.row.characters
+        )
+        f, g = Factor(space.transform, space.q), Factor(problem.fermions)
+        self._parts = []
+        for sign in self._terms:
+            zone = Zone(relations.exchanged(pairs, sign, space.q, bonds), problem.mesh, problem.team)
+            y = Factor(Transform(zone, (len(bonds),) * 2), space.q)
+            bubble = Product({"1234 = 13 42": -1, "1234 = 42 13": -sign}, (y, f, g), bonds, pairs)
+            self._parts.append((y.transform, bubble, Product({"13 = 1234 24": 1}, (f, y, g), bonds, pairs)))
+        self._left, self._right = (
+            [screening.vertices(r, momenta) for r in range(len(LADDERS))]
+            for momenta in (space.raised(zone.momenta), zone.momenta)
+        )
 
-        sides = (space.raised, space.points)
-        self._v = np.array([[bonds.vertex(r, problem.mesh.k[side]) for r in LADDERS] for side in sides])
-        self._t = np.empty((*self._v.shape, len(basis.bosons.omega)), complex)
-        for r, shares in enumerate(np.eye(2)):
-            ladder = solution.ladder_sum(ladders.weights(*shares))
-            for n, side in enumerate(sides):
-                np.add(problem.bubble_at(ladder, side), self._v[n, r, ..., None], out=self._t[n, r])
-        left, right = (np.exp(2j * np.pi * k @ bonds.cells.T) for k in (-space.k - space.q, space.k))
-        self._crossing = (space.partner, bonds.reversed, left, right)
+    def __call__(self, f_rt: np.ndarray) -> np.ndarray:
+        g_rt, bosons, total = self._screening.g_rt, self._screening.solution.basis.bosons, np.zeros_like(f_rt)
+        for (transform, bubble, exchange), terms in zip(self._parts, self._terms.values(), strict=True):
+            y_qijw = transform.to_zone(bubble(f_rt, g_rt), bosons.from_time)
+            total += exchange(transform.to_cells(self._screened(y_qijw, terms), bosons.to_time), g_rt)
+        return total
 
-    def __call__(self, f_rct: np.ndarray) -> np.ndarray:
-        size, times = self._size, self._lattice.planes.slices
-        x = self._lattice.to_momenta(self._bubble(f_rct, self._g_back))
-        with timed("dense_algebra"):
-            x = along_last_axis(x, self._from_time).reshape(len(x), size, size, len(self._to_time))
-            _cross_second_half(x, *self._crossing)
-            screen_bubbles(x, self._t, self._v, self._terms)
-            _cross_second_half(x, *self._crossing)
-            x = along_last_axis(x, self._to_time).reshape(len(x), size**2, times)
-        return self._exchange(self._lattice.to_cells(x), self._g_rct)
-
-
-@compiled
-def _cross_second_half(
-    x: np.ndarray, partner: np.ndarray, reverse: np.ndarray, left: np.ndarray, right: np.ndarray
-) -> None:
-    """X̄_ij(q, ν) = exp(-i(q + Q)·r_i) exp(iq·r_j) X_j̄ī(-q - Q, -ν), in place where x holds -ν."""
-    size, half = x.shape[1], x.shape[3] // 2
-    for q in range(len(x)):
-        p = partner[q]
-        for i in range(size):
-            for j in range(size):
-                a, b = reverse[j], reverse[i]
-                if (q, i, j) <= (p, a, b):
-                    here, there = left[q, i] * right[q, j], left[p, a] * right[p, b]
-                    for w in range(half, 2 * half):
-                        x[q, i, j, w], x[p, a, b, w] = here * x[p, a, b, w], there * x[q, i, j, w]
+    @timed("dense_algebra")
+    def _screened(self, y_qijw: np.ndarray, terms: list[tuple[float, int, int]]) -> np.ndarray:
+        w_qijw = np.zeros_like(y_qijw)
+        for factor, r, s in terms:
+            (t_left, v_left), (t_right, v_right) = self._left[r], self._right[s]
+            sandwich(t_left, y_qijw, t_right, -factor, added_to=w_qijw)
+            sandwich(v_left, y_qijw, v_right, factor / 2, added_to=w_qijw)
+        return w_qijw

@@ -7,17 +7,23 @@ stands for all those frequencies. The exchange is a convolution in ω, done by F
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from flexmpi.errors import InputError
-from flexmpi.grids.basis import Basis, both_signs, interpolation, with_negative_frequencies
-from flexmpi.grids.hermitian import along_last_axis
+from flexmpi.flex.equations import Solution
+from flexmpi.grids.basis import (
+    Basis,
+    along_last_axis,
+    both_signs,
+    interpolation,
+    signed_interpolation,
+    with_negative_frequencies,
+)
+from flexmpi.grids.parities import Matrices
 from flexmpi.job.spec import Window
 from flexmpi.kernels.frequencies import LOWEST, Axis
-from flexmpi.kernels.space import PairSpace
-from flexmpi.parallel.timing import timed
 
 
 def window_indices(cutoff: float, beta: float, total_frequency: int) -> range:
@@ -35,67 +41,85 @@ def check_window(window: Window, beta: float, total_frequency: int) -> None:
 
 
 class WindowAxis(Axis):
-    """`sign` is that of the Pauli relation, or 0 for a particle and a hole."""
+    """Its times are β (j + 1/2) / 2P for j < P, enough for a convolution without aliases."""
 
-    def __init__(
-        self, basis: Basis, space: PairSpace, sign: int, window: Window, total_frequency: int
-    ) -> None:
+    def __init__(self, basis: Basis, window: Window, total_frequency: int) -> None:
         check_window(window, basis.beta, total_frequency)
-        self._basis, self._space, self._sign = basis, space, sign
         inside, instantaneous = (
             np.array(window_indices(cutoff, basis.beta, total_frequency), int)
             for cutoff in (window.fluctuating, window.instantaneous)
         )
-        step = np.pi / basis.beta
-        self.total = 2 * total_frequency * step
-        self.omega = (2 * inside + 1) * step
-        self.tail = (2 * np.setdiff1d(instantaneous, inside) + 1) * step
-        self.slots = len(inside) + bool(len(self.tail))
-        self.slices = scipy.fft.next_fast_len(2 * len(inside) - 1)
-        self.constant = np.append(np.isin(inside, instantaneous), 1.0)[: self.slots]
-        self.sum_weights = self.constant / basis.beta
-        self.boson_to_time = self._convolution_matrix()
+        step, upper = np.pi / basis.beta, inside[len(inside) // 2 :]
+        self._basis, self.total = basis, 2 * total_frequency * step
+        self.omega, self.tail = (2 * inside + 1) * step, (2 * np.setdiff1d(instantaneous, inside) + 1) * step
+        self._relative = (2 * upper + 1 + total_frequency) * step
+        self.slots = len(upper) + bool(len(self.tail))
+        self.constant = np.append(np.isin(upper, instantaneous), 1.0)[: self.slots]
+        self.sum_weights = np.full(self.slots, 1 / basis.beta)
+        self.sum_weights[0] /= 1 + len(inside) % 2  # a relative frequency of 0 has both signs
 
-    def _convolution_matrix(self) -> np.ndarray:
-        """From Re and Im at the bosonic samples, to the FFT of T W(ν) over the window's differences."""
+        times, has_zero = _fast_length(len(inside) + 2), bool(len(inside) % 2)
+        self.to_time = _Waves((self.slots, times), len(upper), 1 / basis.beta, 3 if has_zero else 4)
+        self.from_time = _Waves(
+            (times, self.slots), len(upper), basis.beta / (2 * times), 2 if has_zero else 4
+        )
+        self.boson_to_time = self._for_bosons(_Waves((len(inside), times), len(inside), 1 / basis.beta, 3))
+
+    def _for_bosons(self, to_time: _Waves) -> Matrices:
+        """By way of W(ν) on the differences of the window's frequencies."""
         basis, nu = self._basis, self._basis.bosons.omega
         differences = 2 * np.pi / basis.beta * np.arange(len(self.omega))
-        matrix = interpolation(basis.poles, np.concatenate([nu, -nu]), differences)
-        up, down = matrix[: len(nu)], matrix[len(nu) :]
-        interleaved = np.stack([up + down, 1j * (up - down)], axis=1).reshape(-1, len(differences))
-        return scipy.fft.hfft(interleaved, self.slices) / basis.beta
+        up, down = signed_interpolation(basis.poles, nu, differences)
+        both = np.empty((2, len(nu), to_time.shape[1]))
+        to_time(np.array([up + down, up - down]).real, both)
+        return Matrices(both)
 
-    def green(self, g_kabw: np.ndarray, shift: float) -> np.ndarray:
-        return self.green_at(g_kabw, np.resize(self.omega, self.slots) + shift)
+    def green(self, solution: Solution, momenta: np.ndarray, signs: np.ndarray, shift: float) -> np.ndarray:
+        samples = solution.problem.green_at(solution.g_kabw, momenta)
+        return self.green_at(samples, signs, np.resize(self._relative, self.slots), shift)
 
-    def green_at(self, g_kabw: np.ndarray, omega: np.ndarray) -> np.ndarray:
-        matrix = interpolation(self._basis.poles, both_signs(self._basis.fermions.omega), omega)
-        return along_last_axis(with_negative_frequencies(g_kabw), matrix)
+    def green_at(
+        self, g_kabw: np.ndarray, signs: np.ndarray, relative: np.ndarray, shift: float
+    ) -> np.ndarray:
+        known, found = (
+            both_signs(self._basis.fermions.omega),
+            np.empty((*g_kabw.shape[:3], len(relative)), complex),
+        )
+        for sign in np.unique(signs):
+            matrix = interpolation(self._basis.poles, known, sign * relative + shift)
+            found[signs == sign] = along_last_axis(with_negative_frequencies(g_kabw[signs == sign]), matrix)
+        return found
 
-    @timed("fft")
-    def to_time(self, x_kabw: np.ndarray) -> np.ndarray:
-        return scipy.fft.fft(self.unfolded(x_kabw), self.slices)
-
-    @timed("fft")
-    def from_time(self, x_kabt: np.ndarray) -> np.ndarray:
-        x_kabw = np.zeros((*x_kabt.shape[:3], self.slots), complex)
-        self.unfolded(x_kabw)[:] = self.unfolded(scipy.fft.ifft(x_kabt, overwrite_x=True))
-        return x_kabw
-
-    def reflected(self, x_kabw: np.ndarray) -> np.ndarray:
-        return np.concatenate([self.unfolded(x_kabw)[..., ::-1], x_kabw[..., len(self.omega) :]], axis=-1)
-
-    def lowest(self, x_kabw: np.ndarray, static_kab: np.ndarray) -> np.ndarray:
+    def lowest(self, x_w: np.ndarray, static: np.ndarray) -> np.ndarray:
         spare = max(0, len(self.omega) // 2 - LOWEST)
-        return x_kabw[..., spare : len(self.omega) - spare]
+        return x_w[..., spare : len(self.omega) - spare]
 
-    def unfolded(self, x_kabw: np.ndarray) -> np.ndarray:
-        return x_kabw[..., : len(self.omega)]
 
-    def allowed(self, x_kabw: np.ndarray) -> np.ndarray:
-        if not self._sign:
-            return x_kabw
-        return (x_kabw + self._sign * self._space.exchanged(self.reflected(x_kabw))) / 2
+def _fast_length(least: int) -> int:
+    import scipy.fft
 
-    def frequency_sum(self, x_kabw: np.ndarray, y_kabw: np.ndarray) -> complex:
-        return np.vdot(x_kabw, y_kabw) / self._basis.beta
+    return scipy.fft.next_fast_len(least, real=True)
+
+
+@dataclass(frozen=True)
+class _Waves:
+    """Sums of cosines and sines, of SciPy's types: 4 for half-integer frequencies, 3 from whole ones, 2 to
+    them.
+    """
+
+    shape: tuple[int, int]
+    frequencies: int
+    scale: float
+    kind: int
+
+    def __call__(self, even_and_odd: np.ndarray, out: np.ndarray) -> None:
+        import scipy.fft
+
+        is_to_time, times = self.shape[1] > self.shape[0], max(self.shape)
+        out[:] = 0
+        for part, transform in enumerate((scipy.fft.dct, scipy.fft.dst)):
+            used = slice(part * (self.kind != 4), self.frequencies)  # no sine has the frequency 0
+            given, found = even_and_odd[part], out[part]
+            given, found = (given[:, used], found) if is_to_time else (given, found[:, used])
+            if given.size:
+                found[:] = self.scale / 2 * transform(given, self.kind, times)[:, : found.shape[1]]

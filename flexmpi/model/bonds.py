@@ -25,25 +25,43 @@ _VERTICES = {
 }
 
 
-class BondBasis:
-    """Bond i joins orbital first[i] in some cell R to orbital second[i] in R - cells[i]."""
+class Bonds:
+    """Bond i joins orbital first[i] in some cell R to orbital second[i] in R - cells[i].
 
-    def __init__(self, model: Model, also: Iterable[Bond] = ()) -> None:
-        terms = {kind: list(_vertex_terms(model, kind)) for kind in _VERTICES}
-        touched = {bond for listed in terms.values() for term in listed for bond in term[:2]}.union(also)
-        self.bonds: list[Bond] = sorted(touched or {(0, 0, ORIGIN)}, key=_table_order)
+    Each has its reverse.
+    """
+
+    def __init__(self, bonds: Iterable[Bond]) -> None:
+        self.bonds: list[Bond] = sorted(set(bonds), key=_table_order)
         self.index = {bond: i for i, bond in enumerate(self.bonds)}
         self.first, self.second, self.cells = (np.array(column) for column in zip(*self.bonds, strict=True))
         self.reversed = np.array([self.index[b, a, _difference(ORIGIN, r)] for a, b, r in self.bonds])
+
+    def __len__(self) -> int:
+        return len(self.bonds)
+
+    def numbers(self, first: np.ndarray, second: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """The places of bonds that are among these. The arrays are broadcast."""
+        reach, size = np.abs(self.cells).max(axis=0), self.first.max() + 1
+        table = np.full((size, size, *(2 * reach + 1)), -1)
+        table[(self.first, self.second, *self.cells.T)] = np.arange(len(self))
+        return table[(first, second, *np.moveaxis(cells, -1, 0))]
+
+
+class BondBasis(Bonds):
+    def __init__(self, model: Model, also: Iterable[Bond] = ()) -> None:
+        terms = {kind: list(_vertex_terms(model, kind)) for kind in _VERTICES}
+        touched = {bond for listed in terms.values() for term in listed for bond in term[:2]}.union(also)
+        super().__init__(touched or {(0, 0, ORIGIN)})
         self._vertices: dict[str, dict[tuple[int, int, Cell], float]] = {}
         for kind, listed in terms.items():
             self._vertices[kind] = defaultdict(float)
             for left, right, cell, value in listed:
                 self._vertices[kind][self.index[left], self.index[right], cell] += value
-        self.blocks = self._coupled_blocks(model)
-
-    def __len__(self) -> int:
-        return len(self.bonds)
+        # No hopping joins orbitals of different families.
+        self.families = components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings))
+        self.blocks = self._coupled_blocks()
+        self.pairs = np.array([(i, j) for block in self.blocks for i in block for j in block])
 
     def vertex(self, kind: str, q: np.ndarray) -> np.ndarray:
         """V[q, i, j] of Eq. 13, for q[:, 3] in reciprocal lattice vectors."""
@@ -51,12 +69,6 @@ class BondBasis:
         for (i, j, cell), value in self._vertices[kind].items():
             v_qij[:, i, j] += value * np.exp(-2j * np.pi * (q @ np.array(cell))) if any(cell) else value
         return v_qij
-
-    def in_momentum_space(self, x_i: np.ndarray, waves_ki: np.ndarray, orbitals: int) -> np.ndarray:
-        """x[k, a, b] of a function that lives on the bonds, given waves = exp(ik·cells)."""
-        placed = np.zeros((len(self), orbitals, orbitals), complex)
-        placed[np.arange(len(self)), self.first, self.second] = x_i
-        return np.tensordot(waves_ki.conj(), placed, 1)
 
     def largest_coupling(self) -> float:
         """A bound on the norm of the particle-hole vertices."""
@@ -66,13 +78,12 @@ class BondBasis:
                 row[i] += abs(value)
         return float(sums.max())
 
-    def pairs(self) -> np.ndarray:
-        """Every (i, j) at which χ or a ladder can be nonzero."""
-        return np.array([(i, j) for block in self.blocks for i in block for j in block])
+    def _coupled_blocks(self) -> list[np.ndarray]:
+        """Sets of bonds that neither the vertices nor χ join to any other.
 
-    def _coupled_blocks(self, model: Model) -> list[np.ndarray]:
-        """Sets of bonds that neither the vertices nor χ join to any other."""
-        family = components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings))
+        `pairs` runs through each in turn.
+        """
+        family = self.families
         alike: dict[tuple[int, int], int] = {}
         links = [(i, alike.setdefault((family[a], family[b]), i)) for i, (a, b, _) in enumerate(self.bonds)]
         links += [(i, j) for kind in ("density", "magnetic") for i, j, _ in self._vertices[kind]]

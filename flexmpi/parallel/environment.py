@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import os
-import platform
 import sys
+from collections.abc import Iterator
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX = -1, -3, -4  # from glibc's malloc.h
+_ASKED = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+
+
+def threads_asked_for() -> int:
+    """By the user's own OMP_NUM_THREADS, or 0."""
+    return int(_ASKED) if _ASKED.isdecimal() else 0
 
 
 def prepare_environment() -> None:
@@ -15,7 +22,7 @@ def prepare_environment() -> None:
     os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py is otherwise serial under srun
     if os.environ.get("OMP_NUM_THREADS"):
         return
-    # The ranks fill the cores. OpenBLAS, MKL and BLIS read this where their own variable is not set.
+    # Ranks or our own threads fill the cores. OpenBLAS, MKL and BLIS read this if their own is not set.
     os.environ["OMP_NUM_THREADS"] = "1"
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     if "numba" not in sys.modules:  # it raises if the number changes once its threads are running
@@ -32,16 +39,24 @@ def _limit_loaded_libraries() -> None:
             library.set_num_threads(1)
 
 
-def keep_freed_memory() -> None:
-    """Have glibc reuse freed arrays, whose pages every iteration would otherwise fault in anew.
-
-    Arrays above 32 MiB, and free heap above 128 MiB, still go back to the system, which bounds the
-    cost in resident memory. This acts on the whole process, so it is for programs to call.
-    """
+@contextlib.contextmanager
+def freed_memory_kept() -> Iterator[None]:
+    """Have glibc reuse freed arrays. Clearing fresh pages for each would take as long as an FFT of it."""
     tuned_by_user = "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", "") or any(
-        name in os.environ for name in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_")
+        name.startswith("MALLOC_") and name.endswith("_") for name in os.environ
     )
-    if platform.libc_ver()[0] == "glibc" and not tuned_by_user:
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+    if tuned_by_user or not hasattr(libc := ctypes.CDLL(None), "gnu_get_libc_version"):
+        yield
+        return
+    libc.mallopt(_M_MMAP_MAX, 0)
+    libc.mallopt(_M_TRIM_THRESHOLD, -1)
+    try:
+        yield
+    finally:  # where glibc's own adjustment would have ended
+        for setting, value in (
+            (_M_MMAP_MAX, 1 << 16),
+            (_M_MMAP_THRESHOLD, 32 << 20),
+            (_M_TRIM_THRESHOLD, 64 << 20),
+        ):
+            libc.mallopt(setting, value)
+        libc.malloc_trim(0)

@@ -1,4 +1,4 @@
-"""The ranks that work on one problem. Every MPI call of the solver is here or in shuffle.py."""
+"""The ranks that work on one problem. Every MPI call of the solver is here."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from flexmpi.parallel.timing import timed
 T = TypeVar("T")
 
 _TAG = 30517  # apart from the messages that a script sends on the same communicator
+_LONGEST_MESSAGE = 1 << 26  # complex numbers; some MPIs count bytes in 32 bits
 
 
 class LoneFailure(Exception):
@@ -82,35 +83,44 @@ class Team:
                 raise raised
         return result
 
-    @timed("communication")
-    def exchange(
-        self, parts: Mapping[int, np.ndarray], shapes: Mapping[int, tuple[int, ...]]
-    ) -> dict[int, np.ndarray]:
-        """Send parts[r] to each rank r named, and receive from it a complex array of shapes[r]."""
-        received, requests, sending = dict(parts), [], []
-        for other in parts.keys() - {self.rank}:
-            received[other] = np.empty(shapes[other], complex)
-            if received[other].size:
-                requests.append(self.comm.Irecv(received[other], other, _TAG))
-            if parts[other].size:
-                sending.append(np.ascontiguousarray(parts[other], complex))
-                requests.append(self.comm.Isend(sending[-1], other, _TAG))
-                self.bytes_sent += sending[-1].nbytes
-        for request in requests:
-            request.Wait()
-        return received
+    def tell(self, messages: Mapping[int, T]) -> dict[int, T]:
+        """Give each rank named its message. Returns those for this rank, by sender."""
+        if self.size == 1:
+            return dict(messages)
+        with timed("communication"):
+            received = self.comm.alltoall([messages.get(rank) for rank in range(self.size)])
+        return {rank: message for rank, message in enumerate(received) if message is not None}
+
+    def exchange(self, sent: Mapping[int, np.ndarray], received: Mapping[int, np.ndarray]) -> None:
+        """Send contiguous arrays to other ranks, and fill others from them.
+
+        This rank's own are left alone.
+        """
+        if self.size == 1:
+            return
+        with timed("communication"):
+            requests = [
+                start(x.reshape(-1)[first : first + _LONGEST_MESSAGE], other, _TAG)
+                for start, arrays in ((self.comm.Irecv, received), (self.comm.Isend, sent))
+                for other, x in arrays.items()
+                for first in range(0, x.size * (other != self.rank), _LONGEST_MESSAGE)
+            ]
+            for request in requests:
+                request.Wait()
+        self.bytes_sent += sum(x.nbytes for other, x in sent.items() if other != self.rank)
 
     def fetch(self, rows: np.ndarray, owners: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Row places[i] of the `rows` that rank owners[i] holds, for each i."""
         if self.size == 1:
             return rows[places]
-        wanted = [np.flatnonzero(owners == rank) for rank in range(self.size)]
-        with timed("communication"):
-            asked = self.comm.alltoall([places[which] for which in wanted])
-            shapes = {rank: (len(which), *rows.shape[1:]) for rank, which in enumerate(wanted)}
-            fetched = np.empty((len(places), *rows.shape[1:]), complex)
-            for rank, part in self.exchange({r: rows[ask] for r, ask in enumerate(asked)}, shapes).items():
-                fetched[wanted[rank]] = part
+        wanted = {int(rank): np.flatnonzero(owners == rank) for rank in np.unique(owners)}
+        asked = self.tell({rank: places[which] for rank, which in wanted.items()})
+        sent = {rank: np.ascontiguousarray(rows[ask], complex) for rank, ask in asked.items()}
+        received = {rank: np.empty((len(which), *rows.shape[1:]), complex) for rank, which in wanted.items()}
+        self.exchange(sent, received)
+        fetched = np.empty((len(places), *rows.shape[1:]), complex)
+        for rank, which in wanted.items():
+            fetched[which] = sent[rank] if rank == self.rank else received[rank]
         return fetched
 
     def split(self, group: int) -> Team:

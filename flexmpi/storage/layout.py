@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.problem import Problem
 from flexmpi.flex.susceptibilities import susceptibilities
-from flexmpi.grids.zone import Action
+from flexmpi.grids.zone import Field
 from flexmpi.kernels.channel import ChannelSolution
-from flexmpi.kernels.space import PairSpace
+from flexmpi.storage.fields import Stored
+from flexmpi.storage.sealed import COMPACT_FORMAT
 from flexmpi.storage.summary import channel_summary, momentum
-from flexmpi.storage.writer import Array, Field, Tree
+from flexmpi.storage.writer import Array, Distributed, Tree
 
 _ORBITALS = ("k", "orbital_a", "orbital_b")
 
 
-def state_tree(problem: Problem, state: State) -> Tree:
+def in_form(tree: Tree, compact: bool) -> Tree:
+    """With its symmetric fields on the whole mesh, or compact."""
+    formed: Tree = {"@format": COMPACT_FORMAT} if compact else {}
+    for name, item in tree.items():
+        formed |= item.tree(name, compact) if isinstance(item, Stored) else {name: item}
+    return formed
+
+
+def state_tree(state: State) -> Tree:
     """All that cooling needs to go on."""
+    problem = state.problem
     return {
         "@beta": state.beta,
         "@mu": state.mu,
@@ -28,91 +36,82 @@ def state_tree(problem: Problem, state: State) -> Tree:
         "@mesh": problem.mesh.shape,
         "@orbitals": list(problem.model.orbitals),
         "basis/omega": Array(state.omega, ("omega",)),
-        "self_energy": _from_zone(problem, problem.on_orbitals, state.sigma_kabw, (*_ORBITALS, "omega")),
+        "self_energy": _on_orbitals(problem, state.sigma_kabw),
     }
 
 
 def solution_tree(solution: Solution) -> Tree:
-    problem, basis, orbitals = solution.problem, solution.basis, solution.problem.on_orbitals
-    densities = _on_densities(problem)
-    tree = state_tree(problem, solution.state) | {
+    problem, basis = solution.problem, solution.basis
+    tree = state_tree(solution.state) | {
         "k": Array(problem.mesh.k, ("k", "axis")),
         "basis/nu": Array(basis.bosons.omega, ("nu",)),
         "basis/poles": Array(basis.poles, ("pole",)),
         "basis/sum_weights": Array(basis.sum_weights, ("omega",)),
-        "green": _from_zone(problem, orbitals, solution.g_kabw, (*_ORBITALS, "omega")),
-        "static_self_energy": _from_zone(problem, orbitals, solution.static_kab, _ORBITALS),
+        "green": _on_orbitals(problem, solution.g_kabw),
+        "static_self_energy": Stored(
+            Field(problem.zone, solution.static_kab[..., None]), _ORBITALS, problem.orbitals
+        ),
     }
-    for name, chi_qabw in susceptibilities(solution).items():
-        tree[f"susceptibility/{name}"] = _from_zone(problem, densities, chi_qabw, ("q", *_ORBITALS[1:], "nu"))
+    axes, slots = ("q", *_ORBITALS[1:], "nu"), np.arange(len(basis.bosons.omega))
+    for name, chi in susceptibilities(solution).items():
+        tree[f"susceptibility/{name}"] = Stored(chi, axes, problem.orbitals, slots)
     return tree
 
 
 def bands_tree(
-    problem: Problem, energy_kn: np.ndarray, weight_kn: np.ndarray, weights_kna: np.ndarray
+    problem: Problem, energy_kn: np.ndarray, weight_kn: np.ndarray, projectors_kabn: np.ndarray
 ) -> Tree:
-    """The bare bands, and the quasiparticles with their weights and orbital weights."""
-    densities = _on_densities(problem)
-    invariant = Action(0 * densities.image[:, :1], densities.sign[:, :1], densities.shift[:, :1])
-    # Symmetry carries a weight from orbital to orbital as it does the diagonal of a matrix.
-    weights_kabn = weights_kna.swapaxes(1, 2)[:, :, None] * np.eye(problem.orbitals)[..., None]
+    """The bare bands, and the quasiparticles with their weights and their projectors on the orbitals."""
+    zone = problem.zone
 
-    def of_bands(x_kn: np.ndarray) -> Field:
-        def rows(points: np.ndarray) -> np.ndarray:
-            return problem.zone.values_at(x_kn[:, None, None] + 0j, invariant, points)[:, 0, 0].real
-
-        return Field((problem.mesh.size, problem.orbitals), ("k", "band"), rows, float)
+    def of_bands(x_kn: np.ndarray) -> Distributed:
+        shape = (problem.mesh.size, problem.orbitals)
+        return Distributed(
+            shape, ("k", "band"), lambda k: zone.irreducible_rows(x_kn, zone.orbit[k]).real, float
+        )
 
     def weights(points: np.ndarray) -> np.ndarray:
-        return problem.zone.values_at(weights_kabn + 0j, densities, points).diagonal(0, 1, 2).real
+        return zone.values_at(projectors_kabn, points).diagonal(0, 1, 2).real
 
     shape = (problem.mesh.size, problem.orbitals, problem.orbitals)
     return {
         "bands": of_bands(np.linalg.eigvalsh(problem.h_kab)),
         "quasiparticles/energy": of_bands(energy_kn),
         "quasiparticles/weight": of_bands(weight_kn),
-        "quasiparticles/orbital_weights": Field(shape, ("k", "band", "orbital"), weights, float),
+        "quasiparticles/orbital_weights": Distributed(shape, ("k", "band", "orbital"), weights, float),
     }
 
 
 def channel_tree(found: ChannelSolution) -> Tree:
     """With paths relative to the channel's group."""
-    kernel, space, axis = found.kernel, found.kernel.space, found.kernel.axis
+    problem, axis = found.problem, found.axis
     tree: Tree = {
         "summary": channel_summary(found),
-        "q": Array(space.q, ("axis",)),
+        "q": Array(np.divide(found.q, problem.mesh.shape), ("axis",)),
         "omega": Array(axis.omega, ("omega",)),
         "eigenvalues": Array([state.value for state in found.states], ("state",)),
         "residuals": Array([state.residual for state in found.states], ("state",)),
     }
+    slots = np.arange(axis.slots)
+    frequencies = axis.unfolded(slots, slots), axis.unfolded(slots < 0, slots >= 0)
     for n, state in enumerate(found.states):
-        tree[f"states/{n}/right"] = _from_space(space, axis.unfolded(state.phi_kabw))
-        tree[f"states/{n}/static"] = _from_space(space, state.static_kab)
-    for n, (psi_kabw, _) in enumerate(found.left):
-        tree[f"states/{n}/left"] = _from_space(space, axis.unfolded(psi_kabw))
+        tree[f"states/{n}/static"] = Stored(state.static, _ORBITALS, problem.orbitals)
+        for name, field in (("right", state.phi), ("left", state.left)):
+            if field is not None:
+                tree[f"states/{n}/{name}"] = Stored(
+                    field, (*_ORBITALS, "omega"), problem.orbitals, *frequencies
+                )
     if found.scan:
-        tree["scan/q"] = Array([momentum(space.problem, q) for q in found.scan], ("q", "axis"))
+        tree["scan/q"] = Array([momentum(problem, q) for q in found.scan], ("q", "axis"))
         tree["scan/eigenvalues"] = Array(list(found.scan.values()), ("q",))
     if found.susceptibility is not None:
         tree["susceptibility"] = Array(found.susceptibility, _ORBITALS[1:])
-    if kernel.channel.window is not None:
+    if found.channel.window is not None:
         tree["tail"] = Array(axis.tail, ("omega",))
     return tree
 
 
-def _on_densities(problem: Problem) -> Action:
-    return Action(problem.on_orbitals.image, problem.on_orbitals.sign**2, problem.on_orbitals.shift)
-
-
-def _from_zone(problem: Problem, action: Action, x: np.ndarray, axes: tuple[str, ...]) -> Field:
-    def rows(points: np.ndarray) -> np.ndarray:
-        values = problem.zone.values_at(x if x.ndim == 4 else x[..., None], action, points)
-        return values.reshape(len(points), *x.shape[1:])
-
-    return Field((problem.mesh.size, *x.shape[1:]), axes, rows)
-
-
-def _from_space(space: PairSpace, x: np.ndarray) -> Field:
-    return Field(
-        (space.mesh.size, *x.shape[1:]), (*_ORBITALS, "omega")[: x.ndim], partial(space.values_at, x)
+def _on_orbitals(problem: Problem, x_kabw: np.ndarray) -> Stored:
+    return Stored(
+        Field(problem.zone, x_kabw), (*_ORBITALS, "omega"), problem.orbitals, np.arange(x_kabw.shape[3])
     )

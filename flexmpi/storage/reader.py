@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import InputError
+from flexmpi.storage.fields import rows_of, shape_of
 from flexmpi.storage.folder import CHECKPOINT, RESULT
 from flexmpi.storage.sealed import open_to_read, seal_of, verify
 
@@ -37,16 +38,12 @@ class ResultFile:
 
     def rows(self, name: str, points: np.ndarray) -> np.ndarray:
         """Of a field, at these numbers of mesh points."""
-        distinct, which = np.unique(points, return_inverse=True)
         with self.opened() as file:
-            is_run = len(distinct) and distinct[-1] - distinct[0] < 2 * len(distinct)
-            if is_run:
-                return file[name][distinct[0] : distinct[-1] + 1][points - distinct[0]]
-            return file[name][distinct][which]
+            return rows_of(file[name], points)
 
     def blocks(self, name: str, points: np.ndarray, frequencies: int) -> Iterator[np.ndarray]:
         """The points in runs that take little memory, as stored and on so many other frequencies."""
         with self.opened() as file:
-            _, a, b, stored = file[name].shape
+            _, a, b, stored = shape_of(file[name])
         size = max(1, _BLOCK_BYTES // (16 * a * b * (stored + frequencies)))
         return (points[start : start + size] for start in range(0, max(1, len(points)), size))

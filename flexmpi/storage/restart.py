@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
-from itertools import product
+from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.flex.equations import State
 from flexmpi.flex.problem import Problem
 from flexmpi.grids.mesh import Mesh
+from flexmpi.grids.resampling import resampled
+from flexmpi.job.values import padded
 from flexmpi.parallel.timing import timed
+from flexmpi.storage.fields import rows_of, shape_of
 from flexmpi.storage.folder import CHECKPOINT, RESULT
 from flexmpi.storage.sealed import open_to_read, verify
 
@@ -44,21 +45,18 @@ def read_seed(problem: Problem, seed: Path) -> State:
 
 
 @timed("output")
-def read_state(problem: Problem, path: Path) -> State:
-    """The file has been verified. Each rank reads the momenta around its own, and interpolates."""
+def read_state(problem: Problem, path: Path, is_own: bool = False) -> State:
+    """The file has been verified. Each rank reads the momenta around its own, and interpolates.
+
+    The job's own checkpoint stays on its mesh, which may be one of cooling's coarser ones.
+    """
     with open_to_read(path) as file:
-        stored, mesh = file["self_energy"], Mesh(tuple(file.attrs["mesh"]))
-        if stored.shape[1] != problem.orbitals:
-            raise InputError(f"{path} has {stored.shape[1]} orbitals, and this model {problem.orbitals}")
-        below, remainder = np.divmod(
-            problem.mesh.points[problem.zone.points] * mesh.shape, problem.mesh.shape
-        )
-        fraction = remainder / problem.mesh.shape
-        sigma_kabw = np.zeros((len(below), *stored.shape[1:]), complex)
-        for corner in product((0, 1), repeat=3):
-            weights, rows = np.where(corner, fraction, 1 - fraction).prod(axis=1), mesh.index(below + corner)
-            for n in np.flatnonzero(weights):
-                sigma_kabw[n] += weights[n] * stored[rows[n]]
+        stored, shape = file["self_energy"], padded(tuple(map(int, file.attrs["mesh"])), 1)
+        if (orbitals := shape_of(stored)[1]) != problem.orbitals:
+            raise InputError(f"{path} has {orbitals} orbitals, and this model {problem.orbitals}")
+        if is_own and shape != problem.mesh.shape:
+            problem = problem.moved_to(shape, problem.team)
+        sigma_kabw = resampled(partial(rows_of, stored), Mesh(shape), problem.zone)
         beta, margin, mu, jump = (float(file.attrs[name]) for name in ("beta", "margin", "mu", "jumped_at"))
         margin = margin if margin > 0 else 0.1  # an RPA result may lie past the instability
-        return State(beta, file["basis/omega"][()], sigma_kabw, margin, mu, jump or None)
+        return State(problem, beta, file["basis/omega"][()], sigma_kabw, margin, mu, jump or None)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-import zlib
 from pathlib import Path
 from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.parallel.launch import start_mpi
+from flexmpi.parallel.team import Team
+from flexmpi.storage.stretches import checksum_of_own_part
 
 FORMAT = 1
+COMPACT_FORMAT = 2  # the same, but that fields may be compact
 USER_BLOCK = 512
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -41,11 +43,9 @@ def read_json(group: Any, name: str) -> Any:
     return json.loads(group[name][()])
 
 
-def seal(path: Path) -> None:
+def seal(path: Path, checksum: int) -> None:
     with open(path, "r+b") as file:
-        stamp = _stamp(file)
-        file.seek(0)
-        file.write(stamp)
+        file.write(_stamp(path, checksum))
         file.flush()
         os.fsync(file.fileno())
 
@@ -64,22 +64,22 @@ def verify(path: Path) -> None:
         with open(path, "rb") as file:
             start = file.read(USER_BLOCK)
             # A copy without the user block has nothing to check.
-            whole = start.startswith(_HDF5_SIGNATURE) or start == _stamp(file)
+            whole = start.startswith(_HDF5_SIGNATURE) or start == _stamp(
+                path, checksum_of_own_part(Team(), path, USER_BLOCK)
+            )
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     version = None
     # A later version may seal its files in another way. HDF5 has its own checksums on the way to this.
     with contextlib.suppress(Exception), open_to_read(path) as stored:
         version = int(stored.attrs["format"])
-    if version is not None and version > FORMAT:
-        raise InputError(f"{path} has format {version}, and this flexmpi reads up to {FORMAT}: upgrade it")
+    if version is not None and version > COMPACT_FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this flexmpi reads up to {COMPACT_FORMAT}: upgrade it"
+        )
     if not whole or version is None:
         raise Damaged(f"{path} is damaged, was changed after it was written, or is not a flexmpi file")
 
 
-def _stamp(file: Any) -> bytes:
-    file.seek(USER_BLOCK)
-    checksum = 0
-    while block := file.read(1 << 22):
-        checksum = zlib.crc32(block, checksum)
-    return f"flexmpi crc32 {checksum:08x} size {file.tell()}\n".encode().ljust(USER_BLOCK, b"\0")
+def _stamp(path: Path, checksum: int) -> bytes:
+    return f"flexmpi crc32 {checksum:08x} size {path.stat().st_size}\n".encode().ljust(USER_BLOCK, b"\0")

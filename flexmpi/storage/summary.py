@@ -38,23 +38,21 @@ def solution_summary(solution: Solution) -> Summary:
         "occupations": occupations.tolist(),
         "stoner": solution.stoner(),
         "residual": solution.residual,
-        "basis_size": len(solution.basis.times),
+        "basis_size": solution.basis.size,
         "jumped_at": solution.state.jumped_at,
     }
 
 
 def channel_summary(found: ChannelSolution) -> Summary:
-    kernel, channel, problem = found.kernel, found.kernel.channel, found.kernel.space.problem
+    channel, problem = found.channel, found.problem
     entry: Summary = {
         "kind": channel.kind,
-        "q": list(channel.q_written or momentum(problem, kernel.q)),
+        "q": list(channel.q_written or momentum(problem, found.q)),
         "vertex": channel.vertex,
-        "group": kernel.space.group.name,
+        "group": problem.little_group(found.q).name,
         "eigenvalues": [state_summary(state) for state in found.states],
         "products": found.products,
     }
-    for state, (_, residual) in zip(entry["eigenvalues"], found.left, strict=False):
-        state["left_residual"] = residual
     optional = {
         "note": found.note,
         "symmetry": channel.symmetry,
@@ -89,4 +87,5 @@ def state_summary(state: State) -> Summary:
         "parity": "even" if state.even_weight > 0.5 else "odd",
         "even_weight": state.even_weight,
         **order,
+        **({} if state.left_residual is None else {"left_residual": state.left_residual}),
     }

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import functools
 import json
 import math
+import operator
 import os
-import shutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,7 @@ from flexmpi.errors import FlexError
 from flexmpi.parallel.team import LoneFailure, Team, share
 from flexmpi.parallel.timing import timed
 from flexmpi.storage.sealed import FORMAT, USER_BLOCK, hdf5, seal
+from flexmpi.storage.stretches import checksum_of_own_part, copy_own_part
 
 _BLOCK_BYTES = 1 << 24  # what a rank holds of a field at a time
 
@@ -36,7 +38,7 @@ class Array:
 
 
 @dataclass(frozen=True)
-class Field:
+class Distributed:
     """An array, split across ranks. `rows` gives any of its first-axis entries, collectively."""
 
     shape: tuple[int, ...]
@@ -53,8 +55,17 @@ Tree = dict[str, Any]
 def write(team: Team, path: Path, tree: Tree, edit: Callable[[Any], None] | None = None) -> None:
     """Store `tree` in a new file; or, with `edit`, in the present one after that has changed it."""
     draft = draft_of(path)
-    fields = {name: item for name, item in tree.items() if isinstance(item, Field)}
-    team.on_root(lambda: _lay_out(path, tree, edit))
+    fields = {name: item for name, item in tree.items() if isinstance(item, Distributed)}
+    encoded = {
+        name: np.bytes_(json.dumps(item)) if isinstance(item, Mapping) else item
+        for name, item in tree.items()
+    }
+    named = failures_named(path)
+    # HDF5 does not fail cleanly on a full disk, so try the space first.
+    team.on_root(named(lambda: _make_room(path, sum(map(_bytes, encoded.values())), keeps=edit is not None)))
+    if edit:
+        team.on_each(named(lambda: copy_own_part(team, path, draft)))
+    team.on_root(named(lambda: _lay_out(draft, encoded, edit)))
     if fields:
         # Here the other ranks wait inside MPI-IO, where no news of a failure can reach them.
         with failures_named(path, FlexError if team.size == 1 else LoneFailure):
@@ -64,7 +75,8 @@ def write(team: Team, path: Path, tree: Tree, edit: Callable[[Any], None] | None
                 _fill(team, file[name], field)
             file.close()  # it is collective, so a rank that has failed must not get here
     team.gather(None)  # every rank has closed it
-    team.on_root(lambda: _publish(path))
+    parts = team.gather(team.on_each(named(lambda: checksum_of_own_part(team, draft, USER_BLOCK))))
+    team.on_root(named(lambda: _publish(path, functools.reduce(operator.xor, parts))))
 
 
 def write_text(path: Path, text: str) -> None:
@@ -94,31 +106,28 @@ def failures_named(path: Path, kind: type[Exception] = FlexError) -> Iterator[No
         ) from None
 
 
-def _lay_out(path: Path, tree: Tree, edit: Callable[[Any], None] | None) -> None:
-    draft = draft_of(path)
-    encoded = {
-        name: np.bytes_(json.dumps(item)) if isinstance(item, Mapping) else item
-        for name, item in tree.items()
-    }
-    with failures_named(path):
-        # HDF5 does not fail cleanly on a full disk, so try the space first.
-        _reserve(draft, sum(map(_bytes, encoded.values())) + (path.stat().st_size if edit else 0))
-        draft.unlink()
+def _make_room(path: Path, size: int, keeps: bool) -> None:
+    """Leaves a draft as long as the file, if that is to be kept."""
+    kept = path.stat().st_size if keeps else 0
+    _reserve(draft_of(path), size + kept)
+    os.truncate(draft_of(path), kept)
+
+
+def _lay_out(draft: Path, tree: Tree, edit: Callable[[Any], None] | None) -> None:
+    options = {"mode": "r+"} if edit else {"mode": "w", "userblock_size": USER_BLOCK}
+    with hdf5().File(draft, locking=False, libver=("v108", "v110"), **options) as file:
         if edit:
-            shutil.copyfile(path, draft)
-        options = {"mode": "r+"} if edit else {"mode": "w", "userblock_size": USER_BLOCK}
-        with hdf5().File(draft, locking=False, libver=("v108", "v110"), **options) as file:
-            if edit:
-                edit(file)
+            edit(file)
+        else:
             file.attrs["format"] = FORMAT
-            for name, item in encoded.items():
-                _create(file, name, item)
-        _reserve(draft, draft.stat().st_size)
+        for name, item in tree.items():
+            _create(file, name, item)
+    _reserve(draft, draft.stat().st_size)
 
 
 def _bytes(item: Any) -> int:
     header = 2048
-    if isinstance(item, Field):
+    if isinstance(item, Distributed):
         return header + 16 * math.prod(item.shape)
     return header + np.asarray(item.values if isinstance(item, Array) else item).nbytes
 
@@ -142,18 +151,18 @@ def _create(file: Any, name: str, item: Any) -> None:
         return
     if name in file:
         del file[name]
-    if isinstance(item, Field):
+    if isinstance(item, Distributed):
         layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         dataset = file.create_dataset(name, item.shape, item.dtype, dcpl=layout)
     else:
         dataset = file.create_dataset(name, data=item.values if isinstance(item, Array) else item)
-    if isinstance(item, Field | Array):
+    if isinstance(item, Distributed | Array):
         dataset.attrs["axes"] = list(item.axes)
 
 
-def _fill(team: Team, dataset: Any, field: Field) -> None:
+def _fill(team: Team, dataset: Any, field: Distributed) -> None:
     h5py = hdf5()
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     if team.size > 1:
@@ -171,7 +180,6 @@ def _fill(team: Team, dataset: Any, field: Field) -> None:
         dataset.id.write(in_memory, in_file, values, dxpl=transfer)
 
 
-def _publish(path: Path) -> None:
-    with failures_named(path):
-        seal(draft_of(path))
-        draft_of(path).replace(path)
+def _publish(path: Path, checksum: int) -> None:
+    seal(draft_of(path), checksum)
+    draft_of(path).replace(path)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
-from flexmpi.costs.memory import require_memory
+from flexmpi.costs.memory import ranks_for_a_momentum, require_memory
 from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError, NotConverged
 from flexmpi.flex.cooling import solve
@@ -75,7 +75,10 @@ def finish(workspace: Workspace, solution: Solution | None) -> Summary:
         if solution is None:  # one pass through the equations brings back G and χ
             solution = solve(workspace.problem, workspace.summary["temperature"], workspace.start()[0])
         try:
-            workspace.store_channel(index, solve_channel(solution, channel, workspace))
+            workspace.store_channel(
+                index,
+                solve_channel(solution, channel, workspace, ranks_for_a_momentum(job, channel, solution)),
+            )
         except NotConverged as failure:
             failures.append(f"channels.{index} ({channel.kind}): {failure}")
         else:

@@ -7,6 +7,7 @@ import math
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from flexmpi.costs.memory import ranks_for_a_momentum
 from flexmpi.errors import InputError, NotConverged, Stopped
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.equations import Solution
@@ -92,7 +93,9 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
 def _leading(solution: Solution, channel: Channel, workspace: Workspace) -> Point:
     if solution.largest_stoner >= 1:
         return Point(solution.temperature, None)
-    entry = channel_summary(solve_channel(solution, channel, workspace))
+    entry = channel_summary(
+        solve_channel(solution, channel, workspace, ranks_for_a_momentum(workspace.job, channel, solution))
+    )
     state = entry["eigenvalues"][0]
     about = {key: state[key] for key in ("real", "imag", "symmetry", "name", "parity")}
     return Point(solution.temperature, q=entry["q"], **about)

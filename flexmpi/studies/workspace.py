@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from flexmpi.analysis.quasiparticles import quasiparticles
+from flexmpi.analysis.quasiparticles import projectors, quasiparticles
 from flexmpi.costs.spent import Cost
 from flexmpi.errors import FlexError, NotConverged, Stopped
 from flexmpi.flex.equations import Solution, State
@@ -21,6 +22,9 @@ from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.model.records import to_record
 from flexmpi.parallel import stack, timing
+from flexmpi.parallel.environment import freed_memory_kept
+from flexmpi.parallel.team import Team
+from flexmpi.parallel.threads import serial_blas
 from flexmpi.storage import layout
 from flexmpi.storage.channels import arrange, stored_channels
 from flexmpi.storage.folder import (
@@ -68,7 +72,7 @@ class Workspace(Observer):
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
         """Hold the folder, and leave in summary.json how the work inside ended."""
-        with locked(self.team, self.folder, self._controls.patience):
+        with locked(self.team, self.folder, self._controls.patience), freed_memory_kept(), serial_blas():
             if self._controls.overwrite:  # the seed may be unfit, or be what is about to be removed
                 self._seed = self._read_seed()
             self._stored = self.team.on_root(
@@ -91,7 +95,7 @@ class Workspace(Observer):
     def start(self) -> tuple[State | None, bool]:
         """The best state to iterate from, and whether it is this job's own."""
         if self._stored:
-            state: State | None = read_state(self.problem, self.folder / self._stored)
+            state: State | None = read_state(self.problem, self.folder / self._stored, is_own=True)
         else:
             state, self._seed = self._seed or self._read_seed(), None
         self._behind = state and _without_fields(state)
@@ -104,6 +108,11 @@ class Workspace(Observer):
         self._cost.count_product()
         self._controls.progress.working(line)
         self._stop_if_asked(None)
+
+    def within(self, group: Team) -> Observer:
+        apart = copy.copy(self)
+        apart.team = group
+        return apart
 
     def iterated(self, solution: Solution, count: int) -> None:
         self._cost.count_iteration(count == 1)
@@ -128,8 +137,10 @@ class Workspace(Observer):
         tree = layout.solution_tree(solution) | about | {"identity": self._identity, "summary": self.summary}
         state = solution.state
         bands = quasiparticles(self.problem.h_kab, state.sigma_kabw[..., 0], state.mu, solution.temperature)
-        tree |= layout.bands_tree(self.problem, bands.energy, bands.weight, bands.orbital_weights)
-        write(self.team, self.folder / RESULT, tree)
+        tree |= layout.bands_tree(
+            self.problem, bands.energy, bands.weight, projectors(bands, solution.temperature)
+        )
+        write(self.team, self.folder / RESULT, layout.in_form(tree, self.job.output.compact))
         self.team.on_root(lambda: (self.folder / CHECKPOINT).unlink(missing_ok=True))
         self.report("running")
 
@@ -139,7 +150,12 @@ class Workspace(Observer):
         placed = {
             f"channels/{index}{'' if name[0] == '@' else '/'}{name}": item for name, item in tree.items()
         }
-        write(self.team, self.folder / RESULT, placed, edit=lambda file: None)
+        write(
+            self.team,
+            self.folder / RESULT,
+            layout.in_form(placed, self.job.output.compact),
+            edit=lambda file: None,
+        )
         self.channels[index] = tree["summary"]
         if found.scan:
             self.team.on_root(lambda: (self.folder / SCAN).unlink(missing_ok=True))
@@ -182,7 +198,11 @@ class Workspace(Observer):
 
     def _store_checkpoint(self, state: State) -> None:
         about = {"identity": self._identity, "history": self.history}
-        write(self.team, self.folder / CHECKPOINT, layout.state_tree(self.problem, state) | about)
+        write(
+            self.team,
+            self.folder / CHECKPOINT,
+            layout.in_form(layout.state_tree(state) | about, self.job.output.compact),
+        )
 
     def _take_up_result(self) -> None:
         """Put the stored channels in this job's order, and set aside those that it no longer has."""

@@ -18,6 +18,7 @@ class Operation:
     rotation: np.ndarray  # [3, 3] integers
     shifts: np.ndarray  # [orbital, 3] integers
     mixing: np.ndarray  # [orbital, orbital]
+    is_antiunitary: bool = False  # it reverses time too
 
     @classmethod
     def identity(cls, orbitals: int) -> Operation:
@@ -41,7 +42,10 @@ class Operation:
     def after(self, first: Operation) -> Operation:
         """The operation that applies `first`, then this one."""
         shifts = first.shifts @ self.rotation.T + self.shifts[first.image]
-        return Operation(self.rotation @ first.rotation, shifts, self.mixing @ first.mixing)
+        mixing = self.mixing @ (first.mixing.conj() if self.is_antiunitary else first.mixing)
+        return Operation(
+            self.rotation @ first.rotation, shifts, mixing, self.is_antiunitary != first.is_antiunitary
+        )
 
     def acts_like(self, other: Operation) -> bool:
         """Whether the two treat the orbitals alike, up to a translation, a global sign and noise."""

@@ -45,17 +45,7 @@ class PointGroup:
         return {0: f"S{2 * n}", 1: f"C{n}h", n: f"C{n}v"}[mirrors]
 
     def characters(self) -> list[np.ndarray]:
-        """A generic class function, in the regular representation, has one eigenspace for each irrep."""
-        table = multiplication_table(self.rotations)
-        inverse = table.argmin(axis=1)
-        classes = table[table, inverse[:, None]].min(axis=0)
-        generic = np.exp(1j * (1.0 + classes) ** 2)
-        levels, vectors = np.linalg.eigh((generic + generic[inverse].conj())[table[:, inverse]])
-        found = []
-        for space in np.split(vectors, np.flatnonzero(np.diff(levels) > 1e-8) + 1, axis=1):
-            chi = space[0] @ space.conj().T * len(table) / np.sqrt(space.shape[1])
-            found.append(np.rint(chi.real) + 0.0 if np.abs(chi.imag).max() < 1e-6 else _roots_of_unity(chi))
-        return found
+        return characters_of(multiplication_table(self.rotations))
 
     def label(self, chi: np.ndarray) -> str:
         """Mulliken's label. Of two complex conjugates, the one like (x + iy)^m has "+", the other "-"."""
@@ -152,3 +142,16 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 def _roots_of_unity(chi: np.ndarray) -> np.ndarray:
     return np.exp(1j * np.pi / 6 * np.rint(np.angle(chi) * 6 / np.pi))
+
+
+def characters_of(table: np.ndarray) -> list[np.ndarray]:
+    """A generic class function, in the regular representation, has one eigenspace for each irrep."""
+    inverse = table.argmin(axis=1)
+    classes = table[table, inverse[:, None]].min(axis=0)
+    generic = np.exp(1j * (1.0 + classes) ** 2)
+    levels, vectors = np.linalg.eigh((generic + generic[inverse].conj())[table[:, inverse]])
+    found = []
+    for space in np.split(vectors, np.flatnonzero(np.diff(levels) > 1e-8) + 1, axis=1):
+        chi = space[0] @ space.conj().T * len(table) / np.sqrt(space.shape[1])
+        found.append(np.rint(chi.real) + 0.0 if np.abs(chi.imag).max() < 1e-6 else _roots_of_unity(chi))
+    return found

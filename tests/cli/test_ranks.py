@@ -91,7 +91,7 @@ def test_options_reach_slepc_and_a_failure_there_gives_advice(run, tmp_path):
     assert done.returncode == 3
     assert "(ncv): 3" in done.stdout
     assert done.stderr.count("flexmpi: error") == 1
-    assert "Try a larger -eps_ncv" in done.stderr
+    assert "Try -eps_ncv 6 -eps_max_it 10" in done.stderr
     assert summary(tmp_path)["status"] == "not converged"
 
 

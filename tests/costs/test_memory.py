@@ -10,7 +10,6 @@ from flexmpi.costs.memory import largest_point, peak_bytes, ranks_that_fit
 from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError
 from flexmpi.flex.problem import Problem
-from flexmpi.grids.hermitian import orbit_representatives
 from flexmpi.job.read import load_job
 from flexmpi.parallel.node import bytes_in
 from flexmpi.parallel.team import Team
@@ -34,9 +33,9 @@ REFERENCES = launch.ROOT / "tests" / "reference"
 def test_sizes_are_those_of_the_real_problem(path, mesh):
     job = load_job(path, {"grid.mesh": mesh, "channels": None})
     sizes, problem = Sizes(job, job.grid.temperature), Problem(job, Team())
-    assert sizes.irreducible == pytest.approx(len(problem.zone.points), rel=0.1)
-    assert sizes.distinct_pairs == len(orbit_representatives(problem.on_bonds, problem.bonds.pairs())[0])
-    assert sizes.times == pytest.approx(len(problem.basis(sizes.beta, job.grid.accuracy).times), abs=2)
+    assert sizes.fermions.points == pytest.approx(len(problem.zone.points), rel=0.1)
+    assert sizes.bosons.on_lattice == pytest.approx(len(problem.bosons.cells), rel=0.15)
+    assert sizes.times == pytest.approx(problem.basis(sizes.beta, job.grid.accuracy).size, abs=2)
 
 
 def test_the_estimate_is_within_a_quarter(tmp_path):

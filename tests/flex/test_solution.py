@@ -67,7 +67,7 @@ def test_a_shift_of_every_level_moves_only_mu(shift, filling):
     model = replace(NON_LOCAL, filling=filling)
     before, after = (solved(m, (3,), 0.2) for m in (model, with_levels_shifted(model, shift)))
     assert after.state.mu - before.state.mu == pytest.approx(shift, abs=1e-5)
-    assert len(after.basis.times) == len(before.basis.times)
+    assert after.basis.size == before.basis.size
     assert after.occupations() == pytest.approx(before.occupations(), abs=1e-6)
     assert after.occupations().sum() == pytest.approx(filling, abs=1e-9)
 
@@ -76,7 +76,7 @@ def test_a_shift_of_every_level_moves_only_mu(shift, filling):
 def test_a_wider_basis_changes_nothing(model):
     usual = solved(model, (4, 4), 0.02)
     wider = solved(model, (4, 4), 0.02, grid={"omega_max": 4 * usual.problem.omega_max})
-    assert len(wider.basis.times) > len(usual.basis.times)
+    assert wider.basis.size > usual.basis.size
     assert wider.state.mu == pytest.approx(usual.state.mu, abs=2e-6)
     assert eigenvalues(wider, "singlet") == pytest.approx(eigenvalues(usual, "singlet"), abs=2e-6)
 
@@ -97,7 +97,7 @@ def test_rpa_susceptibilities_cover_orbitals_without_an_interaction():
     found = susceptibilities(solution)
     for row, q in enumerate(solution.problem.zone.k):
         bare = lindhard(model, solution, q)
-        assert found["bare"][row, ..., 0] == pytest.approx(bare, abs=1e-6)
+        assert found["bare"].values[row, ..., 0] == pytest.approx(bare, abs=1e-6)
         for name, sign in (("spin", -1), ("charge", 1)):
             dressed = np.linalg.solve(np.eye(3) + sign * bare @ np.diag([0.5, 0, 0]), bare)
-            assert found[name][row, ..., 0] == pytest.approx(dressed, abs=1e-6)
+            assert found[name].values[row, ..., 0] == pytest.approx(dressed, abs=1e-6)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexmpi.grids.basis import Basis, both_signs, interpolation
+from flexmpi.grids.basis import Basis, both_signs, interpolation, octave_for
+from flexmpi.grids.basis_cache import basis_tables
 from flexmpi.parallel.team import Team
 
 
@@ -14,9 +15,11 @@ from flexmpi.parallel.team import Team
 def test_a_single_pole(beta, energy):
     basis = Basis.covering(beta, 20, 1e-8, Team())
     g = 1 / (1j * basis.fermions.omega - energy)
-    in_time = -np.exp(-energy * basis.times - np.logaddexp(0, -beta * energy))
-    assert g.view(float) @ basis.fermions.to_time == pytest.approx(in_time, abs=1e-6)
-    assert (in_time @ basis.fermions.from_time).view(complex) == pytest.approx(g, abs=1e-7 * beta)
+    times = beta * basis_tables(octave_for(beta, 20), 1e-8)["times"][::2]
+    after, before = (-np.exp(-energy * t - np.logaddexp(0, -beta * energy)) for t in (times, beta - times))
+    there, back = basis.fermions.to_time.both, basis.fermions.from_time.both
+    assert 2 * g.real @ there[0] + 2 * g.imag @ there[1] == pytest.approx(after, abs=1e-6)
+    assert (after - before) @ back[0] + 1j * (after + before) @ back[1] == pytest.approx(g, abs=1e-7 * beta)
     assert g.real @ basis.sum_weights == pytest.approx(-np.tanh(beta * energy / 2) / 2, abs=1e-6)
     known, wanted = both_signs(basis.fermions.omega), (2 * np.array([-50, 7, 33, 10**6]) + 1) * np.pi / beta
     found = 1 / (1j * known - energy) @ interpolation(basis.poles, known, wanted)

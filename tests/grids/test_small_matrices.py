@@ -22,21 +22,28 @@ def stacked(x_kijw):
 def test_resolvent(seed, size, frequencies):
     h = noise(seed, 2, size, size, frequencies)
     h, z = h + h.conj().swapaxes(1, 2), 0.3 + 1j * np.geomspace(0.01, 100, frequencies)
-    expected = np.linalg.inv(z[:, None, None] * np.eye(size) - stacked(h))
-    assert stacked(small_matrices.resolvent(z, h)) == pytest.approx(expected, abs=1e-8)
+    expected = np.linalg.inv(z[:, None, None] * np.eye(size) - stacked(h + h[..., :1]))
+    g, traces = small_matrices.resolvent(z, h[..., 0].copy(), h.copy())
+    assert stacked(g) == pytest.approx(expected, abs=1e-8)
+    assert traces[:, 0] == pytest.approx(np.trace(expected, 0, 2, 3), abs=1e-8)
+    assert traces[:, 1] == pytest.approx(np.trace(expected @ expected, 0, 2, 3), rel=1e-6)
 
 
 @shapes
 def test_sandwich(seed, size, frequencies):
     a, x, b = noise(seed, 3, 2, size, size, frequencies)
     assert stacked(small_matrices.sandwich(a, x, b)) == pytest.approx(stacked(a) @ stacked(x) @ stacked(b))
+    row, column, total = a[:, :1, :, :1], b[:, :, :2], np.ones((2, 1, min(2, size), frequencies), complex)
+    small_matrices.sandwich(row, x, column, 3.0, added_to=total)
+    assert stacked(total) == pytest.approx(1 + 3 * stacked(row) @ stacked(x) @ stacked(column))
 
 
 @shapes
 def test_ladders(seed, size, frequencies):
     chi, v = noise(seed, 2, size, size, frequencies) / (20 * size), noise(seed + 1, 2, 2, size, size)
-    weights, found = noise(seed + 2, 2, 2).real.copy(), np.zeros_like(chi)
-    small_matrices.add_ladders(found, chi, v, np.arange(size), 0.9, weights)
+    weights, v_qrp = noise(seed + 2, 2, 2).real.copy(), v.swapaxes(0, 1).reshape(2, 2, -1)
+    twice = np.tile(chi.reshape(2, -1, frequencies), (1, 2, 1)), np.tile(v_qrp, 2), np.array([size, size])
+    found = small_matrices.ladders(*twice, 0.9, weights)[0][:, size**2 :].reshape(chi.shape)
     v_chi = 0.9 * v[:, :, None] @ stacked(chi)
     second = -v_chi @ v[:, :, None]
     expected = np.einsum("rn,nr...", weights, [np.linalg.solve(np.eye(size) + v_chi, second), second])

@@ -9,7 +9,7 @@ from flexmpi.job.spec import Window
 from tests.dense import flex as dense
 from tests.dense.kernels import Kernel
 from tests.dense.models import KANAMORI, NON_LOCAL, ONE_BAND
-from tests.solving import channel, in_real_space, on_one_and_three_ranks, precisely_solved
+from tests.solving import channel, in_real_space, inner, on_one_and_three_ranks, precisely_solved
 
 KINDS = ["singlet", "triplet", "density", "magnetic"]
 CASES = {"one band": (ONE_BAND, (3, 2)), "non-local": (NON_LOCAL, (4,)), "kanamori": (KANAMORI, (3,))}
@@ -37,16 +37,14 @@ def compare(name, team, kind, window=None, count=3, **settings):
     assert values.real == pytest.approx(expected.eigenvalues.real[: len(values)], abs=1e-7)
     assert all(np.abs(expected.eigenvalues - value).min() < 1e-7 for value in values)
     assert max(state.residual for state in found.states) < 1e-8
-    assert max(residual for _, residual in found.left) < 1e-7
+    assert max(state.left_residual for state in found.states) < 1e-7
 
-    kernel, which = found.kernel, np.abs(expected.eigenvalues - values[0]).argmin()
-    n = np.rint(kernel.axis.omega / (2 * np.pi * solution.temperature) - 0.5).astype(int).tolist()
-    assert_parallel(in_real_space(kernel, found.states[0].phi_kabw), expected.right(n, which + 1)[which])
-    assert_parallel(in_real_space(kernel, found.left[0][0]), expected.left(n, which + 1)[which])
-    overlaps = [[kernel.axis.frequency_sum(psi, s.phi_kabw) for s in found.states] for psi, _ in found.left]
-    assert team.sum(np.array(overlaps)) / kernel.space.mesh.size == pytest.approx(
-        np.eye(len(values)), abs=1e-5
-    )
+    which, first = np.abs(expected.eigenvalues - values[0]).argmin(), found.states[0]
+    n = np.rint(found.axis.omega / (2 * np.pi * solution.temperature) - 0.5).astype(int).tolist()
+    assert_parallel(in_real_space(found, first.phi), expected.right(n, which + 1)[which])
+    assert_parallel(in_real_space(found, first.left), expected.left(n, which + 1)[which])
+    overlaps = [[inner(found, a.left, b.phi) for b in found.states] for a in found.states]
+    assert np.array(overlaps) == pytest.approx(np.eye(len(values)), abs=1e-5)
 
 
 @pytest.mark.parametrize("kind", KINDS)

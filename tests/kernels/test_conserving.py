@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flexmpi.kernels.kernel import Kernel, Vertex
+from flexmpi.kernels.space import PairSpace
+from flexmpi.symmetry.induction import EVERYTHING
 from tests.dense.models import KANAMORI, NON_LOCAL, ONE_BAND
 from tests.dense.spin_resolved import static_response
 from tests.solving import channel, on_one_and_three_ranks, precisely_solved, preset, solved
@@ -49,8 +52,13 @@ def test_it_is_the_response_to_a_weak_field(model, mesh, kind, q, team):
 
 
 def test_left_vectors_of_the_conserving_kernel():
-    found = channel(precisely_solved(NON_LOCAL, (3,), 0.4), "magnetic", (1,), vertex="conserving", left=True)
-    kernel, (psi, _) = found.kernel, found.left[0]
-    x = kernel(np.random.default_rng(0).normal(size=(*kernel.shape[:3], 1)) * np.ones(kernel.shape))
-    before, after = (kernel.axis.frequency_sum(psi, y) for y in (x, kernel(x)))
-    assert after / before == pytest.approx(found.states[0].value, abs=1e-6)
+    solution = precisely_solved(NON_LOCAL, (3,), 0.4)
+    found = channel(solution, "magnetic", (1,), vertex="conserving", left=True)
+    kernel = Kernel(
+        Vertex(solution, found.channel), PairSpace(solution.problem, "magnetic", found.q, EVERYTHING)
+    )
+    psi, (_, *orbitals, _) = found.states[0].left.at(kernel.space.zone.points), kernel.shape
+    x = kernel(np.tile(np.random.default_rng(0).normal(size=(3, *orbitals, 1)), (2, 1, 1, kernel.axis.slots)))
+    assert kernel.inner(psi, kernel(x)) / kernel.inner(psi, x) == pytest.approx(
+        found.states[0].value, abs=1e-6
+    )

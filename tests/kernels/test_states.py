@@ -24,8 +24,8 @@ def half_filled():
 
 def wave_function(found, n=0):
     """φ[ω, Rx, Ry, Rz, a, b]."""
-    phi = in_real_space(found.kernel, found.states[n].phi_kabw)
-    return phi.reshape(len(phi), *found.kernel.space.mesh.shape, *phi.shape[2:])
+    phi = in_real_space(found, found.states[n].phi)
+    return phi.reshape(len(phi), *found.problem.mesh.shape, *phi.shape[2:])
 
 
 @pytest.mark.parametrize("kind, sign", [("singlet", 1), ("triplet", -1)])
@@ -33,8 +33,8 @@ def wave_function(found, n=0):
 def test_the_pauli_relations(kind, sign, settings):
     """Eqs. 46 and 47."""
     found = channel(solved(NON_LOCAL, (5,), 0.3), kind, (1,), **settings)
-    omega, phi, cells = found.kernel.axis.omega, wave_function(found)[:, :, 0, 0], np.arange(5)
-    assert omega[::-1] == pytest.approx(-omega - found.kernel.axis.total)
+    omega, phi, cells = found.axis.omega, wave_function(found)[:, :, 0, 0], np.arange(5)
+    assert omega[::-1] == pytest.approx(-omega - found.axis.total)
     exchanged = phi[::-1, -cells].swapaxes(2, 3) * np.exp(-2j * np.pi * cells / 5)[:, None, None]
     assert phi == pytest.approx(sign * exchanged, abs=1e-9)
 
@@ -137,7 +137,7 @@ def test_a_scan_finds_the_largest_eigenvalue_of_the_zone(team, _):
 def test_norm_and_phase(cuo2, half_filled):
     found = channel(half_filled, "singlet")
     assert np.abs(wave_function(found).imag).max() < 1e-6
-    assert wave_function(found)[len(found.kernel.axis.omega) // 2, 1, 0, 0, 0, 0] > 0
+    assert wave_function(found)[len(found.axis.omega) // 2, 1, 0, 0, 0, 0] > 0
     found = channel(cuo2, "density", (3, 3), symmetry="B1g", window=Window(6, 6))
     phi = wave_function(found)
     assert found.states[0].value.imag == 0

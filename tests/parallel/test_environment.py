@@ -25,12 +25,12 @@ def test_blas_has_one_thread_unless_the_user_chose(before, chosen):
 def test_repeated_temporaries_fault_in_no_new_pages():
     script = """
 import resource, numpy
-from flexmpi.parallel.environment import keep_freed_memory
-keep_freed_memory()
+from flexmpi.parallel.environment import freed_memory_kept
+(kept := freed_memory_kept()).__enter__()
 for _ in range(4):
     faults = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    arrays = [numpy.ones(3 << 17) for _ in range(10)]
+    arrays = [numpy.ones(5 << 20) for _ in range(3)]
     del arrays
 print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - faults)
 """
-    assert int(launch.python(script).stdout) < 100  # of the 7680 pages that the arrays fill
+    assert int(launch.python(script).stdout) < 20  # the arrays fill 60 of the largest pages

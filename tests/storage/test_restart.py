@@ -35,14 +35,15 @@ def test_a_seed_shortens_the_way_to_the_same_numbers(change, seed, team, tmp_pat
     assert summary(out / "seeded")["iterations"] < summary(out / "cold")["iterations"]
 
 
-def test_a_finer_mesh_gets_the_stored_values_and_their_means(seed):
+def test_a_finer_mesh_gets_the_stored_values_and_cubics_between_them(seed):
     problem = Problem(job("grid.mesh=[8,4]", "solver.symmetry=false"), Team())
     fine = np.empty((32, *(sigma := read_state(problem, seed / "result.h5").sigma_kabw).shape[1:]), complex)
     fine[problem.zone.points] = sigma
     with open_to_read(seed / "result.h5") as file:
         coarse = file["self_energy"][()].reshape(4, 4, -1)
     assert np.allclose(fine.reshape(8, 4, -1)[::2], coarse)
-    assert np.allclose(fine.reshape(8, 4, -1)[1::2], (coarse + np.roll(coarse, -1, axis=0)) / 2)
+    before, near, far, after = (np.roll(coarse, shift, axis=0) for shift in (1, 0, -1, -2))
+    assert np.allclose(fine.reshape(8, 4, -1)[1::2], (9 * (near + far) - before - after) / 16)
 
 
 def test_a_checkpoint_is_a_seed_too(tmp_path, capsys):

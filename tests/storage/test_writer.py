@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from flexmpi.errors import FlexError, InputError
 from flexmpi.parallel.team import Team
 from flexmpi.storage import writer
-from flexmpi.storage.sealed import Damaged, hdf5, open_to_read, read_json, seal, verify
-from flexmpi.storage.writer import Array, Field, write
+from flexmpi.storage.sealed import USER_BLOCK, Damaged, hdf5, open_to_read, read_json, seal, verify
+from flexmpi.storage.stretches import checksum_of_own_part
+from flexmpi.storage.writer import Array, Distributed, write
 from tests.small_job import shared
 from tests.solving import on_one_and_three_ranks
 
@@ -22,7 +23,7 @@ def values(rows):
 
 
 def tree(rows):
-    field = Field((rows, 2, 3), ("k", "a", "b"), lambda which: values(rows)[which])
+    field = Distributed((rows, 2, 3), ("k", "a", "b"), lambda which: values(rows)[which])
     return {"group/field": field, "group@note": 1.5, "small": Array([1, 2], ("n",)), "record": {"λ": [1]}}
 
 
@@ -74,8 +75,8 @@ def test_any_flipped_bit_or_lost_end_is_found(tmp_path, place, bit, cut):
 def test_a_later_format_is_refused_but_not_called_damaged(tmp_path):
     write(Team(), path := tmp_path / "file.h5", tree(2))
     with hdf5().File(path, "r+") as file:
-        file.attrs["format"] = 2
-    seal(path)
-    with pytest.raises(InputError, match="format 2.*upgrade") as refusal:
+        file.attrs["format"] = 99
+    seal(path, checksum_of_own_part(Team(), path, USER_BLOCK))
+    with pytest.raises(InputError, match="format 99.*upgrade") as refusal:
         verify(path)
     assert not isinstance(refusal.value, Damaged)

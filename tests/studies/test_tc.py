@@ -95,7 +95,7 @@ def test_an_eigenvalue_that_jumps_across_1_is_remarked_on(tmp_path, monkeypatch)
 
 def test_a_floor_that_rounding_would_miss_is_reached(tmp_path):
     assert 1 / (1 / 0.104) > 0.104
-    summary = search_tc(warm_job({"tc.floor": 0.104}), tmp_path, Controls(Team(), stop=StopAfter(300)))
+    summary = search_tc(warm_job({"tc.floor": 0.104}), tmp_path, Controls(Team(), stop=StopAfter(1500)))
     assert [point["temperature"] for point in summary["passed"]].count(0.104) == 1
 
 

@@ -11,14 +11,14 @@ import scipy.fft
 
 from benchmarks.runs import ROOT
 from flexmpi.flex import ladders
-from flexmpi.flex.equations import Equations, time_planes
+from flexmpi.flex.equations import Equations
 from flexmpi.flex.problem import Problem
-from flexmpi.grids import products
-from flexmpi.grids.hermitian import along_last_axis, orbit_representatives
-from flexmpi.grids.planes import Planes
+from flexmpi.grids.fourier import transform_lines
+from flexmpi.grids.orbits import Links
+from flexmpi.grids.parities import transform_pairs
 from flexmpi.grids.small_matrices import resolvent, sandwich
 from flexmpi.job.read import load_job
-from flexmpi.parallel.environment import keep_freed_memory
+from flexmpi.parallel.environment import freed_memory_kept
 from flexmpi.parallel.team import Team
 
 _MESH = 64
@@ -26,58 +26,80 @@ Measure = tuple[str, Callable[[], object], float, str]  # a loop, its flops or b
 
 
 def table() -> Iterator[str]:
-    keep_freed_memory()
-    machine = {name: _rate(task, work) for name, task, work, _ in _yardsticks()}
-    yield "| Loop | Rate | Yardstick | Share |\n| --- | ---: | --- | ---: |"
-    for name, task, work, yardstick in _loops():
-        rate, best, unit = _rate(task, work), machine[yardstick], "GB/s" if yardstick == "copy" else "GFlop/s"
-        yield f"| {name} | {rate:.1f} {unit} | {yardstick}, {best:.1f} | {rate / best:.0%} |"
+    with freed_memory_kept():
+        machine = {name: _rate(task, work) for name, task, work, _ in _yardsticks()}
+        yield "| Loop | Rate | Yardstick | Share |\n| --- | ---: | --- | ---: |"
+        for name, task, work, yardstick in _loops():
+            rate, best, unit = (
+                _rate(task, work),
+                machine[yardstick],
+                "GB/s" if yardstick == "copy" else "GFlop/s",
+            )
+            yield f"| {name} | {rate:.1f} {unit} | {yardstick}, {best:.1f} | {rate / best:.0%} |"
 
 
 def _rate(task: Callable[[], object], work: float) -> float:
-    return work / min(timeit.repeat(task, number=1, repeat=9)) / 1e9
-
-
-def _fft_flops(x: np.ndarray) -> float:
-    return (5 if np.iscomplexobj(x) else 2.5) * x.size * math.log2(_MESH**2)
+    return work / min(timeit.repeat(task, number=1, repeat=15)) / 1e9
 
 
 def _yardsticks() -> Iterator[Measure]:
-    square, planes = np.ones((600, 600), complex), np.zeros((8, _MESH, _MESH), complex)
+    square, lines = np.ones((600, 600), complex), np.zeros((512, _MESH), complex)
     source, target = np.ones(1 << 24), np.ones(1 << 24)
     yield "zgemm", lambda: square @ square, 8 * 600**3, ""
-    yield "FFT in cache", lambda: scipy.fft.fft2(planes, overwrite_x=True), _fft_flops(planes), ""
+    yield (
+        "SciPy's FFT in cache",
+        lambda: scipy.fft.fft(lines, overwrite_x=True),
+        5 * lines.size * math.log2(_MESH),
+        "",
+    )
     yield "copy", lambda: np.copyto(target, source), 2 * source.nbytes, ""
 
 
 def _loops() -> Iterator[Measure]:
     problem = Problem(load_job(ROOT / "jobs/cuo2.toml", [f"grid.mesh=[{_MESH},{_MESH}]"]), Team())
-    basis, n, bonds = problem.basis(1024, problem.grid.accuracy), problem.orbitals, problem.bonds
-    bare, times = Equations(problem, basis).bare(), len(basis.times)
-    chi, g, to_time = bare.chi_qijw, bare.g_kabw, basis.bosons.to_time
-    inversions = 2 * chi.size / len(bonds) ** 2
-    scale = 0.9 / bare.alpha
+    basis, size = problem.basis(1024, problem.grid.accuracy), len(problem.bonds)
+    bare = Equations(problem, basis).bare()
+    chi, g, scale = bare.chi_qpw, bare.g_kabw, 0.9 / bare.alpha
+    flops = 2 * 8 * (size + 2 * np.count_nonzero(problem.v_qrp[1]) / (2 * size)) * chi.size
     yield (
-        "Ladders, counting only the 11×11 inverses",
+        "Ladders: 11×11 inverses, and products with V",
         lambda: ladders.ladder_sum(problem, chi, ladders.SELF_ENERGY, scale),
-        inversions * 8 * len(bonds) ** 3,
+        flops,
         "zgemm",
     )
-    yield "iω ↔ τ", lambda: along_last_axis(chi.view(float), to_time), 4 * chi.size * times, "zgemm"
-    yield "Dyson equation", lambda: resolvent(1j * basis.fermions.omega, g), 2 * g.nbytes, "copy"
 
-    planes = time_planes(problem, times, unit=2)
-    pairs, _ = orbit_representatives(problem.on_bonds, bonds.pairs())
-    w_rpt, g_rct = (np.ones((_MESH**2, size, times)) for size in (len(pairs), n**2))
-    exchange = products.exchange(planes, bonds, n, pairs, np.ones(len(pairs)))
-    yield "R → k of χ", lambda: planes.to_momenta(w_rpt), _fft_flops(w_rpt), "FFT in cache"
-    yield "W·G on the lattice", lambda: exchange(w_rpt, g_rct), w_rpt.nbytes + 2 * g_rct.nbytes, "copy"
-
-    planes = Planes(problem.mesh, Team(), times // 2, unit=1, real=False, reach=0)
-    every_w = np.ones((_MESH**2, len(bonds.pairs()), times // 2))
-    phi, first, second = (np.full((_MESH**2, n, n, times // 2), 0j) for _ in range(3))
-    f_rct = phi.reshape(len(phi), n**2, -1)
-    crossed = products.exchange(planes, bonds, n, bonds.pairs(), np.ones(len(bonds.pairs())), True)
-    yield "k → R of φ", lambda: planes.to_cells(f_rct), _fft_flops(f_rct), "FFT in cache"
-    yield "G φ G", lambda: sandwich(first, phi, second), 4 * phi.nbytes, "copy"
-    yield "w·F on the lattice", lambda: crossed(every_w, f_rct), every_w.nbytes + 2 * phi.nbytes, "copy"
+    w_rt, g_rt = (
+        problem.bosons.to_cells(chi, basis.bosons.to_time),
+        problem.fermions.to_cells(g, basis.fermions.to_time),
+    )
+    x = w_rt[: len(w_rt) // _MESH * _MESH]
+    rows, out, step = np.arange(len(x), dtype=np.int32), np.empty_like(x), basis.fermions.to_time
+    pairs = Links(2 * rows.reshape(-1, 2, 1), np.ones((len(x) // 2, 2, 1), complex))
+    yield (
+        "iω ↔ τ",
+        lambda: transform_pairs(step, 1.0, [x], pairs, [out], rows.reshape(-1, 2)),
+        4 * x.size * x.shape[1],
+        "zgemm",
+    )
+    lines = Links(2 * rows.reshape(_MESH, -1).T.copy(), np.ones((len(x) // _MESH, _MESH), complex))
+    yield (
+        "k ↔ R, with its unfolding",
+        lambda: transform_lines(x, lines, rows.reshape(-1, _MESH), len(x), 1),
+        5 * x.size * math.log2(_MESH),
+        "SciPy's FFT in cache",
+    )
+    yield "G·G on the lattice", lambda: problem.bubble(g_rt, g_rt), w_rt.nbytes + g_rt.nbytes, "copy"
+    yield (
+        "W·G on the lattice",
+        lambda: problem.exchange(w_rt, g_rt),
+        2 * w_rt.nbytes + 2 * g_rt.nbytes,
+        "copy",
+    )
+    yield (
+        "Dyson equation",
+        lambda: resolvent(1j * basis.fermions.omega, problem.h_kab, g),
+        2 * g.nbytes,
+        "copy",
+    )
+    first, second = g.copy(), g.copy()
+    yield "G φ G", lambda: sandwich(first, g, second), 16 * problem.orbitals * g.size, "zgemm"

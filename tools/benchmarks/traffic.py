@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,20 +13,21 @@ import numpy as np
 from benchmarks.runs import ROOT, timed
 from flexmpi.flex.equations import Equations
 from flexmpi.flex.problem import Problem
-from flexmpi.grids.hermitian import orbit_representatives
-from flexmpi.grids.layouts import Seat, seats
-from flexmpi.grids.planes import most_slabs
-from flexmpi.grids.products import reach
+from flexmpi.grids.lanes import WIDTH
+from flexmpi.grids.layouts import groups_for
+from flexmpi.grids.transform import Transform
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Channel
-from flexmpi.kernels.kernel import Kernel
+from flexmpi.kernels.kernel import Kernel, Vertex
+from flexmpi.kernels.space import PairSpace
 from flexmpi.parallel.launch import team_for
-from flexmpi.parallel.team import Team
+from flexmpi.parallel.team import Team, share
+from flexmpi.symmetry.induction import row_of
 
 # Assumed, not measured: what a rank gets of a node's link, and the cost of one message.
 BYTES_PER_SECOND, SECONDS_PER_MESSAGE = 1e9, 2e-6
-# Measured on one rank at 128×128, T = 1/1024; see the table of targets.
-ITERATION_SECONDS, PRODUCT_SECONDS = 1.16, 0.69
+# Measured on one rank at 128×128, T = 1/1024, where a third of either is spent on the lattice.
+ITERATION_SECONDS, PRODUCT_SECONDS, ON_LATTICE = 0.4, 0.06, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -41,53 +42,37 @@ class Step:
 
 
 class Model:
-    """CuO2 on an n×n mesh at T = 1/1024."""
+    """CuO2 on an n×n mesh at T = 1/1024. Every field goes to the lattice and back."""
 
     def __init__(self, n: int) -> None:
-        self.n, self.problem = n, _problem(n, Team())
-        self.times = len(self.problem.basis(1024, self.problem.grid.accuracy).times)
+        self.problem = _problem(n, Team())
+        self.times = self.problem.basis(1024, self.problem.grid.accuracy).size // 2
 
     def iteration(self, ranks: int) -> Step:
-        """G and W go to the lattice, and χ and Σ come back."""
-        problem, columns = self.problem, self.n // 2 + 1
-        seated = seats(self.times // 2, 2, ranks, most_slabs(problem.mesh.shape))
-        orbit = problem.zone.ownership.orbit.reshape(self.n, self.n)
-        needed = sum(len(np.unique(orbit[:, seat.part(columns)])) * len(seat.slices) for seat in seated)
-        wide = 2 * 8 * (problem.orbitals**2 + len(problem.bonds) ** 2) * needed * (1 - 1 / ranks)
-        components = problem.orbitals**2 + len(
-            orbit_representatives(problem.on_bonds, problem.bonds.pairs())[0]
-        )
-        balance = self._balance(seated, self.times, len(problem.zone.points))
-        return Step(wide + components * self._within_groups(seated, columns), 4 * (ranks - 1), balance)
+        """Between the members of a group, each row of G, χ or W moves about 7 times, and of a singlet 6."""
+        return self._step([self.problem.fermions, self.problem.bosons], ranks, 7)
 
     def product(self, ranks: int) -> Step:
-        """A singlet goes to the lattice and back, on half of the times."""
-        slices, components = self.times // 2, self.problem.orbitals**2
-        seated = seats(slices, 1, ranks, most_slabs(self.problem.mesh.shape))
-        wide = 2 * 16 * components * self.n**2 * slices * (1 - 1 / ranks)
-        balance = self._balance(seated, slices, len(self.problem.zone.points))
-        return Step(wide + components * self._within_groups(seated, self.n), 2 * (ranks - 1), balance)
+        return self._step([_d_wave(self.problem).transform], ranks, 6)
 
-    def _within_groups(self, seated: list[Seat], columns: int) -> float:
-        """One component's bytes, there with the halo and back without."""
-        total = 0
-        for seat in seated:
-            rows = len(seat.part(self.n))
-            with_halo = min(self.n, rows + 2 * reach(self.problem.bonds))
-            total += 16 * len(seat.slices) * (columns - len(seat.part(columns))) * (rows + with_halo)
-        return total
-
-    def _balance(self, seated: list[Seat], slices: int, orbits: int) -> float:
-        """With half of the work in each layout."""
-        busiest = max(len(seat.slices) * len(seat.part(self.n)) for seat in seated) / (slices * self.n)
-        return 2 / len(seated) / (busiest + math.ceil(orbits / len(seated)) / orbits)
+    def _step(self, fields: Sequence[Transform], ranks: int, moves: float) -> Step:
+        groups, orbits = groups_for(ranks), len(self.problem.zone.points)
+        members, rows = min(map(len, groups)), sum(len(field.cells) for field in fields)
+        sent = 16 * rows * self.times * (2 * (1 - 1 / ranks) + moves * (1 - len(groups) / ranks))
+        messages = len(fields) * (2 * (len(groups) - 1) + 7 * (members - 1))
+        vectors = math.ceil(len(share(self.times, len(groups), len(groups) - 1)) / WIDTH)
+        on_lattice, on_zone = (
+            vectors / math.ceil(self.times / WIDTH) / members,
+            math.ceil(orbits / ranks) / orbits,
+        )
+        return Step(sent, messages, 1 / ranks / (ON_LATTICE * on_lattice + (1 - ON_LATTICE) * on_zone))
 
 
 def tables() -> Iterator[str]:
     model = Model(128)
     yield "| Ranks | Iteration: MB a rank | balance | speed-up | Product: MB a rank | balance | speed-up |"
     yield "| ---: " * 7 + "|"
-    for ranks in (4, 16, 64, 128, 256, 512, 1024):
+    for ranks in (4, 10, 20, 64, 128, 256, 512, 1024):
         steps = ((model.iteration(ranks), ITERATION_SECONDS), (model.product(ranks), PRODUCT_SECONDS))
         cells = (
             f"{step.bytes_sent / ranks / 1e6:.1f} | {step.balance:.2f} | {step.speed_up(seconds, ranks):.3g}"
@@ -97,7 +82,7 @@ def tables() -> Iterator[str]:
     yield "\n| Ranks | Iteration: model, MB | counted | Product: model, MB | counted |"
     yield "| ---: " * 5 + "|"
     model = Model(32)
-    for ranks in (4, 16, 64):
+    for ranks in (4, 16, 24, 64):
         counted = json.loads(
             timed([ROOT / "tools/mpirun", "-n", str(ranks), sys.executable, __file__, "32"])[1]
         )
@@ -109,15 +94,20 @@ def _problem(n: int, team: Team) -> Problem:
     return Problem(load_job(ROOT / "jobs/cuo2.toml", [f"grid.mesh=[{n},{n}]"]), team)
 
 
+def _d_wave(problem: Problem) -> PairSpace:
+    group = problem.little_group((0, 0, 0))
+    return PairSpace(problem, "singlet", (0, 0, 0), row_of(group.find("B1g")[0], group))
+
+
 def counted_bytes(n: int, team: Team) -> list[int]:
-    """What all ranks really send in one iteration, and in one singlet product."""
+    """What all ranks really send in one iteration, and in one product with a d-wave singlet."""
     problem = _problem(n, team)
     equations = Equations(problem, problem.basis(1024, problem.grid.accuracy))
     nothing = np.zeros((*problem.h_kab.shape, len(equations.basis.fermions.omega)), complex)
     before = team.bytes_sent
     solution = equations(nothing, 0.3, problem.band_center)
     iteration = team.bytes_sent - before
-    kernel = Kernel(solution, Channel("singlet"), (0, 0, 0))
+    kernel = Kernel(Vertex(solution, Channel("singlet")), _d_wave(problem))
     before = team.bytes_sent
     kernel(np.ones(kernel.shape, complex))
     return team.sum([iteration, team.bytes_sent - before]).tolist()

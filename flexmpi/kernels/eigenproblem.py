@@ -1,0 +1,49 @@
+"""The states that a channel asks for, at one momentum."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from flexmpi.errors import InputError, NotConverged
+from flexmpi.kernels.kernel import Vertex
+from flexmpi.kernels.search import Level, Search
+from flexmpi.kernels.sector import Sector, Tally, sectors_of
+from flexmpi.kernels.spectrum import Spectrum
+from flexmpi.kernels.states import Multiplet, even_weight_and_length, members_of
+from flexmpi.model.hamiltonian import Cell
+
+
+class Eigenproblem:
+    def __init__(self, vertex: Vertex, q: Cell, tolerance: float, tally: Tally) -> None:
+        self.vertex, channel = vertex, vertex.channel
+        restriction = " ".join(
+            filter(None, [channel.parity and f"{channel.parity}-frequency", channel.symmetry])
+        )
+        self._absent = f"this model and mesh have no {restriction} {channel.kind} state".replace("  ", " ")
+        self.sectors = {Search(sector): sector for sector in sectors_of(vertex, q, tally)}
+        self.spectrum = Spectrum(list(self.sectors), tolerance)
+
+    def leading(self, count: int, whole_levels: bool = True) -> list[list[tuple[Sector, Level]]]:
+        """In sets of equal eigenvalue, from right to left."""
+        sets = self.spectrum.leading(count, cache(self._holds), whole_levels)
+        if not any(search.levels for search in self.sectors):
+            raise InputError(self._absent)
+        if not sets:
+            raise NotConverged(f"{self._absent} with a positive eigenvalue")
+        return [[(self.sectors[search], level) for search, level in parts] for parts in sets]
+
+    def _holds(self, search: Search, level: Level) -> bool:
+        sector, channel = self.sectors[search], self.vertex.channel
+        must_weigh_irreps = channel.symmetry is not None and sector.irrep is None
+        if not (sector.parity or must_weigh_irreps):
+            return True
+        first = members_of(sector, level)[0]
+        if sector.parity * (even_weight_and_length(self.vertex.axis, first.phi)[0] - 0.5) < 0:
+            return False
+        if must_weigh_irreps:
+            group = sector.space.group
+            chosen = [irrep in group.find(channel.symmetry or "") for irrep in group.irreps]
+            return bool(np.sum(Multiplet([first]).p_rmn[chosen].real) > 0.5)
+        return True

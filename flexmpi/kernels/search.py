@@ -1,0 +1,167 @@
+"""The rightmost eigenpairs of one operator, found a few at a time.
+
+A Krylov space holds one member of a degenerate level. So what has been found is projected out, and the
+search starts afresh. Rough looks are taken at a cheaper sketch of the operator, where there is one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from flexmpi.kernels.krylov import Found, rightmost
+from flexmpi.kernels.shell import Operator
+from flexmpi.parallel.team import Team
+from flexmpi.parallel.threads import spread
+
+_NEAR_ZERO = 1e-3  # a kernel's eigenvalues crowd towards zero, and below this may not come apart
+_SKETCH_ERROR = 2e-4  # no residual of a sketch counts as smaller
+
+
+class Domain(Protocol):
+    copies: int  # of each eigenvector, by symmetry
+
+    def operator(self) -> Operator: ...
+
+    def fresh_vector(self) -> np.ndarray:
+        """A new random start each time."""
+
+    def allowed(self, vector: np.ndarray) -> np.ndarray: ...
+
+    def sketch(self) -> Domain | None: ...
+
+    def taken_from(self, other: Any, vector: np.ndarray) -> np.ndarray:
+        """From its sketch, or into it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Orthonormal eigenvectors of one domain with one eigenvalue, and their products with the operator."""
+
+    value: complex
+    vectors: np.ndarray  # [member, row]
+    images: np.ndarray
+
+
+def overlaps(team: Team, bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
+    return team.sum(np.array([[np.vdot(bra, ket) for ket in kets] for bra in bras]))
+
+
+def norm(team: Team, x: np.ndarray) -> float:
+    return float(np.sqrt(team.sum(np.vdot(x, x).real)))
+
+
+class Search:
+    """An invariant subspace, and an estimate of the rightmost eigenvalue outside it with its residual."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain, self.operator, self._sketch = domain, domain.operator(), domain.sketch()
+        self.team = self.operator.team
+        self.basis = self._images = np.empty((0, self.operator.rows), complex)
+        self.levels: list[Level] = []
+        self.estimate, self.error, self.is_spent = math.inf, math.inf, False
+        self._start: tuple[Domain, np.ndarray] | None = None  # the estimate's vector
+
+    @property
+    def is_near_zero(self) -> bool:
+        return abs(self.estimate) + self.error < _NEAR_ZERO
+
+    def look(self, tolerance: float) -> None:
+        least_error = _SKETCH_ERROR * (max(1, abs(self.estimate)) if self._start else 1)
+        domain = self._sketch if self._sketch and tolerance >= least_error else self.domain
+        if found := self._solve(domain, 1, tolerance, rough=True):
+            best = found.values.real.argmax()
+            self.estimate, self._start = found.values[best].real, (domain, found.vectors[best])
+            self.error = max(found.errors[best], least_error * (domain is self._sketch))
+
+    def converge(self, count: int, tolerance: float) -> float:
+        """Returns the tolerance, which the user's options may have changed."""
+        if found := self._solve(self.domain, count, tolerance, rough=False):
+            self._keep(found.vectors, tolerance := found.tolerance)
+        return tolerance
+
+    def keep_estimate(self, tolerance: float) -> None:
+        """As if it had converged. Its residual will show that it has not."""
+        self._keep([self._start_in(self.domain)], tolerance)
+
+    def _keep(self, vectors: Sequence[np.ndarray], tolerance: float) -> None:
+        known = len(self.basis)
+        for vector in vectors:
+            vector = self.domain.allowed(vector / norm(self.team, vector))
+            vector = _outside(self.team, self.basis, _outside(self.team, self.basis, vector))
+            # What is nearly known would bring mostly its error. If it is a state, it comes up again.
+            if (length := norm(self.team, vector)) > 0.05:
+                self.basis = np.vstack([self.basis, vector / length])
+                self._images = np.vstack([self._images, self.operator.product(self.basis[-1])])
+        self.estimate, self.error, self._start, self.is_spent = (
+            math.inf,
+            math.inf,
+            None,
+            len(self.basis) == known,
+        )
+        if not self.is_spent:
+            small = overlaps(self.team, self.basis, self._images)
+            clusters = self.team.on_root(lambda: _clusters(small, 10 * tolerance))
+            self.levels = [Level(value, mix.T @ self.basis, mix.T @ self._images) for value, mix in clusters]
+
+    def _solve(self, domain: Domain, count: int, tolerance: float, rough: bool) -> Found | None:
+        team, operator, known = self.team, domain.operator(), self._basis_in(domain)
+        start = _outside(team, known, _outside(team, known, self._start_in(domain)))
+        if norm(team, start) < 1e-8:
+            self.is_spent = True
+            return None
+        rest = replace(operator, product=lambda x: _outside(team, known, operator.product(x)))
+        return rightmost(rest, count, tolerance, start, rough, is_hopeless=self.is_near_zero)
+
+    def _start_in(self, domain: Domain) -> np.ndarray:
+        if self._start is None:
+            # Noise lies mostly where the operator is zero, and would pass for an eigenvector.
+            image = domain.operator().product(noise := domain.fresh_vector())
+            return image / length if (length := norm(self.team, image)) else noise
+        return self._start[1] if self._start[0] is domain else domain.taken_from(*self._start)
+
+    def _basis_in(self, domain: Domain) -> np.ndarray:
+        if domain is self.domain or not len(self.basis):
+            return self.basis
+        vectors = np.array([domain.taken_from(self.domain, vector) for vector in self.basis])
+        sizes, mixtures = np.linalg.eigh(overlaps(self.team, vectors, vectors))
+        is_kept = sizes > 1e-8 * sizes[-1]
+        return (mixtures[:, is_kept] / np.sqrt(sizes[is_kept])).T @ vectors
+
+
+def _outside(team: Team, basis: np.ndarray, x: np.ndarray) -> np.ndarray:
+    if not len(basis):
+        return x
+    amounts, rest = overlaps(team, basis, x[None])[:, 0], np.empty_like(x)
+    spread(
+        lambda a, b: np.subtract(x[a:b], amounts @ basis[:, a:b], out=rest[a:b]),
+        len(x),
+        2 + len(basis),
+        1 << 14,
+    )
+    return rest
+
+
+def equal_sets(values: np.ndarray, resolution: float) -> list[np.ndarray]:
+    """From right to left; of a complex pair, the one with positive imaginary part first."""
+    left, sets = np.ones(len(values), bool), []
+    while left.any():
+        front = left & (values.real > values.real[left].max() - resolution)
+        members = left & (np.abs(values - values[front][values.imag[front].argmax()]) < resolution)
+        sets.append(np.flatnonzero(members))
+        left &= ~members
+    return sets
+
+
+def _clusters(matrix: np.ndarray, resolution: float) -> list[tuple[complex, np.ndarray]]:
+    """Each distinct eigenvalue, with an orthonormal basis of its eigenvectors."""
+    (values, vectors), clusters = np.linalg.eig(matrix), []
+    for members in equal_sets(values, resolution):
+        value = complex(values[members].mean())
+        value = complex(value.real) if abs(value.imag) < resolution / 10 else value
+        clusters.append((value, np.linalg.qr(vectors[:, members])[0]))
+    return clusters

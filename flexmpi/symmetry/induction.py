@@ -1,0 +1,47 @@
+"""Every irrep of a point group is induced by a one-dimensional one of a subgroup.
+
+So the functions that one row of an irrep holds are just those which that subgroup multiplies by its
+characters, and their partners are their images under one operation of each other coset.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexmpi.symmetry.groups import multiplication_table
+from flexmpi.symmetry.irreps import Irrep, LittleGroup
+from flexmpi.symmetry.point_group import characters_of
+
+
+@dataclass(frozen=True)
+class Row:
+    """Operations are given by their numbers in the little group."""
+
+    members: np.ndarray
+    characters: np.ndarray
+    partners: np.ndarray  # the identity first
+
+
+EVERYTHING = Row(np.zeros(1, int), np.ones(1), np.zeros(1, int))
+
+
+def row_of(irrep: Irrep, group: LittleGroup) -> Row:
+    size = len(group.operations)
+    if irrep.dimension == 1:
+        return Row(np.arange(size), irrep.characters, np.zeros(1, int))
+    rotations = np.array([op.rotation for op in group.operations])
+    table = multiplication_table(rotations)
+    # Subgroups of index 2 are kernels of irreps. One of index 3 commutes with a half turn of a cube.
+    subgroups = [np.abs(other.characters - 1) < 1e-6 for other in group.irreps] + list(table == table.T)
+    subgroups = [x for x in subgroups if x.sum() * irrep.dimension == size]
+    is_axial = np.count_nonzero(rotations, axis=(1, 2)) == np.count_nonzero(
+        rotations.diagonal(0, 1, 2), axis=1
+    )
+    for is_member in sorted(subgroups, key=lambda x: -np.sum(x & is_axial)):  # those shorten the FFTs
+        members = np.flatnonzero(is_member)
+        for characters in characters_of(np.searchsorted(members, table[np.ix_(members, members)])):
+            if round(characters[0].real) == 1 and abs(np.vdot(characters, irrep.characters[members])) > 0.5:
+                return Row(members, characters, np.unique(table[members].min(axis=0)))
+    raise AssertionError(f"no subgroup of {group.name} induces {irrep.name}")
