@@ -28,12 +28,12 @@ def weights(density: float, magnetic: float, second_order: float = 0.0) -> np.nd
 SELF_ENERGY = weights(-0.5, -1.5, -0.5)
 
 
+@timed("dense_algebra")
 def ladder_sum(problem: Problem, chi_qpw: np.ndarray, mixture: np.ndarray, scale: float = 1.0) -> np.ndarray:
     """The sum of ladders with the `weights` in `mixture`, built from scale·χ."""
     return ladders_on(problem.bonds, problem.v_qrp, chi_qpw, mixture, scale)
 
 
-@timed("dense_algebra")
 def ladders_on(
     bonds: BondBasis, v_qrp: np.ndarray, chi_qpw: np.ndarray, mixture: np.ndarray, scale: float
 ) -> np.ndarray:

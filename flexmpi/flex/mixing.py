@@ -7,9 +7,12 @@ charged (curvature f² c_i)² as well. Far from the solution this keeps the step
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from flexmpi.parallel.team import Team
+from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
 
 
@@ -33,8 +36,12 @@ class Anderson:
         """The move to make from x."""
         slot, self._count = self._count % self.history, self._count + 1
         used = min(self._count, self.history)
-        np.add(x, self._damping * residual, out=self._targets[slot])
-        self._residuals[slot] = residual
+
+        def remember(run: slice) -> None:
+            np.add(x[run], self._damping * residual[run], out=self._targets[slot, run])
+            self._residuals[slot, run] = residual[run]
+
+        self._in_runs(remember, 3)
         self._update_overlaps(slot, used)
         if used == 1:
             return self._damping / 2 * residual
@@ -42,7 +49,11 @@ class Anderson:
         charges = (self.curvature * np.minimum(sizes, 1)) ** 2 + 1e-13
         cosines = self._overlaps[:used, :used] / np.outer(sizes, sizes)
         amounts = np.linalg.solve(cosines + np.diag(charges), 1 / sizes) / sizes
-        return amounts / amounts.sum() @ self._targets[:used] - x
+        amounts, move = amounts / amounts.sum(), np.empty_like(x)
+        self._in_runs(
+            lambda run: np.subtract(amounts @ self._targets[:used, run], x[run], out=move[run]), used
+        )
+        return move
 
     def add_to_residuals(self, change: np.ndarray, slope: float) -> None:
         """Keep the history, for a map whose residual has gained change + slope·x."""
@@ -55,8 +66,16 @@ class Anderson:
             self._update_overlaps(slot, used)
 
     def _update_overlaps(self, slot: int, used: int) -> None:
-        new = self._team.sum(self._residuals[:used] @ (self._weights * self._residuals[slot]))
+        known, parts = self._residuals[:used], {}
+        self._in_runs(
+            lambda run: parts.update({run.start: known[:, run] @ (self._weights[run] * known[slot, run])}),
+            used,
+        )
+        new = self._team.sum(sum(parts[start] for start in sorted(parts)))
         self._overlaps[slot, :used] = self._overlaps[:used, slot] = new
+
+    def _in_runs(self, task: Callable[[slice], object], vectors: int) -> None:
+        spread(lambda start, stop: task(slice(start, stop)), len(self._weights), vectors / 4, 1 << 15)
 
 
 class Relaxation(Anderson):

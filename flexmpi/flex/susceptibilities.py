@@ -14,9 +14,10 @@ from flexmpi.grids.relations import every_pair
 from flexmpi.grids.small_matrices import sandwich
 from flexmpi.grids.transform import Transform
 from flexmpi.grids.zone import Field
+from flexmpi.parallel.threads import spread
 
 _LADDERS = {"charge": 0, "spin": 1}
-_AT_ONCE = 1 << 20  # numbers of χ
+_AT_ONCE = 1 << 17  # numbers of χ
 
 
 def susceptibilities(solution: Solution) -> dict[str, Field]:
@@ -38,8 +39,9 @@ def susceptibilities(solution: Solution) -> dict[str, Field]:
     site_of = np.array([sites.index.get(bond, -1) for bond in bonds.bonds])
     shape = (len(chi_qpw), len(sites), len(sites), chi_qpw.shape[2])
     found = {name: np.zeros(shape, complex) for name in ("bare", "spin", "charge")}
-    step = max(1, _AT_ONCE // (chi_qpw.shape[1] * chi_qpw.shape[2]))
-    for run in (slice(start, start + step) for start in range(0, len(chi_qpw), step)):
+
+    def screen(start: int, stop: int) -> None:
+        run = slice(start, stop)
         v_qrp = vertices(bonds, zone.k[run])
         for name, r in _LADDERS.items():
             t_qpw = ladders_on(bonds, v_qrp, chi_qpw[run], weights(*np.eye(2)[r]), scale)
@@ -51,4 +53,6 @@ def susceptibilities(solution: Solution) -> dict[str, Field]:
                     place, rows = (run, *np.ix_(*[site_of[block[kept]]] * 2)), chi.take(kept, 1)
                     found["bare"][place] = bare = 2 * rows.take(kept, 2)
                     found[name][place] = bare - 2 * scale * sandwich(rows, t, chi.take(kept, 2))
+
+    spread(screen, len(chi_qpw), 10 * chi_qpw[:1].size, 1 + _AT_ONCE // (chi_qpw.shape[1] * chi_qpw.shape[2]))
     return {name: Field(zone, values) for name, values in found.items()}

@@ -36,12 +36,8 @@ def compiled(function: F) -> F:
 
 def inlined(function: F) -> F:
     """For a part of compiled functions."""
-    return cast(
-        F,
-        numba.njit(fastmath=_FAST_MATH, error_model="numpy", forceinline=True, no_cpython_wrapper=True)(
-            function
-        ),
-    )
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function))
 
 
 class _MachineCode(caching.NullCache):

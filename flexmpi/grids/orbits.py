@@ -17,6 +17,9 @@ from flexmpi.grids.relations import Relations
 from flexmpi.parallel.threads import spread
 
 _UNSEEN, _ZERO = -2, -1
+_POWERS = np.array([pow(0x9E3779B97F4A7C15, n, 2**64) for n in range(1, 18)], np.uint64).view(
+    np.int64
+)  # a hash
 
 
 class Moves(NamedTuple):
@@ -38,14 +41,16 @@ class Moves(NamedTuple):
         matrix = np.where(is_k[:, None], back.swapaxes(1, 2) * scale // shape, rotation)
         inverse = np.where(is_k[:, None], rotation.swapaxes(1, 2) * scale // shape, back)
         steps = np.rint(relations.momentum * shape).astype(int)[:, None]
-        wave = relations.shift @ back.swapaxes(1, 2)
-        constant = np.exp(-2j * np.pi * (wave * is_k * relations.momentum[:, None]).sum(axis=2))
+        wave = relations.shift @ back.swapaxes(1, 2) if relations.shift.any() else relations.shift
+        factor = relations.factor
+        if relations.momentum.any():
+            factor = factor * np.exp(-2j * np.pi * wave @ (is_k * relations.momentum)[..., None])
         return cls(
             np.ascontiguousarray(matrix),
             np.ascontiguousarray(inverse),
             np.ascontiguousarray(np.where(is_k, -steps @ matrix.swapaxes(1, 2), relations.shift) % shape),
             np.ascontiguousarray(np.where(is_k, wave, steps) % shape),
-            np.ascontiguousarray(relations.factor * constant[..., None], complex),
+            np.ascontiguousarray(factor, complex),
             relations.conjugates.astype(int),
         )
 
@@ -81,17 +86,17 @@ class Orbits:
         self._moves = Moves.of(strands.relations, mesh, in_momenta)
         is_k = np.array(in_momenta)
         is_usable = ~strands.relations.rotation[:, is_k[:, None] != is_k].any(axis=1)
+        is_used, vanishes = _distinct(self._moves, strands.keeps & is_usable, strands.leaders // 2, mesh)
         self._entry = np.full((len(strands.leaders), mesh.size), _UNSEEN, np.int32)
-        self._entry[strands.vanishes] = _ZERO
+        self._entry[strands.vanishes | vanishes] = _ZERO
         self._by = np.zeros(self._entry.shape, np.int16)
-        keeping = np.argsort(~(strands.keeps & is_usable), axis=1, kind="stable")
         lines = np.moveaxis(np.arange(mesh.size).reshape(mesh.shape), last, -1).reshape(-1, mesh.shape[last])
         found = _mark(
             self._entry,
             self._by,
             strands.leaders // 2,
-            np.ascontiguousarray(keeping),
-            (strands.keeps & is_usable).sum(axis=1),
+            np.ascontiguousarray(np.argsort(~is_used, axis=1, kind="stable")),
+            is_used.sum(axis=1),
             np.ascontiguousarray(lines),
             *self._tables(),
         )
@@ -119,6 +124,20 @@ class Orbits:
 
     def _tables(self) -> tuple:
         return tuple(self._moves), self._mesh.points, self._mesh.roots, self._mesh.shape
+
+
+def _distinct(
+    moves: Moves, keeps: np.ndarray, components: np.ndarray, mesh: Mesh
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each leader: one of each set of its relations that differ by a factor alone, and whether any do."""
+    leader, g = np.nonzero(keeps)
+    c, matrix = components[leader], (moves.matrix % np.array(mesh.shape)[:, None]).reshape(-1, 9)
+    digits = np.column_stack([leader, moves.conjugates[g], matrix[g], moves.offset[g, c], moves.wave[g, c]])
+    _, first, alike = np.unique(digits @ _POWERS, return_index=True, return_inverse=True)
+    is_used, vanishes, factors = np.zeros_like(keeps), np.zeros(len(keeps), bool), moves.factor[g, c, 0]
+    is_used[leader[first], g[first]] = True
+    vanishes[leader[np.abs(factors - factors[first][alike]) > 1e-3]] = True
+    return is_used, vanishes
 
 
 def point_orbits(moves: Moves, swaps_sign: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:

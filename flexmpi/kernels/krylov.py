@@ -16,6 +16,7 @@ import numpy as np
 from flexmpi.errors import InputError, NotConverged
 from flexmpi.kernels.shell import Operator, Shell
 from flexmpi.parallel.stack import petsc
+from flexmpi.parallel.threads import blas_threads
 from flexmpi.parallel.timing import timed
 
 GMRES_RESTART = 60
@@ -85,13 +86,18 @@ def _krylov_schur(
         solver.setDimensions(count, subspace)
         solver.setTolerances(tolerance, restarts)
         solver.setInitialSpace(vector)
+        if rough:  # one pass over the vectors, in place of four
+            keep(solver.getBV()).setOrthogonalization(
+                SLEPc.BV.OrthogType.MGS, SLEPc.BV.OrthogRefineType.NEVER
+            )
         with _options_checked(PETSc, "SLEPc refused the -eps_* options"):
             solver.setFromOptions()
             if rough:
                 solver.setTolerances(tolerance, solver.getTolerances()[1])
                 solver.setDimensions(1, solver.getDimensions()[1])
             solver.setUp()
-        solver.solve()
+        with blas_threads(operator.is_long):
+            solver.solve()
         shell.raise_held()
         return _eigenpairs(solver, vector, spare=0 if rough else 1)
 
@@ -139,7 +145,8 @@ def _arpack(
         return Found(values, list(vectors.T), 0 * values.real, tolerance)
     settings = {"which": "LR", "v0": start, "ncv": subspace, "maxiter": restarts}
     try:  # ARPACK's tolerance is relative, and the shift keeps it sensible near zero.
-        values, vectors = eigs(operator.for_scipy(1.0), count, tol=min(tolerance / 2, 1), **settings)
+        with blas_threads(operator.is_long):
+            values, vectors = eigs(operator.for_scipy(1.0), count, tol=min(tolerance / 2, 1), **settings)
     except ArpackError as error:
         raise NotConverged(f"{error}. Try a larger solver.eigen_tolerance.") from None
     values, vectors, errors = values - 1, np.ascontiguousarray(vectors.T), np.full(count, tolerance)
@@ -166,7 +173,8 @@ def solve_linear(operator: Operator, right_side: np.ndarray, tolerance: float) -
         with _options_checked(PETSc, "PETSc refused the -ksp_* options"):
             solver.setFromOptions()
             solver.setUp()
-        solver.solve(b, x)
+        with blas_threads(operator.is_long):
+            solver.solve(b, x)
         shell.raise_held()
         return x.array_r.copy()
 

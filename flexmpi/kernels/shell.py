@@ -10,6 +10,7 @@ import numpy as np
 
 from flexmpi.errors import FlexError
 from flexmpi.parallel.team import Team
+from flexmpi.parallel.threads import blas_threads
 from flexmpi.parallel.timing import timed
 
 
@@ -22,12 +23,20 @@ class Operator:
     size: int
     team: Team
 
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """For a solver to call."""
+        with timed("other"), blas_threads(False):
+            return self.product(x)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether threads pay in a solver's own work on vectors."""
+        return self.rows > 100_000
+
     def for_scipy(self, shift: float = 0.0) -> Any:
         from scipy.sparse.linalg import LinearOperator
 
-        return LinearOperator(
-            (self.size,) * 2, lambda x: self.product(x.ravel()) + shift * x.ravel(), dtype=complex
-        )
+        return LinearOperator((self.size,) * 2, lambda x: self(x.ravel()) + shift * x.ravel(), dtype=complex)
 
 
 class Shell:
@@ -50,8 +59,7 @@ class Shell:
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         try:
-            with timed("other"):
-                y.array[:] = 0 if self._held else self._operator.product(x.array_r)
+            y.array[:] = 0 if self._held else self._operator(x.array_r)
         except BaseException as error:
             if self._operator.team.size > 1 and not isinstance(error, FlexError):
                 self._made.clear()  # this rank is alone on its way to abort, and destruction is collective

@@ -7,7 +7,6 @@ V_s, V_t = v(12,34) ± v(12,43)
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -53,30 +52,30 @@ class BondBasis(Bonds):
         terms = {kind: list(_vertex_terms(model, kind)) for kind in _VERTICES}
         touched = {bond for listed in terms.values() for term in listed for bond in term[:2]}.union(also)
         super().__init__(touched or {(0, 0, ORIGIN)})
-        self._vertices: dict[str, dict[tuple[int, int, Cell], float]] = {}
-        for kind, listed in terms.items():
-            self._vertices[kind] = defaultdict(float)
-            for left, right, cell, value in listed:
-                self._vertices[kind][self.index[left], self.index[right], cell] += value
+        self._tables = {kind: self._by_cell(listed) for kind, listed in terms.items()}
         # No hopping joins orbitals of different families.
         self.families = components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings))
         self.blocks = self._coupled_blocks()
         self.pairs = np.array([(i, j) for block in self.blocks for i in block for j in block])
 
+    def _by_cell(self, terms: list[tuple[Bond, Bond, Cell, float]]) -> tuple[np.ndarray, np.ndarray]:
+        """The cells between two bonds that a vertex joins, and its matrix for each."""
+        cells = {cell: n for n, cell in enumerate(sorted({term[2] for term in terms}))}
+        table = np.zeros((len(cells), len(self), len(self)))
+        for left, right, cell, value in terms:
+            table[cells[cell], self.index[left], self.index[right]] += value
+        return np.array(list(cells)).reshape(-1, 3), table
+
     def vertex(self, kind: str, q: np.ndarray) -> np.ndarray:
         """V[q, i, j] of Eq. 13, for q[:, 3] in reciprocal lattice vectors."""
-        v_qij = np.zeros((len(q), len(self), len(self)), complex)
-        for (i, j, cell), value in self._vertices[kind].items():
-            v_qij[:, i, j] += value * np.exp(-2j * np.pi * (q @ np.array(cell))) if any(cell) else value
-        return v_qij
+        cells, table = self._tables[kind]
+        return np.tensordot(np.exp(-2j * np.pi * q @ cells.T), table, 1)
 
     def largest_coupling(self) -> float:
         """A bound on the norm of the particle-hole vertices."""
-        sums = np.zeros((2, len(self)))
-        for row, kind in zip(sums, ("density", "magnetic"), strict=True):
-            for (i, _, _), value in self._vertices[kind].items():
-                row[i] += abs(value)
-        return float(sums.max())
+        return float(
+            max(np.abs(self._tables[kind][1]).sum(axis=(0, 2)).max() for kind in ("density", "magnetic"))
+        )
 
     def _coupled_blocks(self) -> list[np.ndarray]:
         """Sets of bonds that neither the vertices nor χ join to any other.
@@ -86,7 +85,11 @@ class BondBasis(Bonds):
         family = self.families
         alike: dict[tuple[int, int], int] = {}
         links = [(i, alike.setdefault((family[a], family[b]), i)) for i, (a, b, _) in enumerate(self.bonds)]
-        links += [(i, j) for kind in ("density", "magnetic") for i, j, _ in self._vertices[kind]]
+        links += [
+            (i, j)
+            for kind in ("density", "magnetic")
+            for i, j in np.argwhere(self._tables[kind][1].any(axis=0))
+        ]
         block = components(len(self), links)
         return [np.flatnonzero(block == label) for label in np.unique(block)]
 

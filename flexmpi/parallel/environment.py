@@ -19,6 +19,7 @@ def threads_asked_for() -> int:
 
 def prepare_environment() -> None:
     """Settings that libraries read as they load, so this comes before importing them."""
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # or its idle threads spin beside ours
     os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py is otherwise serial under srun
     if os.environ.get("OMP_NUM_THREADS"):
         return
@@ -59,4 +60,9 @@ def freed_memory_kept() -> Iterator[None]:
             (_M_TRIM_THRESHOLD, 64 << 20),
         ):
             libc.mallopt(setting, value)
-        libc.malloc_trim(0)
+        release_freed_memory()
+
+
+def release_freed_memory() -> None:
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

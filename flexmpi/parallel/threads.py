@@ -7,16 +7,19 @@ import functools
 import math
 import os
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from flexmpi.parallel.environment import threads_asked_for
 from flexmpi.parallel.launcher import find_launcher
 
 _MOST_BY_DEFAULT = 8  # a login node is not a laptop
-_WORTH_A_THREAD = 40_000  # complex numbers; waking a thread takes as long as copying these
+_WORTH_A_THREAD = 100_000  # complex numbers; waking a thread takes as long as copying these
 _RUNS_PER_THREAD = 4
+_threads_in_use = threading.Lock()
 
 
 @functools.cache
@@ -39,15 +42,25 @@ def _cores() -> int:
 
 
 @contextlib.contextmanager
-def serial_blas() -> Iterator[None]:
-    """BLAS is called from within these threads, and its own would spin beside them."""
-    if thread_count() == 1 or not threads_asked_for():
+def blas_threads(wanted: bool) -> Iterator[None]:
+    """BLAS gets the threads where a library calls it on long vectors, and not where `spread` has them."""
+    libraries = _blas_libraries(len(sys.modules)) if thread_count() > 1 else []
+    before = [library.get_num_threads() for library in libraries]
+    for library in libraries:
+        library.set_num_threads(thread_count() if wanted else 1)
+    try:
         yield
-        return
-    from threadpoolctl import threadpool_limits
+    finally:
+        for library, threads in zip(libraries, before, strict=True):
+            library.set_num_threads(threads)
 
-    with threadpool_limits(1, "blas"):
-        yield
+
+@functools.lru_cache(1)
+def _blas_libraries(modules: int) -> list[Any]:
+    """Each import may bring another."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 def spread(task: Callable[[int, int], object], count: int, weight: float, longest: int | None = None) -> None:
@@ -56,6 +69,8 @@ def spread(task: Callable[[int, int], object], count: int, weight: float, longes
     `weight` is about how many complex numbers one item moves.
     """
     threads = max(1, min(thread_count(), count, int(count * weight / _WORTH_A_THREAD)))
+    if threads > 1 and not _threads_in_use.acquire(blocking=False):  # by the loop that this one is in
+        threads = 1
     runs = max(-(-count // max(1, longest or count)), 1 if threads == 1 else _RUNS_PER_THREAD * threads)
     runs = min(count, -(-runs // threads) * threads)
     waiting = iter(range(runs))
@@ -72,7 +87,10 @@ def spread(task: Callable[[int, int], object], count: int, weight: float, longes
     try:
         work()
     finally:
-        failures = [outcomes.get() for _ in range(threads - 1)]
+        try:
+            failures = [outcomes.get() for _ in range(threads - 1)]
+        finally:
+            _threads_in_use.release()
     for failure in filter(None, failures):
         raise failure
 

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import FlexError
+from flexmpi.parallel.environment import release_freed_memory
 from flexmpi.parallel.team import LoneFailure, Team, share
 from flexmpi.parallel.timing import timed
 from flexmpi.storage.sealed import FORMAT, USER_BLOCK, hdf5, seal
@@ -60,9 +61,11 @@ def write(team: Team, path: Path, tree: Tree, edit: Callable[[Any], None] | None
         name: np.bytes_(json.dumps(item)) if isinstance(item, Mapping) else item
         for name, item in tree.items()
     }
-    named = failures_named(path)
+    size, named = sum(map(_bytes, encoded.values())), failures_named(path)
+    if size > _BLOCK_BYTES:
+        release_freed_memory()  # to the system's cache of the file, which counts against a job's limit too
     # HDF5 does not fail cleanly on a full disk, so try the space first.
-    team.on_root(named(lambda: _make_room(path, sum(map(_bytes, encoded.values())), keeps=edit is not None)))
+    team.on_root(named(lambda: _make_room(path, size, keeps=edit is not None)))
     if edit:
         team.on_each(named(lambda: copy_own_part(team, path, draft)))
     team.on_root(named(lambda: _lay_out(draft, encoded, edit)))

@@ -24,7 +24,7 @@ from flexmpi.model.records import to_record
 from flexmpi.parallel import stack, timing
 from flexmpi.parallel.environment import freed_memory_kept
 from flexmpi.parallel.team import Team
-from flexmpi.parallel.threads import serial_blas
+from flexmpi.parallel.threads import blas_threads
 from flexmpi.storage import layout
 from flexmpi.storage.channels import arrange, stored_channels
 from flexmpi.storage.folder import (
@@ -72,7 +72,11 @@ class Workspace(Observer):
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
         """Hold the folder, and leave in summary.json how the work inside ended."""
-        with locked(self.team, self.folder, self._controls.patience), freed_memory_kept(), serial_blas():
+        with (
+            locked(self.team, self.folder, self._controls.patience),
+            freed_memory_kept(),
+            blas_threads(False),
+        ):
             if self._controls.overwrite:  # the seed may be unfit, or be what is about to be removed
                 self._seed = self._read_seed()
             self._stored = self.team.on_root(
