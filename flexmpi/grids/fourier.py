@@ -16,7 +16,7 @@ from flexmpi.grids.lanes import (
     conjugated,
     filled,
     get,
-    load,
+    load_on,
     prefetch_row,
     put,
     scratch,
@@ -83,7 +83,7 @@ def _transform(
                 for v in range(vectors):
                     value = filled(0j)
                     if code >= 0:
-                        value = load(x, (code >> 1) * lanes + first + v * WIDTH, count - v * WIDTH)
+                        value = load_on(x, (code >> 1) * lanes + first + v * WIDTH)
                     put(tile, v * stride + place, factor * conjugated(value, code))
             for v in range(vectors):
                 span = 1

@@ -261,3 +261,9 @@ def prefetch_row(x: np.ndarray, row: int, first: int = 0) -> None:
     if x.size > 1 << 18:
         for w in range(first, min(x.shape[1], first + 16 * WIDTH), WIDTH):
             prefetch(x, row * x.shape[1] + w)
+
+
+@register_jitable(forceinline=True)
+def load_on(x: np.ndarray, offset: int) -> Any:
+    """Quicker than `load` at the end of a row, where it runs on into the next."""
+    return load(x, offset, x.size - offset)

@@ -16,8 +16,8 @@ from flexmpi.grids.lanes import (
     WIDTH,
     conjugated,
     filled,
-    load,
     load_apart,
+    load_on,
     prefetch_row,
     store,
     store_apart,
@@ -98,9 +98,9 @@ def _split(parts: np.ndarray, start: int, x: np.ndarray, codes: np.ndarray, fact
             for w in range(0, lanes, WIDTH):
                 plus = minus = filled(0j)
                 if up >= 0:
-                    plus = up_factor * conjugated(load(x, (up >> 1) * lanes + w, lanes - w), up)
+                    plus = up_factor * conjugated(load_on(x, (up >> 1) * lanes + w), up)
                 if down >= 0:
-                    minus = down_factor * conjugated(load(x, (down >> 1) * lanes + w, lanes - w), down)
+                    minus = down_factor * conjugated(load_on(x, (down >> 1) * lanes + w), down)
                 total, difference = plus + minus, plus - minus
                 if t:
                     total = total + load_apart(parts, at + w, width)

@@ -15,7 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from flexmpi.grids.compiled import compiled
-from flexmpi.grids.lanes import WIDTH, conjugated, filled, get, load, prefetch_row, put, scratch, store
+from flexmpi.grids.lanes import (
+    WIDTH,
+    conjugated,
+    filled,
+    get,
+    load_on,
+    prefetch_row,
+    put,
+    scratch,
+    store,
+)
 from flexmpi.grids.layouts import Route
 from flexmpi.grids.orbits import Links
 from flexmpi.grids.transform import Transform
@@ -160,8 +170,8 @@ def _multiply(
             prefetch_row(left, left_codes[min(n + _AHEAD, last)] >> 1)
             prefetch_row(right, right_codes[min(n + _AHEAD, last)] >> 1)
             for v in range(vectors):
-                x = conjugated(load(left, (a >> 1) * lanes + v * WIDTH, lanes - v * WIDTH), a)
-                y = conjugated(load(right, (b >> 1) * lanes + v * WIDTH, lanes - v * WIDTH), b)
+                x = conjugated(load_on(left, (a >> 1) * lanes + v * WIDTH), a)
+                y = conjugated(load_on(right, (b >> 1) * lanes + v * WIDTH), b)
                 put(total, v, get(total, v) + factor * (x * y))
         for v in range(vectors):
             store(out, row * lanes + v * WIDTH, lanes - v * WIDTH, get(total, v))

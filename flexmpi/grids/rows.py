@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from flexmpi.grids.compiled import compiled
-from flexmpi.grids.lanes import WIDTH, conjugated, filled, load, prefetch_row, store
+from flexmpi.grids.lanes import WIDTH, conjugated, filled, load, load_on, prefetch_row, store
 from flexmpi.grids.orbits import Links
 from flexmpi.parallel.threads import spread
 
@@ -38,7 +38,7 @@ def _combine(out: np.ndarray, x: np.ndarray, codes: np.ndarray, factors: np.ndar
                 continue
             prefetch_row(x, codes[min(row + _AHEAD, len(out) - 1), t] >> 1)
             for w in range(0, lanes, WIDTH):
-                value = factor * conjugated(load(x, (code >> 1) * lanes + w, lanes - w), code)
+                value = factor * conjugated(load_on(x, (code >> 1) * lanes + w), code)
                 if not is_first:
                     value = value + load(out, row * lanes + w, lanes - w)
                 store(out, row * lanes + w, lanes - w, value)

@@ -36,8 +36,8 @@ class Transform:
         self.bounds = _Lines(self.cells, self, self._axes[-1]).bounds
         self.own = slice(*self.bounds[self.seating.member :][:2])
 
-        self._momenta = self._orbits(0, True)
-        owners = zone.owner[self._momenta.points]
+        self.momenta = self._orbits(0, True)
+        owners = zone.owner[self.momenta.points]
         self._row_of = np.empty(len(owners), np.int32)
         self._row_of[np.argsort(owners, kind="stable")] = np.arange(len(owners))
         self._exchange = Exchange(
@@ -78,7 +78,7 @@ class Transform:
     @cached_property
     def _way_there(self) -> tuple[Links, np.ndarray, list[_Stage]]:
         owned = self._exchange.owned
-        components, momenta, targets = self._pairs(self._momenta, self._row_of - owned.start, len(owned))
+        components, momenta, targets = self._pairs(self.momenta, self._row_of - owned.start, len(owned))
         links = self.zone.links(components[:, None], momenta[:, None] + self.mesh.size * _BOTH_SIGNS)
         return links, targets, self._stages(True)
 
@@ -90,7 +90,7 @@ class Transform:
         is_own = zone.owner[in_frequency.points] == zone.team.rank
         row_of, rows = np.where(is_own, np.cumsum(is_own) - 1, -1), int(is_own.sum())
         components, momenta, targets = self._pairs(in_frequency, row_of, rows)
-        links = self._momenta.links(
+        links = self.momenta.links(
             2 * components[:, None, None] + _BOTH_SIGNS[:, None], momenta[:, None, None]
         )
         wanted = 2 * np.arange(relations.components)[:, None] + (zone.signs < 0)[:, None, None]
@@ -115,15 +115,15 @@ class Transform:
         return keys % count, keys // count, targets
 
     def _stages(self, is_way_there: bool) -> list[_Stage]:
-        start, end = (self._momenta, self.cells) if is_way_there else (self.cells, self._momenta)
+        start, end = (self.momenta, self.cells) if is_way_there else (self.cells, self.momenta)
         source, bounds, stages = start, self._exchange.seated if is_way_there else self.bounds, []
         for done, axis in enumerate(self._axes, 1):
             target = end if done == len(self._axes) else self._orbits(done, is_way_there)
             lines = _Lines(target, self, axis)
             links, targets, back = source.links(*lines.values()), lines.targets(), None
-            if source is self._momenta:
+            if source is self.momenta:
                 links = renumbered(links, self._row_of)
-            if target is self._momenta:
+            if target is self.momenta:
                 placed = renumbered(
                     Links(2 * targets.clip(-1) | (targets < 0), targets), self._row_of[lines.own]
                 )

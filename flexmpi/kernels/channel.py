@@ -67,7 +67,7 @@ def solve_channel(
     )
     states, blur = _states(vertex, q, tolerance, tally)
     response = susceptibility(vertex, q, tolerance, observer) if channel.susceptibility else None
-    note = "; ".join(_caveats(vertex, q, states, max(blur, 10 * tolerance), blur > 0)) or None
+    note = "; ".join(_caveats(vertex, q, states, tolerance, blur)) or None
     return ChannelSolution(problem, channel, q, vertex.axis, states, scanned, response, note, tally.products)
 
 
@@ -92,16 +92,17 @@ def _states(vertex: Vertex, q: Cell, tolerance: float, tally: Tally) -> tuple[li
     return states, eigenproblem.spectrum.blur
 
 
-def _caveats(vertex: Vertex, q: Cell, states: list[State], zero: float, has_stalled: bool) -> Iterator[str]:
+def _caveats(vertex: Vertex, q: Cell, states: list[State], tolerance: float, blur: float) -> Iterator[str]:
     channel, problem, leading = vertex.channel, vertex.solution.problem, states[0].value
     group, model = problem.little_group(q), problem.model
     if mask_breaks_symmetry(vertex, group):
         yield f"max_displacement breaks {group.name}, so states have no exact name"
     elif group.note:
         yield group.note.rstrip(".")
-    if has_stalled and abs(states[-1].value) < zero:
-        yield f"eigenvalues below {zero:.1e} could not be told from zero, and their states mean nothing"
-    elif abs(leading) < zero:
+    if unclear := [abs(x.value) + x.residual for x in states if blur and x.value.real < blur + x.residual]:
+        size = max(blur, *unclear)
+        yield f"eigenvalues below {size:.1e} could not be told from zero, and their states mean nothing"
+    elif abs(leading) < 10 * tolerance:
         yield "λ is zero within solver.eigen_tolerance, so the states and their names mean nothing"
     is_flex = problem.solver.method == "flex"
     if is_flex and (channel.kind, channel.vertex) == ("magnetic", "single-exchange") and leading.real > 0.9:

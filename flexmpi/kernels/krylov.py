@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +20,7 @@ from flexmpi.parallel.threads import blas_threads
 from flexmpi.parallel.timing import timed
 
 GMRES_RESTART = 60
-_MOST_RESTARTS = 300
+_MOST_PRODUCTS = 6000  # about twice those of one solve
 _FIRST_RESTARTS = 30  # before a wider subspace is tried
 _ROUGH_SUBSPACE = 9
 _WIDER_BYTES = 1 << 28  # what a rank may spend on that
@@ -36,6 +36,7 @@ class Found:
     vectors: list[np.ndarray]
     errors: np.ndarray  # their residuals
     tolerance: float  # -eps_tol may have changed it
+    was_hard: bool = False
 
 
 @timed("dense_algebra")
@@ -54,12 +55,14 @@ def rightmost(
     """
     count = max(1, min(count, operator.size - 2))
     narrow = _ROUGH_SUBSPACE if rough else subspace_size(count)
-    wide = max(narrow, min(narrow + 60, _WIDER_BYTES * operator.team.size // (16 * operator.size)))
+    wide = max(narrow, min(narrow + 200, _WIDER_BYTES * operator.team.size // (16 * operator.size)))
     solver = _arpack if (modules := petsc()) is None else partial(_krylov_schur, *modules)
     with contextlib.suppress(NotConverged):
         return solver(operator, count, tolerance, start, rough, min(narrow, operator.size), _FIRST_RESTARTS)
-    restarts = _FIRST_RESTARTS if is_hopeless else _MOST_RESTARTS
-    return solver(operator, count, tolerance, start, rough, min(wide, operator.size), restarts)
+    restarts = max(2, _MOST_PRODUCTS // (wide * (3 if is_hopeless else 1)))
+    return replace(
+        solver(operator, count, tolerance, start, rough, min(wide, operator.size), restarts), was_hard=True
+    )
 
 
 def _krylov_schur(
@@ -86,7 +89,7 @@ def _krylov_schur(
         solver.setDimensions(count, subspace)
         solver.setTolerances(tolerance, restarts)
         solver.setInitialSpace(vector)
-        if rough:  # one pass over the vectors, in place of four
+        if rough and tolerance > 1e-4:  # one pass over the vectors, in place of four
             keep(solver.getBV()).setOrthogonalization(
                 SLEPc.BV.OrthogType.MGS, SLEPc.BV.OrthogRefineType.NEVER
             )

@@ -64,6 +64,7 @@ class Search:
         self.basis = self._images = np.empty((0, self.operator.rows), complex)
         self.levels: list[Level] = []
         self.estimate, self.error, self.is_spent = math.inf, math.inf, False
+        self.is_in_crowd = False  # of eigenvalues near zero, where each one would take thousands of products
         self._start: tuple[Domain, np.ndarray] | None = None  # the estimate's vector
 
     @property
@@ -86,7 +87,8 @@ class Search:
 
     def keep_estimate(self, tolerance: float) -> None:
         """As if it had converged. Its residual will show that it has not."""
-        self._keep([self._start_in(self.domain)], tolerance)
+        if found := self._solve(self.domain, 1, 3 * self.error, rough=True):
+            self._keep(found.vectors, tolerance)
 
     def _keep(self, vectors: Sequence[np.ndarray], tolerance: float) -> None:
         known = len(self.basis)
@@ -115,7 +117,9 @@ class Search:
             self.is_spent = True
             return None
         rest = replace(operator, product=lambda x: _outside(team, known, operator.product(x)))
-        return rightmost(rest, count, tolerance, start, rough, is_hopeless=self.is_near_zero)
+        found = rightmost(rest, count, tolerance, start, rough, is_hopeless=self.is_near_zero)
+        self.is_in_crowd |= found.was_hard and np.abs(found.values).max() < _NEAR_ZERO
+        return found
 
     def _start_in(self, domain: Domain) -> np.ndarray:
         if self._start is None:

@@ -17,6 +17,7 @@ from flexmpi.kernels.search import Level, Search, equal_sets
 MOST_PASSED_OVER = 64  # states that are found, but not wanted
 _ROUGH = 0.03  # the residual, over the eigenvalues' own scale, at which a look is trusted
 _SAFETY = 5  # residuals, by which an eigenvalue may lie above its estimate
+_CROWD = 1e-4  # below this, one state of a sector is enough where they are hard to tell apart
 
 
 class Spectrum:
@@ -76,9 +77,11 @@ class Spectrum:
             if search.estimate == math.inf:
                 known = [s.estimate for s in self.searches if s.estimate < math.inf]
                 search.look(_ROUGH * max(0.03, floor, *known) if known or floor > 0 else math.inf)
+            elif search.is_in_crowd and search.levels and abs(search.estimate) + search.error < _CROWD:
+                self._give_up(search)
             elif (enough := self._enough(search, floor)) > self.tolerance:
                 search.look(0.7 * enough)
-            elif abs(search.estimate) < search.error and search.error > 10 * self.tolerance:
+            elif search.estimate < search.error and search.error > 10 * self.tolerance:
                 search.look(search.error / 10)  # so as to have something to show, if it stalls
             else:
                 share = search.operator.size / sum(s.operator.size * s.domain.copies for s in self.searches)
@@ -86,7 +89,10 @@ class Spectrum:
         except NotConverged:
             if not search.is_near_zero:
                 raise
-            self.blur = max(self.blur, abs(search.estimate) + _SAFETY * search.error)
-            if floor == -math.inf:
-                search.keep_estimate(self.tolerance)
-            search.is_spent = True
+            self._give_up(search, keeps=floor == -math.inf)
+
+    def _give_up(self, search: Search, keeps: bool = False) -> None:
+        self.blur = max(self.blur, abs(search.estimate) + _SAFETY * search.error)
+        if keeps:
+            search.keep_estimate(self.tolerance)
+        search.is_spent = True

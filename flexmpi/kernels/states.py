@@ -8,17 +8,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from flexmpi.grids.zone import Field
+from flexmpi.grids.zone import Field, Zone
 from flexmpi.job.spec import PAIRING
 from flexmpi.kernels.frequencies import Axis
 from flexmpi.kernels.naming import Shape
-from flexmpi.kernels.search import Level, norm
+from flexmpi.kernels.search import Level, norm, overlaps
 from flexmpi.kernels.sector import Sector, mask_breaks_symmetry
-from flexmpi.symmetry.induction import Row
+from flexmpi.symmetry.induction import Row, matrices_of
 from flexmpi.symmetry.irreps import Irrep
 
 _PURE = 1 - 1e-4  # the weight in one representation that earns its name
-_SAMPLE = 1000  # points that are enough to tell how exactly symmetric states turn into each other
 
 
 @dataclass(frozen=True)
@@ -88,13 +87,6 @@ class Multiplet:
         )
         self._group, self._mesh = kernel.space.group, kernel.space.zone.mesh
         self._is_by_irreps = members[0].sector.irrep is not None
-        self._is_one = len(members) == 1 and self._is_by_irreps
-        everything = np.arange(len(self._group.operations))
-        self._turning = (
-            None
-            if self._is_one
-            else self._space.like(Row(everything, np.ones(len(everything)), everything[:1])).zone
-        )
         points = np.arange(2 * self._mesh.size * self._team.is_root)
         self._first = np.array(
             [
@@ -103,34 +95,38 @@ class Multiplet:
             ]
         )
 
+    @cached_property
+    def _turning(self) -> Zone:
+        """Its relations are the inverse operations of the whole little group."""
+        everything = np.arange(len(self._group.operations))
+        return self._space.like(Row(everything, np.ones(len(everything)), everything[:1])).zone
+
     def _at(self, member: Member, field: Field, points: np.ndarray) -> np.ndarray:
-        if self._turning is None or not member.operation:
+        if not member.operation:
             return field.at(points)
         return self._turning.right_side(member.operation, field.at, points)
 
     @cached_property
     def d_gmn(self) -> np.ndarray:
         """The matrices of the operations."""
-        if self._turning is None:
-            return self._space.row.characters[:, None, None] + 0j
-        turning = self._turning
-
-        def on_root() -> np.ndarray:
-            points = np.arange(2 * self._mesh.size)
-            if self._is_by_irreps:
-                points = np.argsort(-np.sum(np.abs(self._first) ** 2, axis=(0, 2, 3, 4)))[:_SAMPLE]
-            columns = self._first[:, points].reshape(len(self._first), -1).T
-            inverses = [
-                np.linalg.lstsq(
-                    columns,
-                    np.transpose([turning.right_side(g, x.__getitem__, points).ravel() for x in self._first]),
-                    rcond=1e-10,
-                )[0]
+        if self._is_by_irreps:  # the partners of each eigenvector follow each other
+            d_gmn = np.zeros((len(self._group.operations), *(len(self._members),) * 2), complex)
+            for n in (n for n, member in enumerate(self._members) if not member.operation):
+                block = matrices_of(self._members[n].sector.space.row, self._group)
+                d_gmn[:, n : n + block.shape[1], n : n + block.shape[1]] = block
+            return d_gmn
+        zone, fields = self._space.zone, [Field(m.phi.zone, m.phi.values[..., :-1]) for m in self._members]
+        kets = np.array([(x.values * zone.weights[:, None, None, None]).ravel() for x in fields])
+        return np.array(
+            [
+                overlaps(
+                    self._team,
+                    np.array([self._turning.right_side(g, x.at, zone.points).ravel() for x in fields]),
+                    kets,
+                )
                 for g in range(len(self._group.operations))
             ]
-            return np.conj(inverses).swapaxes(1, 2)
-
-        return self._team.on_root(on_root)
+        )
 
     @cached_property
     def p_rmn(self) -> np.ndarray:
@@ -179,9 +175,9 @@ class Multiplet:
     def _on_own_zone(self, column: np.ndarray) -> tuple[Row, tuple[Field, Field | None]]:
         """A combination of the members, and the same of their left vectors."""
         row, zone = self._space.row, self._space.zone
-        if self._is_by_irreps and not self._is_one:
+        if self._is_by_irreps and len(column) > 1:
             factors = np.einsum("m,gmn,n->g", column.conj(), self.d_gmn, column)
-            kept = np.flatnonzero(np.abs(factors) > 1 - 1e-12)
+            kept = np.flatnonzero(np.abs(factors) > 1 - 1e-10)
             row = Row(kept, factors[kept] / np.abs(factors[kept]), kept[:1])
             zone = self._space.like(row).zone
 

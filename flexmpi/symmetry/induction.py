@@ -45,3 +45,11 @@ def row_of(irrep: Irrep, group: LittleGroup) -> Row:
             if round(characters[0].real) == 1 and abs(np.vdot(characters, irrep.characters[members])) > 0.5:
                 return Row(members, characters, np.unique(table[members].min(axis=0)))
     raise AssertionError(f"no subgroup of {group.name} induces {irrep.name}")
+
+
+def matrices_of(row: Row, group: LittleGroup) -> np.ndarray:
+    """D[g, i, j] among the partners, which are a function of the row turned by the inverses of `partners`."""
+    table = multiplication_table(np.array([op.rotation for op in group.operations]))
+    characters = np.zeros(len(table), complex)
+    characters[row.members] = row.characters
+    return characters[table[table[row.partners].T[..., None], table.argmin(axis=1)[row.partners]]]

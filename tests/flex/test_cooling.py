@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 from flexmpi.errors import NotConverged
+from flexmpi.flex import cooling
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.iteration import is_causal
 from flexmpi.flex.mixing import Anderson, Relaxation
+from flexmpi.flex.observer import Observer
+from flexmpi.flex.problem import Problem
+from flexmpi.job.spec import Grid, Job
 from flexmpi.parallel.team import Team
 from tests.solving import preset, self_energy, solved
 
@@ -35,6 +39,23 @@ def test_cooling_passes_the_end_of_a_branch_and_heating_does_not_keep_the_other(
 def test_cooling_finds_a_solution_that_relaxation_only_circles():
     cold = solved(preset("cuo2", filling=1.24, epsilon=0), (16, 16), 0.00066287)
     assert cold.residual < 1e-7 and cold.state.jumped_at is None
+
+
+@pytest.mark.parametrize(
+    "model, temperature, coarse_stages",
+    [(preset("hubbard", filling=0.9, U=5), 0.03, 3), (preset("cuo2", filling=1.16, epsilon=0), 1 / 512, 3)],
+)
+def test_coarser_meshes_are_used_while_they_give_the_same_solution(
+    model, temperature, coarse_stages, monkeypatch
+):
+    problem, meshes, observer = Problem(Job(model, Grid((32, 32, 1))), Team()), [], Observer()
+    observer.reached = lambda solution: meshes.append(solution.problem.mesh.shape[0])
+    quick = solve(problem, temperature, observer=observer)
+    assert meshes.count(16) >= coarse_stages and quick.problem is problem
+    monkeypatch.setattr(cooling, "coarser_meshes", lambda problem: [problem.mesh.shape])
+    plain = solve(problem, temperature)
+    assert np.abs(quick.state.sigma_kabw - plain.state.sigma_kabw).max() < 1e-5
+    assert quick.state.jumped_at == plain.state.jumped_at
 
 
 def test_an_acausal_self_energy_is_recognised():

@@ -6,14 +6,16 @@ import argparse
 import shlex
 from pathlib import Path
 
-from benchmarks import rates, targets, traffic
+from benchmarks import cases, rates, traffic
 
-PARTS = ("headline", "one-band", "ranks", "memory", "growth", "conserving", "rates", "traffic")
+PARTS = ("release", "cores", "memory", "others", "rates", "traffic")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tools/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--against", default="ef0f129", metavar="COMMIT", help="by default release 1")
+    parser.add_argument("--plain", metavar="PYTHON", help="of a plain pip install, without MPI")
     parser.add_argument("--baseline", type=Path, metavar="DIR", help="the folder that holds baseline.py")
     parser.add_argument("--peer", type=shlex.split, metavar="COMMAND", help="another code's one-band run")
     parser.add_argument("--repeats", type=int, default=3, metavar="N", help="ratios to take the median of")
@@ -24,15 +26,20 @@ def main() -> None:
         parser.error(f"{arguments.baseline} holds no baseline.py")
     if arguments.repeats < 1:
         parser.error("--repeats must be positive")
-    chosen = arguments.parts or PARTS
-    bench = targets.Targets(arguments.baseline, arguments.peer, arguments.repeats)
-    if rows := [part for part in PARTS[:-2] if part in chosen]:
-        print("| Work | Target | Measured |\n| --- | --- | --- |", flush=True)
-        for part in rows:
-            print("|", " | ".join(getattr(bench, part.replace("-", "_"))()), "|", flush=True)
-    for part, lines in (("rates", rates.table), ("traffic", traffic.tables)):
-        if part in chosen:
-            print("", *lines(), sep="\n", flush=True)
+    bench = cases.Cases(
+        arguments.against, arguments.baseline, arguments.peer, arguments.plain, arguments.repeats
+    )
+    tables = dict(
+        zip(
+            PARTS,
+            (bench.release, bench.cores, bench.memory, bench.others, rates.table, traffic.tables),
+            strict=True,
+        )
+    )
+    for part in arguments.parts or PARTS:
+        for line in tables[part]():
+            print(line, flush=True)
+        print()
 
 
 main()

@@ -27,7 +27,7 @@ from flexmpi.symmetry.induction import row_of
 # Assumed, not measured: what a rank gets of a node's link, and the cost of one message.
 BYTES_PER_SECOND, SECONDS_PER_MESSAGE = 1e9, 2e-6
 # Measured on one rank at 128×128, T = 1/1024, where a third of either is spent on the lattice.
-ITERATION_SECONDS, PRODUCT_SECONDS, ON_LATTICE = 0.4, 0.06, 1 / 3
+ITERATION_SECONDS, PRODUCT_SECONDS, ON_LATTICE = 0.45, 0.07, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,15 @@ class Model:
         self.times = self.problem.basis(1024, self.problem.grid.accuracy).size // 2
 
     def iteration(self, ranks: int) -> Step:
-        """Between the members of a group, each row of G, χ or W moves about 7 times, and of a singlet 6."""
-        return self._step([self.problem.fermions, self.problem.bosons], ranks, 7)
+        """Between the members of a group, each row of a field moves about 6 times, or 7 for a singlet."""
+        return self._step([self.problem.fermions, self.problem.bosons], ranks, 6.2)
 
     def product(self, ranks: int) -> Step:
-        return self._step([_d_wave(self.problem).transform], ranks, 6)
+        return self._step([_d_wave(self.problem).transform], ranks, 7)
 
     def _step(self, fields: Sequence[Transform], ranks: int, moves: float) -> Step:
         groups, orbits = groups_for(ranks), len(self.problem.zone.points)
-        members, rows = min(map(len, groups)), sum(len(field.cells) for field in fields)
+        members, rows = min(map(len, groups)), sum(len(field.momenta) for field in fields)
         sent = 16 * rows * self.times * (2 * (1 - 1 / ranks) + moves * (1 - len(groups) / ranks))
         messages = len(fields) * (2 * (len(groups) - 1) + 7 * (members - 1))
         vectors = math.ceil(len(share(self.times, len(groups), len(groups) - 1)) / WIDTH)
