@@ -14,16 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexmpi.grids.compiled import compiled
+from flexmpi.grids.compiled import compiled, inlined
 from flexmpi.grids.lanes import (
     WIDTH,
     conjugated,
     filled,
-    get,
     load_on,
-    prefetch_row,
-    put,
-    scratch,
+    prefetch,
     store,
 )
 from flexmpi.grids.layouts import Route
@@ -34,7 +31,7 @@ from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
 
 _TERMS_AT_ONCE = 1 << 18
-_AHEAD = 4  # terms or rows
+_AHEAD = 4  # terms
 
 
 class Factor(NamedTuple):
@@ -159,19 +156,27 @@ def _multiply(
     right_codes: np.ndarray,
     factors: np.ndarray,
 ) -> None:
-    lanes = out.shape[1]
-    vectors = (lanes + WIDTH - 1) // WIDTH
-    total, last = scratch(vectors), len(factors) - 1
+    lanes, last = out.shape[1], len(factors) - 1
+    ahead = max(_AHEAD, (starts[len(out)] - starts[0]) // max(1, len(out)))  # the next row's terms
+    is_far = left.size + right.size > 1 << 19
     for row in range(len(out)):
-        for v in range(vectors):
-            put(total, v, filled(0j))
-        for n in range(starts[row], starts[row + 1]):
-            a, b, factor = left_codes[n], right_codes[n], filled(factors[n])
-            prefetch_row(left, left_codes[min(n + _AHEAD, last)] >> 1)
-            prefetch_row(right, right_codes[min(n + _AHEAD, last)] >> 1)
-            for v in range(vectors):
-                x = conjugated(load_on(left, (a >> 1) * lanes + v * WIDTH), a)
-                y = conjugated(load_on(right, (b >> 1) * lanes + v * WIDTH), b)
-                put(total, v, get(total, v) + factor * (x * y))
-        for v in range(vectors):
-            store(out, row * lanes + v * WIDTH, lanes - v * WIDTH, get(total, v))
+        for w in range(0, lanes, 2 * WIDTH):  # two sums at a time, which stay in registers
+            step, first, second = WIDTH * (w + WIDTH < lanes), filled(0j), filled(0j)
+            for n in range(starts[row], starts[row + 1]):
+                a, b, factor = left_codes[n], right_codes[n], filled(factors[n])
+                i, j = (a >> 1) * lanes + w, (b >> 1) * lanes + w
+                if is_far:
+                    _prefetch(left, (left_codes[min(n + ahead, last)] >> 1) * lanes + w)
+                    _prefetch(right, (right_codes[min(n + ahead, last)] >> 1) * lanes + w)
+                first = first + factor * (conjugated(load_on(left, i), a) * conjugated(load_on(right, j), b))
+                second = second + factor * (
+                    conjugated(load_on(left, i + step), a) * conjugated(load_on(right, j + step), b)
+                )
+            store(out, row * lanes + w + step, lanes - w - step, second)
+            store(out, row * lanes + w, lanes - w, first)
+
+
+@inlined
+def _prefetch(x: np.ndarray, offset: int) -> None:
+    prefetch(x, offset)
+    prefetch(x, offset + WIDTH)
