@@ -41,7 +41,9 @@ def _report(arguments: argparse.Namespace, ranks: int) -> None:
 
     if not 1 <= ranks <= MOST_RANKS:
         raise InputError(f"--ranks: {ranks} is not between 1 and {MOST_RANKS}")
-    allowance = node.bytes_in(arguments.memory, "--memory") if arguments.memory else node.memory_per_rank()
+    allowance = (
+        node.bytes_in(arguments.memory, "--memory") if arguments.memory else node.memory_per_rank(ranks)
+    )
     whole = load_job(arguments.job, arguments.set)
     job, sizes = largest_point(whole)
     mesh = "×".join(map(str, sizes.shape[: job.model.dimension]))

@@ -13,7 +13,7 @@ from flexmpi.flex.mixing import Anderson
 from flexmpi.grids.layouts import groups_for
 from flexmpi.job.read import with_overrides
 from flexmpi.job.spec import Channel, Job
-from flexmpi.kernels.krylov import GMRES_RESTART, subspace_size
+from flexmpi.kernels.krylov import GMRES_RESTART, most_rows, subspace_size
 from flexmpi.kernels.window import window_indices
 from flexmpi.parallel import node
 from flexmpi.parallel.team import Team
@@ -22,6 +22,7 @@ from flexmpi.reports.words import counted
 _INTERPRETER = 210e6  # with its libraries and compiled loops
 _WITH_GAPS = 1.1  # that freed arrays leave in the heap
 _LINK = 24
+_MOST_ROWS = 2**30  # a link has 31 bits, one of them for conjugation
 _COMPLEX = 16
 MOST_RANKS = 1 << 14
 
@@ -68,6 +69,7 @@ def fewest_ranks(job: Job, team: Team) -> int:
 
 
 def require_memory(job: Job, sizes: Sizes, ranks: int, allowance: int | None = None) -> None:
+    _require_indices(job, sizes)
     allowance = allowance or node.memory_per_rank()
     if (needed := peak_bytes(job, sizes, ranks)) <= allowance:
         return
@@ -78,6 +80,29 @@ def require_memory(job: Job, sizes: Sizes, ranks: int, allowance: int | None = N
         f"and a rank has {each}. {advice}; or try a smaller grid.mesh. "
         "If a rank does have more, say so with FLEXMPI_MEMORY."
     )
+
+
+def _require_indices(job: Job, sizes: Sizes) -> None:
+    """These limits hold on any number of ranks."""
+    if (rows := max(sizes.bosons.on_lattice, sizes.bosons.on_zone)) > _MOST_ROWS:
+        raise InputError(
+            f"χ would have {rows:.2g} components on this mesh, and {_MOST_ROWS:.2g} can be numbered"
+        )
+    for index, channel in enumerate(job.channels):
+        rows = sizes.orbitals**2 * max(sizes.sectors(channel)) * _slots_and_times(channel, sizes)[0]
+        if rows > _MOST_ROWS / 2 and rows > (most := most_rows()):
+            raise InputError(
+                f"channels.{index}: its vectors would have {rows:.2g} entries, and this eigensolver can "
+                "number "
+                f"{most:.2g}. Use a PETSc built --with-64-bit-indices, or a smaller grid.mesh."
+            )
+
+
+def _slots_and_times(channel: Channel, sizes: Sizes) -> tuple[int, int]:
+    if channel.window is None:
+        return sizes.times // 2, sizes.times // 2
+    times = len(window_indices(channel.window.fluctuating, sizes.beta, channel.total_frequency)) + 2
+    return times // 2 + 1, times
 
 
 def ranks_for_a_momentum(job: Job, channel: Channel, solution: Solution) -> int:
@@ -126,10 +151,7 @@ def _tables(sizes: Sizes, ranks: int) -> float:
 
 
 def _channel(channel: Channel, sizes: Sizes, ranks: int) -> float:
-    slots = times = sizes.times // 2
-    if channel.window is not None:
-        times = len(window_indices(channel.window.fluctuating, sizes.beta, channel.total_frequency)) + 2
-        slots = times // 2 + 1
+    slots, times = _slots_and_times(channel, sizes)
     flex, own, lattice = _Bytes(ranks, sizes.times // 2), _Bytes(ranks, slots), _Bytes(ranks, times)
     g, chi, w = (
         flex.owned * sizes.fermions.on_zone,

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from flexmpi.errors import InputError, NotConverged
+from flexmpi.errors import FlexError, InputError, NotConverged
 from flexmpi.kernels.shell import Operator, Shell
 from flexmpi.parallel.stack import petsc
 from flexmpi.parallel.threads import blas_threads
@@ -80,32 +80,35 @@ def _krylov_schur(
     with Shell(operator, PETSc) as shell:
         matrix, keep = shell.matrix, shell.keep
         vector, solver = keep(matrix.createVecRight()), keep(SLEPc.EPS().create(matrix.comm))
-        vector.array[:] = start
+        shell.fill(vector, start)
         solver.setOperators(matrix)
         solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
         solver.setType(SLEPc.EPS.Type.KRYLOVSCHUR)
         solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
         solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
-        solver.setDimensions(count, subspace)
+        # With real scalars every complex eigenvalue has a conjugate copy, which takes room too.
+        solver.setDimensions(count, subspace + shell.is_real * min(subspace // 2, shell.size - subspace))
         solver.setTolerances(tolerance, restarts)
         solver.setInitialSpace(vector)
+        basis = keep(solver.getBV())
         if rough and tolerance > 1e-4:  # one pass over the vectors, in place of four
-            keep(solver.getBV()).setOrthogonalization(
-                SLEPc.BV.OrthogType.MGS, SLEPc.BV.OrthogRefineType.NEVER
-            )
-        with _options_checked(PETSc, "SLEPc refused the -eps_* options"):
+            basis.setOrthogonalization(SLEPc.BV.OrthogType.MGS, SLEPc.BV.OrthogRefineType.NEVER)
+        with _set_up_checked(PETSc, "SLEPc", "eps"):
             solver.setFromOptions()
             if rough:
                 solver.setTolerances(tolerance, solver.getTolerances()[1])
                 solver.setDimensions(1, solver.getDimensions()[1])
+            # The usual basis is one PETSc vector, whose length has to fit an index whatever the ranks.
+            if shell.size * (solver.getDimensions()[1] + 2) > _largest_index(PETSc):
+                basis.setType(SLEPc.BV.Type.VECS)
             solver.setUp()
         with blas_threads(operator.is_long):
             solver.solve()
         shell.raise_held()
-        return _eigenpairs(solver, vector, spare=0 if rough else 1)
+        return _eigenpairs(solver, shell, vector, spare=0 if rough else 1)
 
 
-def _eigenpairs(solver: Any, vector: Any, spare: int) -> Found:
+def _eigenpairs(solver: Any, shell: Shell, vector: Any, spare: int) -> Found:
     (wanted, subspace, _), converged = solver.getDimensions(), solver.getConverged()
     if converged < wanted:
         restarts = solver.getIterationNumber()
@@ -114,20 +117,47 @@ def _eigenpairs(solver: Any, vector: Any, spare: int) -> Found:
             "vectors. "
             f"Try -eps_ncv {2 * subspace} -eps_max_it {10 * restarts}, or a larger solver.eigen_tolerance."
         )
-    values, vectors, errors = [], [], []
+    values, vectors, errors, other = [], [], [], shell.keep(vector.duplicate()) if shell.is_real else None
     for n in range(min(converged, wanted + spare)):  # each one kept costs a product, and memory
-        values.append(solver.getEigenpair(n, vector))
-        vectors.append(vector.array_r.copy())
+        value = complex(solver.getEigenpair(n, vector, other))
+        found = shell.read(vector).copy()
+        if other is not None and value.imag:
+            value, found = _true_pair(shell, value, found, shell.read(other))
+        values.append(value)
+        vectors.append(found)
         errors.append(solver.getErrorEstimate(n))
     return Found(np.array(values), vectors, np.array(errors), solver.getTolerances()[0])
 
 
+def _true_pair(
+    shell: Shell, value: complex, real: np.ndarray, imaginary: np.ndarray
+) -> tuple[complex, np.ndarray]:
+    """The real form of K has the eigenvalues of K and of conj K. Its eigenvector holds a part from each."""
+    is_own = shell.operator.team.sum(np.vdot(real, imaginary).imag) <= 0
+    return (value, real + 1j * imaginary) if is_own else (value.conjugate(), real - 1j * imaginary)
+
+
+def _largest_index(PETSc: Any) -> int:
+    return int(np.iinfo(PETSc.IntType).max)
+
+
+def most_rows() -> int:
+    """Of an operator."""
+    if (modules := petsc()) is None:
+        return np.iinfo(np.int32).max // 3  # ARPACK's work array
+    return _largest_index(modules[0]) * np.dtype(modules[0].ScalarType).itemsize // 16
+
+
 @contextlib.contextmanager
-def _options_checked(PETSc: Any, refusal: str) -> Iterator[None]:
+def _set_up_checked(PETSc: Any, library: str, prefix: str) -> Iterator[None]:
+    """Options are blamed only where there are some."""
     try:
         yield
     except PETSc.Error as error:
-        raise InputError(f"{refusal}: {str(error).splitlines()[-1].strip()}") from None
+        cause = str(error).splitlines()[-1].strip()
+        if any(name.startswith((prefix, "bv", "st", "ds", "pc")) for name in PETSc.Options().getAll()):
+            raise InputError(f"{library} refused the -{prefix}_* options: {cause}") from None
+        raise FlexError(f"{library} could not set up its solver: {cause}") from None
 
 
 def _arpack(
@@ -167,19 +197,19 @@ def solve_linear(operator: Operator, right_side: np.ndarray, tolerance: float) -
     with Shell(operator, PETSc) as shell:
         matrix, keep = shell.matrix, shell.keep
         x, b, solver = map(keep, (*matrix.createVecs(), PETSc.KSP().create(matrix.comm)))
-        b.array[:] = right_side
+        shell.fill(b, right_side)
         solver.setOperators(matrix)
         solver.setType(PETSc.KSP.Type.GMRES)
         solver.setGMRESRestart(GMRES_RESTART)
         solver.getPC().setType(PETSc.PC.Type.NONE)
         solver.setTolerances(rtol=tolerance, max_it=20 * GMRES_RESTART)
-        with _options_checked(PETSc, "PETSc refused the -ksp_* options"):
+        with _set_up_checked(PETSc, "PETSc", "ksp"):
             solver.setFromOptions()
             solver.setUp()
         with blas_threads(operator.is_long):
             solver.solve(b, x)
         shell.raise_held()
-        return x.array_r.copy()
+        return shell.read(x).copy()
 
 
 def _scipy_gmres(operator: Operator, right_side: np.ndarray, tolerance: float) -> np.ndarray:

@@ -44,24 +44,38 @@ class Shell:
 
     An exception that passes through a solver leaves it in a state that crashes PETSc's clean-up. So
     it is held back for `raise_held`, and the solver runs out on products of zero.
+
+    A PETSc with real scalars gets the real and imaginary parts as entries of their own.
     """
 
     def __init__(self, operator: Operator, PETSc: Any) -> None:
-        self._operator, self._made = operator, list[Any]()
+        self.operator, self._made = operator, list[Any]()
         self._held: BaseException | None = None
         comm = PETSc.COMM_SELF if operator.team.size == 1 else operator.team.comm
-        sizes = ((operator.rows, operator.size),) * 2
+        self.is_real, self._scalar = np.dtype(PETSc.ScalarType).kind == "f", PETSc.ScalarType
+        self.size = operator.size * (1 + self.is_real)
+        sizes = ((operator.rows * (1 + self.is_real), self.size),) * 2
         self.matrix = self.keep(PETSc.Mat().createPython(sizes, self, comm=comm).setUp())
 
     def keep(self, item: Any) -> Any:
         self._made.append(item)
         return item
 
+    def fill(self, vector: Any, values: np.ndarray) -> None:
+        vector.array[:] = np.ascontiguousarray(values, complex).view(self._scalar)
+
+    def read(self, vector: Any) -> np.ndarray:
+        """A view, for as long as the vector lasts."""
+        return vector.array_r.view(complex)
+
     def mult(self, _: Any, x: Any, y: Any) -> None:
         try:
-            y.array[:] = 0 if self._held else self._operator(x.array_r)
+            if self._held:
+                y.array[:] = 0
+            else:
+                self.fill(y, self.operator(self.read(x)))
         except BaseException as error:
-            if self._operator.team.size > 1 and not isinstance(error, FlexError):
+            if self.operator.team.size > 1 and not isinstance(error, FlexError):
                 self._made.clear()  # this rank is alone on its way to abort, and destruction is collective
                 raise
             self._held, y.array[:] = error, 0

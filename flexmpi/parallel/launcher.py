@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+import re
 import sys
 from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
 
 OPEN_MPI, SRUN = "Open MPI's mpirun", "srun"
 
 # The variables through which an MPI library finds its launcher begin with one of these.
-VARIABLE_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMIX_", "PMI_", "MV2_COMM_", "MPI_LOCAL", "SLURM_")
+VARIABLE_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMIX_", "PMI_", "MV2_COMM_", "MPI_LOCAL", "SLURM_", "PALS_")
 
 # A launcher's name, and its variables for the rank and the number of ranks. The first that is set
 # counts: mpirun inside a Slurm job passes on Slurm's variables, which describe its own daemons.
@@ -19,6 +23,7 @@ _LAUNCHERS = (
     ("a PMI launcher (MPICH, Intel MPI or srun)", "PMI_RANK", "PMI_SIZE"),
     (SRUN, "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),  # a batch script has SLURM_NTASKS, but is no step
 )
+_TAKE_A_FILE = ("--rcfile", "--init-file")
 
 
 @dataclass(frozen=True)
@@ -44,8 +49,9 @@ def find_launcher() -> Launcher | None:
         rank, size = _number(rank_variable), _number(size_variable)
         if rank is not None and size is not None:
             return None if name == SRUN and in_slurm_shell() else Launcher(name, rank, size)
-    if (rank := _number("PMIX_RANK")) is not None:
-        return Launcher("a PMIx launcher", rank, None)
+    for name, rank_variable in (("a PMIx launcher", "PMIX_RANK"), ("Cray's PALS", "PALS_RANKID")):
+        if (rank := _number(rank_variable)) is not None:
+            return Launcher(name, rank, None)
     return None
 
 
@@ -58,8 +64,28 @@ def speaks() -> bool:
 
 
 def in_slurm_shell() -> bool:
-    """Whether this was started from the shell of `srun --pty`, whose variables it inherits."""
-    return "SLURM_PTY_PORT" in os.environ and _number("SLURM_TASK_PID") != os.getpid()
+    """Whether this was typed into the shell of `srun --pty` or `salloc`, whose variables it inherits.
+
+    A later step inherits them too, and its task may be any wrapper. So the processes up to the task tell.
+    """
+    task, process = _number("SLURM_TASK_PID"), os.getpid()
+    with contextlib.suppress(OSError):
+        while "SLURM_PTY_PORT" in os.environ and process not in (task, 0, 1):
+            process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
+            if _is_interactive_shell(process):
+                return True
+    return False
+
+
+def _is_interactive_shell(process: int) -> bool:
+    program, *arguments = (
+        Path(f"/proc/{process}/cmdline").read_text(errors="replace").rstrip("\0").split("\0")
+    )
+    has_script = any(
+        not x.startswith("-") and flag not in _TAKE_A_FILE for flag, x in pairwise(["", *arguments])
+    )
+    is_shell = re.fullmatch(r"-?(ba|z|t?c|m?k|da|a|fi)?sh", os.path.basename(program))
+    return bool(is_shell) and not has_script and os.readlink(f"/proc/{process}/fd/0").startswith("/dev/pts/")
 
 
 def _number(variable: str) -> int | None:

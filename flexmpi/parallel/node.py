@@ -14,19 +14,26 @@ _RANKS_ON_NODE = (
     "OMPI_COMM_WORLD_LOCAL_SIZE",
     "MV2_COMM_WORLD_LOCAL_SIZE",
     "MPI_LOCALNRANKS",
+    "PALS_LOCAL_SIZE",
+    "PMI_LOCAL_SIZE",
     "SLURM_STEP_TASKS_PER_NODE",
 )
 
 
-def memory_per_rank() -> int:
-    """FLEXMPI_MEMORY, or else an equal share of what this node gives to the job."""
+def memory_per_rank(planned: int = 1) -> int:
+    """FLEXMPI_MEMORY, or else an equal share of what this node gives to the job.
+
+    Ranks that are only `planned` share it too, if the node is one of a Slurm job.
+    """
     if text := os.environ.get("FLEXMPI_MEMORY"):
         return bytes_in(text, "FLEXMPI_MEMORY")
-    return node_memory() // ranks_on_node()
+    return node_memory() // max(ranks_on_node(), min(planned, _whole("SLURM_CPUS_ON_NODE") or 1))
 
 
 def node_memory() -> int:
-    return min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *_cgroup_limits(), 1 << 62)
+    return min(
+        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *_cgroup_limits(), _slurm_limit() or 1 << 62
+    )
 
 
 def ranks_on_node() -> int:
@@ -47,6 +54,16 @@ def in_words(size: float) -> str:
     unit, power = next((u, p) for u, p in (("TB", 12), ("GB", 9), ("MB", 6)) if size >= 10**p or u == "MB")
     value = size / 10**power
     return f"{value:.{1 if value < 100 else 0}f} {unit}"
+
+
+def _slurm_limit() -> int:
+    """Slurm sets no control group by default, but ends a job that takes more. 0 means none."""
+    cores = _whole("SLURM_CPUS_ON_NODE") or ranks_on_node() * (_whole("SLURM_CPUS_PER_TASK") or 1)
+    return (_whole("SLURM_MEM_PER_CPU") * cores or _whole("SLURM_MEM_PER_NODE")) << 20
+
+
+def _whole(variable: str) -> int:
+    return int(text) if (text := os.environ.get(variable, "")).isdecimal() else 0
 
 
 def _cgroup_limits() -> Iterator[int]:

@@ -27,7 +27,7 @@ def set_petsc_options(options: Sequence[str]) -> None:
 
 
 def petsc() -> tuple[Any, Any] | None:
-    """The modules (PETSc, SLEPc), initialised, or None if they are absent or not complex.
+    """The modules (PETSc, SLEPc), initialised, or None if they are absent or unfit.
 
     PETSc's own world is this process alone, so that no rank waits here for another: give every
     object its communicator.
@@ -63,18 +63,20 @@ def why_no_parallel_hdf5() -> str | None:
     return None if h5py.get_config().mpi else "h5py is built without MPI"
 
 
+def why_no_parallel_stack(team: Team) -> str | None:
+    """What any rank of a team lacks to solve one problem together. Collective."""
+    if team.size == 1:
+        return None
+    own = "; ".join(reason for reason in (why_no_parallel_hdf5(), why_no_slepc()) if reason)
+    return next(filter(None, team.gather(own)), None)
+
+
 def require_parallel_stack(team: Team) -> None:
-    """Refuse, on every rank, a team of several if any of them lacks a library."""
-
-    def check() -> None:
-        if reasons := [reason for reason in (why_no_parallel_hdf5(), why_no_slepc()) if reason]:
-            raise InputError(
-                f"cannot run on {team.size} ranks: {'; '.join(reasons)}. "
-                "Run on one process, or see `flexmpi doctor` for how to mend the installation."
-            )
-
-    if team.size > 1:
-        team.on_each(check)
+    if reason := why_no_parallel_stack(team):
+        raise InputError(
+            f"cannot run on {team.size} ranks: {reason}. Run on one process, which uses threads, or run a "
+            "sweep, or see `flexmpi doctor` for how to mend the installation."
+        )
 
 
 def versions() -> dict[str, str]:
@@ -114,9 +116,8 @@ def _load_petsc() -> tuple[Any, Any] | str:
         # PETSc's signal handler would take SIGTERM, on which a job has to write its checkpoint.
         petsc4py.init(["flexmpi", "-no_signal_handler", *_petsc_options], comm=MPI.COMM_SELF)
         PETSc = importlib.import_module("petsc4py.PETSc")
-        if (scalar := np.dtype(PETSc.ScalarType)) != np.complex128:
-            kind = "single or quadruple precision" if scalar.kind == "c" else "real numbers only"
-            return f"PETSc is built for {kind}, and the kernels need complex doubles"
+        if np.dtype(PETSc.ScalarType) not in (np.float64, np.complex128):
+            return "PETSc is built for single or quadruple precision, and the kernels need double"
         slepc4py.init(["flexmpi"])
         return PETSc, importlib.import_module("slepc4py.SLEPc")
     except Exception as error:  # a build for another NumPy raises ValueError

@@ -1,4 +1,4 @@
-"""Requests to stop at a checkpoint: a signal on any rank, or the end of a wall-time budget.
+"""Requests to stop at a checkpoint: a signal on any rank, a file, or the end of a wall-time budget.
 
 Programs import this first, so that it catches a signal that comes while the libraries load.
 """
@@ -8,6 +8,7 @@ from __future__ import annotations
 import atexit
 import contextlib
 import math
+import os
 import signal
 import threading
 import time
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from flexmpi.parallel.team import Team
 
+_SECONDS_BETWEEN_LOOKS = 0.5
 _received: list[int] = []
 
 
@@ -66,12 +68,17 @@ class Stop:
     def __init__(self, walltime: float | None = None, started: float | None = None) -> None:
         self._asked = time.monotonic()
         self._deadline = (started or self._asked) + (math.inf if walltime is None else walltime)
-        self._stride = 0.0
+        self._stride, self._looked, self._is_told = 0.0, -math.inf, False
 
     def reason(self, team: Team) -> str | None:
         """Why the whole team is to stop now, if it is. Collective."""
         now = time.monotonic()
         # Leave room for one more step as long as the recent ones, and for writing.
         self._stride, self._asked = max(0.7 * self._stride, now - self._asked), now
-        signalled, late = team.sum([bool(_received) * 1, (now + 2 * self._stride > self._deadline) * 1])
+        # A batch script cannot count on its launcher to pass a signal on, so it may make a file instead.
+        if team.is_root and now > self._looked + _SECONDS_BETWEEN_LOOKS:
+            self._looked, self._is_told = now, os.path.exists(os.environ.get("FLEXMPI_STOP_FILE", ""))
+        signalled, late = team.sum(
+            [(bool(_received) or self._is_told) * 1, (now + 2 * self._stride > self._deadline) * 1]
+        )
         return "a signal" if signalled else "the wall-time budget" if late else None

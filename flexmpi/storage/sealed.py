@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
 from pathlib import Path
@@ -20,7 +19,7 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class Damaged(InputError):
-    """A stored file is not as it was written."""
+    """A stored file fails its checksum. Nothing else may have a file set aside."""
 
 
 def hdf5() -> Any:
@@ -35,8 +34,16 @@ def open_to_read(path: Path, seal_before: bytes | None = None) -> Any:
     """A reader that comes back to a file gives the seal that it saw at first."""
     if seal_before is not None and seal_of(path) != seal_before:
         raise InputError(f"{path} has been replaced since it was opened: open it again")
-    # Files are replaced, never changed, so HDF5's locks would only trouble network file systems.
-    return hdf5().File(path, "r", locking=False)
+    try:
+        return hdf5().File(path, "r", **without_locks())
+    except OSError:  # the program has it open already, with other flags; as a stream it is another file
+        return hdf5().File(open(path, "rb"), "r")  # noqa: SIM115 (it closes with the HDF5 file)
+
+
+def without_locks() -> dict[str, bool]:
+    """Files are replaced, never changed, so HDF5's locks would only trouble network file systems."""
+    version = hdf5().version.hdf5_version_tuple
+    return {"locking": False} if (1, 10, 7) <= version < (1, 11, 0) or version >= (1, 12, 1) else {}
 
 
 def read_json(group: Any, name: str) -> Any:
@@ -69,16 +76,20 @@ def verify(path: Path) -> None:
             )
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    version = None
-    # A later version may seal its files in another way. HDF5 has its own checksums on the way to this.
-    with contextlib.suppress(Exception), open_to_read(path) as stored:
-        version = int(stored.attrs["format"])
+    version, cause = None, ""
+    try:  # a later version may seal its files in another way. HDF5 has its own checksums on the way to this.
+        with open_to_read(path) as stored:
+            version = int(stored.attrs["format"])
+    except Exception as error:
+        cause = "it is not a flexmpi file" if isinstance(error, KeyError) else str(error)
     if version is not None and version > COMPACT_FORMAT:
         raise InputError(
             f"{path} has format {version}, and this flexmpi reads up to {COMPACT_FORMAT}: upgrade it"
         )
-    if not whole or version is None:
+    if not whole:
         raise Damaged(f"{path} is damaged, was changed after it was written, or is not a flexmpi file")
+    if version is None:
+        raise InputError(f"{path} cannot be opened: {cause}")
 
 
 def _stamp(path: Path, checksum: int) -> bytes:

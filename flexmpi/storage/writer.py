@@ -24,10 +24,11 @@ from flexmpi.errors import FlexError
 from flexmpi.parallel.environment import release_freed_memory
 from flexmpi.parallel.team import LoneFailure, Team, share
 from flexmpi.parallel.timing import timed
-from flexmpi.storage.sealed import FORMAT, USER_BLOCK, hdf5, seal
+from flexmpi.storage.sealed import FORMAT, USER_BLOCK, hdf5, seal, without_locks
 from flexmpi.storage.stretches import checksum_of_own_part, copy_own_part
 
 _BLOCK_BYTES = 1 << 24  # what a rank holds of a field at a time
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,11 @@ def write(team: Team, path: Path, tree: Tree, edit: Callable[[Any], None] | None
     team.on_root(named(lambda: _lay_out(draft, encoded, edit)))
     if fields:
         # Here the other ranks wait inside MPI-IO, where no news of a failure can reach them.
-        with failures_named(path, FlexError if team.size == 1 else LoneFailure):
+        with failures_named(path, FlexError if team.size == 1 else LoneFailure), _plain_name(draft) as name:
             options = {} if team.size == 1 else {"driver": "mpio", "comm": team.comm}
-            file = hdf5().File(draft, "r+", locking=False, **options)
-            for name, field in fields.items():
-                _fill(team, file[name], field)
+            file = hdf5().File(name, "r+", **without_locks(), **options)
+            for key, field in fields.items():
+                _fill(team, file[key], field)
             file.close()  # it is collective, so a rank that has failed must not get here
     team.gather(None)  # every rank has closed it
     parts = team.gather(team.on_each(named(lambda: checksum_of_own_part(team, draft, USER_BLOCK))))
@@ -109,6 +110,22 @@ def failures_named(path: Path, kind: type[Exception] = FlexError) -> Iterator[No
         ) from None
 
 
+@contextlib.contextmanager
+def _plain_name(path: Path) -> Iterator[str]:
+    """One that MPI-IO can take: Open MPI 4 overflows on a long one, and ROMIO reads "name:" as a file system."""
+    if len(os.fsencode(path.absolute())) < _LONGEST_NAME and ":" not in str(path):
+        yield str(path)
+    elif os.path.isdir("/proc/self/fd"):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            yield f"/proc/self/fd/{folder}/{path.name}"
+        finally:
+            os.close(folder)
+    else:
+        with contextlib.chdir(path.parent):
+            yield path.name
+
+
 def _make_room(path: Path, size: int, keeps: bool) -> None:
     """Leaves a draft as long as the file, if that is to be kept."""
     kept = path.stat().st_size if keeps else 0
@@ -118,7 +135,7 @@ def _make_room(path: Path, size: int, keeps: bool) -> None:
 
 def _lay_out(draft: Path, tree: Tree, edit: Callable[[Any], None] | None) -> None:
     options = {"mode": "r+"} if edit else {"mode": "w", "userblock_size": USER_BLOCK}
-    with hdf5().File(draft, locking=False, libver=("v108", "v110"), **options) as file:
+    with hdf5().File(draft, **without_locks(), libver=("v108", "v110"), **options) as file:
         if edit:
             edit(file)
         else:

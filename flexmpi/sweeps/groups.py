@@ -33,7 +33,6 @@ def run_plan(plan: Plan, folder: Path, controls: Controls, part: Part | None = N
     team, own = controls.team, plan.order
     if part is not None:
         own = [own[n] for n in share(len(own), part[1], part[0] - 1)]
-    stack.require_parallel_stack(team)
     with opened(plan, folder, controls, part) as meeting:
         lacking = team.on_root(lambda: [n for n, point in enumerate(own) if not _is_done(point, folder)])
         controls.progress.say(f"{counted(len(own), 'point')}, {len(lacking)} to solve")
@@ -79,7 +78,10 @@ def _side_by_side(
     """Returns what ended any group early."""
     team = controls.team
     groups = min(team.size // fewest_ranks(plan.job, team), len(points))
-    if groups > 1:
+    if reason := stack.why_no_parallel_stack(team):
+        groups = team.size
+        controls.progress.say(f"each of the {team.size} ranks takes points of its own, since {reason}")
+    elif groups > 1:
         controls.progress.say(f"{team.size} ranks work in {groups} groups")
     index = team.rank * groups // team.size  # consecutive ranks tend to share a node
     group, stop = team.split(index), SharedStop(controls.stop, meeting)

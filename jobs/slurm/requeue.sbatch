@@ -28,14 +28,17 @@ for option; do # a restart must not discard the work before it
   [[ $option == --overwrite ]] && ((restarts > 0)) || options+=("$option")
 done
 
+# Some launchers pass no signal on, so Slurm's warning goes to the ranks as a file.
+export FLEXMPI_STOP_FILE=$PWD/.flexmpi-stop-$SLURM_JOB_ID
+rm -f "$FLEXMPI_STOP_FILE"
+trap 'signalled=1; touch "$FLEXMPI_STOP_FILE"' USR1
 $launcher -n "$SLURM_NTASKS" flexmpi "$command" "$job" --out "$out" "${options[@]}" &
-ranks=$!
-trap 'signalled=1; kill -USR1 $ranks || true' USR1
-signalled=1
+ranks=$! signalled=1
 while ((signalled)); do # a signal cuts the wait short
   signalled=0 status=0
   wait $ranks || status=$?
 done
+rm -f "$FLEXMPI_STOP_FILE"
 
 if ((status == 75 && restarts < most_restarts)); then
   scontrol requeue "$SLURM_JOB_ID"

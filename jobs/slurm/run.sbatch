@@ -19,5 +19,15 @@ set -eu
 command=${1:?name a command} job=${2:?name a job file} out=${3:?name an output folder}
 shift 3
 
-# With exec the launcher gets the signal, and passes it to the ranks.
-exec $launcher -n "$SLURM_NTASKS" flexmpi "$command" "$job" --out "$out" "$@"
+# Some launchers pass no signal on, so Slurm's warning goes to the ranks as a file.
+export FLEXMPI_STOP_FILE=$PWD/.flexmpi-stop-$SLURM_JOB_ID
+rm -f "$FLEXMPI_STOP_FILE"
+trap 'signalled=1; touch "$FLEXMPI_STOP_FILE"' USR1
+$launcher -n "$SLURM_NTASKS" flexmpi "$command" "$job" --out "$out" "$@" &
+ranks=$! signalled=1
+while ((signalled)); do # a signal cuts the wait short
+  signalled=0 status=0
+  wait $ranks || status=$?
+done
+rm -f "$FLEXMPI_STOP_FILE"
+exit $status

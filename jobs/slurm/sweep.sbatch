@@ -29,5 +29,17 @@ if ((SLURM_ARRAY_TASK_ID == 1)); then
     ${SLURM_JOB_ACCOUNT:+"--account=$SLURM_JOB_ACCOUNT"} "$0" "$job" "$out" "$@" ||
     echo "No merge step is queued: run flexmpi sweep --merge when all tasks have ended." >&2
 fi
-exec $launcher -n "$SLURM_NTASKS" flexmpi sweep "$job" --out "$out" \
-  --part "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_MAX" "$@"
+
+# Some launchers pass no signal on, so Slurm's warning goes to the ranks as a file.
+export FLEXMPI_STOP_FILE=$PWD/.flexmpi-stop-$SLURM_JOB_ID
+rm -f "$FLEXMPI_STOP_FILE"
+trap 'signalled=1; touch "$FLEXMPI_STOP_FILE"' USR1
+$launcher -n "$SLURM_NTASKS" flexmpi sweep "$job" --out "$out" \
+  --part "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_MAX" "$@" &
+ranks=$! signalled=1
+while ((signalled)); do # a signal cuts the wait short
+  signalled=0 status=0
+  wait $ranks || status=$?
+done
+rm -f "$FLEXMPI_STOP_FILE"
+exit $status
