@@ -25,6 +25,10 @@ def team():
     return WORLD
 
 
+def pytest_addoption(parser):
+    parser.addoption("--only-petsc", action="store_true", help="run only the tests marked petsc")
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
     """Only rank 0 reports progress."""
@@ -47,8 +51,13 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--with-mpi"):
         return
     parallel = config.getoption("--only-mpi")
-    others = [item for item in items if bool(item.get_closest_marker("mpi")) != parallel]
-    items[:] = [item for item in items if bool(item.get_closest_marker("mpi")) == parallel]
+
+    def is_wanted(item):
+        has_petsc = item.get_closest_marker("petsc") or not config.getoption("--only-petsc")
+        return bool(item.get_closest_marker("mpi")) == parallel and has_petsc
+
+    others = [item for item in items if not is_wanted(item)]
+    items[:] = filter(is_wanted, items)
     config.hook.pytest_deselected(items=others)
     config.stash[LEFT_TO_THE_OTHER_RUN] = bool(others)
 

@@ -17,13 +17,13 @@ import textwrap
 from collections.abc import Callable
 from typing import NamedTuple
 
-from flexmpi.errors import InputError
+from flexmpi.errors import FlexError, InputError
 from flexmpi.parallel import stack
 from flexmpi.parallel.launch import mpi_name, start_mpi, team_for
 from flexmpi.parallel.launcher import VARIABLE_PREFIXES, find_launcher, speaks
 
 OK, LIMITED, BROKEN = "ok", "limited", "BROKEN"
-_SECONDS_PER_CHECK = 120
+_SECONDS_PER_CHECK = 240
 
 
 class Finding(NamedTuple):
@@ -40,9 +40,10 @@ def _mpi() -> Finding:
 
 def _slepc() -> Finding:
     if (modules := stack.petsc()) is None:
-        return Finding(LIMITED, f"{stack.why_no_slepc()}: one process only, with SciPy's ARPACK")
+        return Finding(LIMITED, f"{stack.why_no_slepc()}: one process to a job, with SciPy's ARPACK")
     petsc, slepc = (".".join(map(str, module.Sys.getVersion())) for module in modules)
-    return Finding(OK, f"PETSc {petsc} (complex), SLEPc {slepc}")
+    scalars = "complex" if "complex" in modules[0].ScalarType.__name__ else "real"
+    return Finding(OK, f"PETSc {petsc} ({scalars}), SLEPc {slepc}")
 
 
 def _hdf5() -> Finding:
@@ -51,7 +52,7 @@ def _hdf5() -> Finding:
 
     found = f"HDF5 {h5py.version.hdf5_version}, h5py {h5py.__version__}"
     if reason:
-        return Finding(LIMITED, f"{found}; {reason}: one process only")
+        return Finding(LIMITED, f"{found}; {reason}: one process to a job")
     return Finding(OK, f"{found}, parallel")
 
 
@@ -79,11 +80,10 @@ def _numba() -> Finding:
 
 
 def _sparse_ir() -> Finding:
-    import sparse_ir
+    from flexmpi.grids.basis_cache import compute_tables
 
-    sparse_ir.LogisticKernel(10.0)  # calls the compiled library
-    version = stack.package_version("sparse-ir")
-    return Finding(OK, version) if version.startswith("2.") else Finding(BROKEN, f"{version}, not 2.x")
+    compute_tables(16.0, 1e-4)  # the cache would hide a version that fails
+    return Finding(OK, stack.package_version("sparse-ir"))
 
 
 def _cache() -> Finding:
@@ -98,12 +98,25 @@ def _cache() -> Finding:
     return Finding(OK, str(folder))
 
 
+def _tiny_job() -> Finding:
+    """By particle-hole symmetry, its μ is U / 2."""
+    import flexmpi
+
+    model = {"preset": "hubbard", "filling": 1, "parameters": {"U": 2}}
+    result = flexmpi.run(
+        {"model": model, "grid": {"mesh": [4, 4], "temperature": 1}, "channels": [{"kind": "singlet"}]}
+    )
+    if abs(result.mu - 1) > 1e-6 or result.channels[0].states[0].residual > 1e-6:
+        return Finding(BROKEN, f"it gives μ = {result.mu} in place of 1, or an eigenvector that is none")
+    return Finding(OK, "It is solved, stored and read back")
+
+
 # Each check, and how to mend what it finds.
 _CHECKS: dict[str, tuple[Callable[[], Finding], str]] = {
     "MPI": (_mpi, "install mpi4py for the MPI that you launch with (Debian: python3-mpi4py, openmpi-bin)"),
     "PETSc, SLEPc": (
         _slepc,
-        "install petsc4py and slepc4py with complex scalars, for the same MPI and NumPy "
+        "install petsc4py and slepc4py for the same MPI and NumPy "
         "(Debian: tools/setup installs python3-slepc4py-complex and makes it importable)",
     ),
     "HDF5": (
@@ -113,8 +126,9 @@ _CHECKS: dict[str, tuple[Callable[[], Finding], str]] = {
     ),
     "BLAS": (_blas, "install NumPy and SciPy with an optimised BLAS (Debian: libopenblas0-pthread)"),
     "numba": (_numba, "pip install --upgrade numba"),
-    "sparse-ir": (_sparse_ir, "pip install 'sparse-ir>=2,<3'"),
+    "sparse-ir": (_sparse_ir, "pip install 'sparse-ir>=2.1.4,<3'"),
     "basis cache": (_cache, "set FLEXMPI_CACHE to a folder that you can write"),
+    "a tiny job": (_tiny_job, "see to the lines above first"),
 }
 
 
@@ -152,10 +166,15 @@ def doctor() -> int:
 def _launch() -> Finding:
     try:
         team = team_for()
-        stack.require_parallel_stack(team)
-    except InputError as error:
+        seen = f"{find_launcher()}, and MPI sees {team.size}"
+        if reason := stack.why_no_parallel_stack(team):
+            return Finding(
+                BROKEN, f"{seen}. They can share a sweep, but cannot run one job together: {reason}"
+            )
+        together = _tiny_job() if team.size > 1 else Finding(OK, "")
+    except FlexError as error:
         return Finding(BROKEN, str(error))
-    return Finding(OK, f"{find_launcher()}, and MPI sees {team.size}")
+    return Finding(together.state, f"{seen}. {together.text}".strip(". "))
 
 
 def _in_own_process(name: str, launched: bool) -> Finding:

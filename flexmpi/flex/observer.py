@@ -2,10 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
 from flexmpi.flex.equations import Solution
+from flexmpi.grids.zone import Field, Zone
 from flexmpi.job.spec import Channel
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.parallel.team import Team
+
+
+@dataclass
+class Notes:
+    """A channel's work so far: small `facts`, and `fields` with two axes.
+
+    `read` gives an earlier run's field.
+    """
+
+    facts: dict[str, Any] = field(default_factory=dict)
+    fields: dict[str, Field] = field(default_factory=dict)
+    read: Callable[[str, Zone], np.ndarray] | None = None
 
 
 class Observer:
@@ -33,3 +52,10 @@ class Observer:
     def scanned_before(self, solution: Solution, channel: Channel) -> dict[Cell, complex]:
         """Those that an earlier run solved."""
         return {}
+
+    def stopped_in(self, solution: Solution, channel: Channel, notes: Notes) -> None:
+        """The channel is left unfinished."""
+
+    def notes_on(self, solution: Solution, channel: Channel) -> Notes:
+        """Those that an earlier run left."""
+        return Notes()

@@ -18,12 +18,12 @@ def basis_tables(octave: int, accuracy: float) -> Tables:
     name = f"basis1-{octave}-{accuracy!r}"
     if (stored := cache.load(name)) is None:
         archive = io.BytesIO()
-        np.savez(archive, **_compute(2.0**octave, accuracy))  # type: ignore[arg-type]
+        np.savez(archive, **compute_tables(2.0**octave, accuracy))  # type: ignore[arg-type]
         cache.store(name, stored := archive.getvalue())
     return dict(np.load(io.BytesIO(stored)))
 
 
-def _compute(cutoff: float, accuracy: float) -> Tables:
+def compute_tables(cutoff: float, accuracy: float) -> Tables:
     import sparse_ir
 
     # Double precision is ten times faster than the default, and as accurate at these tolerances.

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexmpi.errors import InputError
+from flexmpi.errors import InputError, Stopped
 from flexmpi.flex.equations import Solution
-from flexmpi.flex.observer import Observer
+from flexmpi.flex.observer import Notes, Observer
 from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.eigenproblem import Eigenproblem
@@ -65,20 +65,36 @@ def solve_channel(
         Tally(channel.kind, observer),
         problem.solver.eigen_tolerance,
     )
-    states, blur = _states(vertex, q, tolerance, tally)
-    response = susceptibility(vertex, q, tolerance, observer) if channel.susceptibility else None
+    notes = observer.notes_on(solution, channel)
+    try:
+        states, blur = _states(vertex, q, tolerance, tally, notes)
+        response = susceptibility(vertex, q, tolerance, observer, notes) if channel.susceptibility else None
+    except Stopped:
+        observer.stopped_in(solution, channel, notes)
+        raise
     note = "; ".join(_caveats(vertex, q, states, tolerance, blur)) or None
     return ChannelSolution(problem, channel, q, vertex.axis, states, scanned, response, note, tally.products)
 
 
-def _states(vertex: Vertex, q: Cell, tolerance: float, tally: Tally) -> tuple[list[State], float]:
+def _states(
+    vertex: Vertex, q: Cell, tolerance: float, tally: Tally, notes: Notes
+) -> tuple[list[State], float]:
     """With the size below which eigenvalues could not be told from zero, if that was in the way."""
     channel = vertex.channel
-    mirror = eigenproblem = Eigenproblem(vertex, q, tolerance, tally)
-    sets = eigenproblem.leading(channel.count)
+    problems = {f"{q}": (eigenproblem := Eigenproblem(vertex, q, tolerance, tally))}
+    mirror = eigenproblem
     if channel.left and channel.total_frequency:
         opposite = Vertex(vertex.solution, replace(channel, total_frequency=-channel.total_frequency))
-        (mirror := Eigenproblem(opposite, q, tolerance, tally)).leading(channel.count)
+        problems[f"{q} at -Ω"] = mirror = Eigenproblem(opposite, q, tolerance, tally)
+    for name, each in problems.items():
+        each.resume(notes, name)
+    try:
+        sets, *_ = [each.leading(channel.count) for each in problems.values()]
+    except Stopped:
+        _note(problems, notes)
+        raise
+    if channel.susceptibility:  # a stop may come in that
+        _note(problems, notes)
     mirrored = dict(zip(eigenproblem.sectors.values(), mirror.sectors.items(), strict=True))
     states = []
     for parts in sets:
@@ -90,6 +106,11 @@ def _states(vertex: Vertex, q: Cell, tolerance: float, tally: Tally) -> tuple[li
             )
         states += Multiplet(members).states(complex(np.mean([level.value for _, level in parts])))
     return states, eigenproblem.spectrum.blur
+
+
+def _note(problems: dict[str, Eigenproblem], notes: Notes) -> None:
+    for name, each in problems.items():
+        each.note(notes, name)
 
 
 def _caveats(vertex: Vertex, q: Cell, states: list[State], tolerance: float, blur: float) -> Iterator[str]:

@@ -7,6 +7,8 @@ from functools import cache
 import numpy as np
 
 from flexmpi.errors import InputError, NotConverged
+from flexmpi.flex.observer import Notes
+from flexmpi.grids.zone import Field
 from flexmpi.kernels.kernel import Vertex
 from flexmpi.kernels.search import Level, Search
 from flexmpi.kernels.sector import Sector, Tally, sectors_of
@@ -33,6 +35,30 @@ class Eigenproblem:
         if not sets:
             raise NotConverged(f"{self._absent} with a positive eigenvalue")
         return [[(self.sectors[search], level) for search, level in parts] for parts in sets]
+
+    def note(self, notes: Notes, name: str) -> None:
+        facts = []
+        for n, (search, sector) in enumerate(self.sectors.items()):
+            known, vectors = search.noted()
+            for m, vector in enumerate(vectors):
+                rows = vector.reshape(len(sector.zone.points), -1) if len(vector) else vector.reshape(0, 0)
+                width = max(sector.zone.team.gather(rows.shape[1]))
+                notes.fields[f"{name}/{n}/{m}"] = Field(sector.zone, rows.reshape(len(rows), width))
+            facts.append(known | {"vectors": len(vectors), "size": search.operator.size})
+        notes.facts[name] = {"sectors": facts, "blur": self.spectrum.blur}
+
+    def resume(self, notes: Notes, name: str) -> None:
+        facts = notes.facts.get(name, {"sectors": []})
+        if notes.read is None or [x["size"] for x in facts["sectors"]] != [
+            x.operator.size for x in self.sectors
+        ]:
+            return
+        self.spectrum.blur = facts.get("blur", 0.0)
+        for n, (known, (search, sector)) in enumerate(
+            zip(facts["sectors"], self.sectors.items(), strict=True)
+        ):
+            vectors = [notes.read(f"{name}/{n}/{m}", sector.zone).ravel() for m in range(known["vectors"])]
+            search.resume(known, vectors, self.spectrum.tolerance)
 
     def _holds(self, search: Search, level: Level) -> bool:
         sector, channel = self.sectors[search], self.vertex.channel

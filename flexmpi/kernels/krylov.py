@@ -6,15 +6,15 @@ SLEPc's Krylov-Schur and PETSc's GMRES work on a shell matrix. One process witho
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from flexmpi.errors import FlexError, InputError, NotConverged
-from flexmpi.kernels.shell import Operator, Shell
+from flexmpi.errors import FlexError, InputError, NotConverged, Stopped
+from flexmpi.kernels.shell import Guarded, Operator, Shell
 from flexmpi.parallel.stack import petsc
 from flexmpi.parallel.threads import blas_threads
 from flexmpi.parallel.timing import timed
@@ -37,6 +37,15 @@ class Found:
     errors: np.ndarray  # their residuals
     tolerance: float  # -eps_tol may have changed it
     was_hard: bool = False
+
+
+class Interrupted(Exception):
+    """A stop that came within a solve, with the best start that the solver had by then, if any."""
+
+    def __init__(self, stop: Stopped, values: Sequence[complex], vectors: Sequence[np.ndarray]) -> None:
+        # The products of zero that followed the stop bring eigenvalues of zero.
+        found = [vector for value, vector in zip(values, vectors, strict=True) if abs(value) > 1e-10]
+        self.stop, self.start = stop, np.sum(found, axis=0) if found else None
 
 
 @timed("dense_algebra")
@@ -104,6 +113,9 @@ def _krylov_schur(
             solver.setUp()
         with blas_threads(operator.is_long):
             solver.solve()
+        if isinstance(shell.held, Stopped) and solver.getConverged() >= solver.getDimensions()[0]:
+            best = _eigenpairs(solver, shell, vector, spare=0)
+            raise Interrupted(shell.held, best.values.tolist(), best.vectors)
         shell.raise_held()
         return _eigenpairs(solver, shell, vector, spare=0 if rough else 1)
 
@@ -176,12 +188,17 @@ def _arpack(
             np.transpose([operator.product(x) for x in np.eye(operator.size) + 0j])
         )
         return Found(values, list(vectors.T), 0 * values.real, tolerance)
+    guarded = Guarded(operator)
     settings = {"which": "LR", "v0": start, "ncv": subspace, "maxiter": restarts}
     try:  # ARPACK's tolerance is relative, and the shift keeps it sensible near zero.
         with blas_threads(operator.is_long):
-            values, vectors = eigs(operator.for_scipy(1.0), count, tol=min(tolerance / 2, 1), **settings)
+            values, vectors = eigs(guarded.for_scipy(1.0), count, tol=min(tolerance / 2, 1), **settings)
     except ArpackError as error:
+        guarded.raise_held()
         raise NotConverged(f"{error}. Try a larger solver.eigen_tolerance.") from None
+    if isinstance(guarded.held, Stopped):
+        raise Interrupted(guarded.held, (values - 1).tolist(), list(vectors.T))
+    guarded.raise_held()
     values, vectors, errors = values - 1, np.ascontiguousarray(vectors.T), np.full(count, tolerance)
     if rough:
         errors[0] = min(tolerance, np.linalg.norm(operator.product(vectors[0]) - values[0] * vectors[0]))
@@ -218,6 +235,11 @@ def _scipy_gmres(operator: Operator, right_side: np.ndarray, tolerance: float) -
     from scipy.sparse.linalg import gmres
 
     relative = "rtol" if "rtol" in inspect.signature(gmres).parameters else "tol"  # renamed in SciPy 1.12
-    return gmres(
-        operator.for_scipy(), right_side, atol=0, restart=GMRES_RESTART, maxiter=20, **{relative: tolerance}
-    )[0]
+    guarded, settings = (
+        Guarded(operator),
+        {"atol": 0, "restart": GMRES_RESTART, "maxiter": 20, relative: tolerance},
+    )
+    with np.errstate(all="ignore"):
+        x = gmres(guarded.for_scipy(), right_side, **settings)[0]
+    guarded.raise_held()
+    return x

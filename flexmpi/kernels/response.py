@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.flex.observer import Observer
+from flexmpi.flex.observer import Notes, Observer
 from flexmpi.grids.bond_values import BondValues
 from flexmpi.kernels.kernel import Kernel, Vertex
 from flexmpi.kernels.krylov import solve_linear
@@ -21,12 +21,12 @@ from flexmpi.model.hamiltonian import Cell
 from flexmpi.symmetry.induction import Row
 
 
-def susceptibility(vertex: Vertex, q: Cell, tolerance: float, observer: Observer) -> np.ndarray:
+def susceptibility(vertex: Vertex, q: Cell, tolerance: float, observer: Observer, notes: Notes) -> np.ndarray:
     """χ[a, b], per cell and at fixed μ."""
-    orbitals = vertex.solution.problem.orbitals
-    return np.transpose(
-        [_response(_kernel_for(vertex, q, b), b, tolerance, observer) for b in range(orbitals)]
-    )
+    columns = notes.facts.setdefault(f"response at {q}", [])
+    for b in range(len(columns), vertex.solution.problem.orbitals):
+        columns.append(_response(_kernel_for(vertex, q, b), b, tolerance, observer).view(float).tolist())
+    return np.array(columns).view(complex).T
 
 
 def _kernel_for(vertex: Vertex, q: Cell, b: int) -> Kernel:

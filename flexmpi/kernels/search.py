@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from flexmpi.kernels.krylov import Found, rightmost
+from flexmpi.kernels.krylov import Found, Interrupted, rightmost
 from flexmpi.kernels.shell import Operator
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import spread
@@ -31,6 +31,9 @@ class Domain(Protocol):
         """A new random start each time."""
 
     def allowed(self, vector: np.ndarray) -> np.ndarray: ...
+
+    def image(self, vector: np.ndarray) -> np.ndarray:
+        """The product, where no stop may come between."""
 
     def sketch(self) -> Domain | None: ...
 
@@ -72,7 +75,7 @@ class Search:
         return abs(self.estimate) + self.error < _NEAR_ZERO
 
     def look(self, tolerance: float) -> None:
-        least_error = _SKETCH_ERROR * (max(1, abs(self.estimate)) if self._start else 1)
+        least_error = _SKETCH_ERROR * (max(1, abs(self.estimate)) if self.estimate < math.inf else 1)
         domain = self._sketch if self._sketch and tolerance >= least_error else self.domain
         if found := self._solve(domain, 1, tolerance, rough=True):
             best = found.values.real.argmax()
@@ -90,6 +93,24 @@ class Search:
         if found := self._solve(self.domain, 1, 3 * self.error, rough=True):
             self._keep(found.vectors, tolerance)
 
+    def noted(self) -> tuple[dict[str, Any], list[np.ndarray]]:
+        """What is known, with the vectors that `resume` needs."""
+        facts = {name: getattr(self, name) for name in ("estimate", "error", "is_spent", "is_in_crowd")}
+        facts = {name: value if name.startswith("is_") else str(value) for name, value in facts.items()}
+        facts["start"] = self._start and ("sketch" if self._start[0] is self._sketch else "own")
+        return facts, [*self.basis, *([self._start[1]] if self._start else [])]
+
+    def resume(self, facts: dict[str, Any], vectors: list[np.ndarray], tolerance: float) -> None:
+        start = vectors.pop() if facts["start"] else None
+        self._keep(vectors, tolerance)
+        self.estimate, self.error = float(facts["estimate"]), float(facts["error"])
+        self.is_spent, self.is_in_crowd = facts["is_spent"], facts["is_in_crowd"]
+        if start is not None:
+            self._start = (
+                self._sketch if self._sketch and facts["start"] == "sketch" else self.domain,
+                start,
+            )
+
     def _keep(self, vectors: Sequence[np.ndarray], tolerance: float) -> None:
         known = len(self.basis)
         for vector in vectors:
@@ -98,7 +119,7 @@ class Search:
             # What is nearly known would bring mostly its error. If it is a state, it comes up again.
             if (length := norm(self.team, vector)) > 0.05:
                 self.basis = np.vstack([self.basis, vector / length])
-                self._images = np.vstack([self._images, self.operator.product(self.basis[-1])])
+                self._images = np.vstack([self._images, self.domain.image(self.basis[-1])])
         self.estimate, self.error, self._start, self.is_spent = (
             math.inf,
             math.inf,
@@ -117,14 +138,18 @@ class Search:
             self.is_spent = True
             return None
         rest = replace(operator, product=lambda x: _outside(team, known, operator.product(x)))
-        found = rightmost(rest, count, tolerance, start, rough, is_hopeless=self.is_near_zero)
-        self.is_in_crowd |= found.was_hard and np.abs(found.values).max() < _NEAR_ZERO
+        try:
+            found = rightmost(rest, count, tolerance, start, rough, is_hopeless=self.is_near_zero)
+        except Interrupted as cut:
+            self._start = (domain, start if cut.start is None else domain.allowed(cut.start))
+            raise cut.stop from None
+        self.is_in_crowd |= found.was_hard and bool(np.abs(found.values).max() < _NEAR_ZERO)
         return found
 
     def _start_in(self, domain: Domain) -> np.ndarray:
         if self._start is None:
             # Noise lies mostly where the operator is zero, and would pass for an eigenvector.
-            image = domain.operator().product(noise := domain.fresh_vector())
+            image = domain.image(noise := domain.fresh_vector())
             return image / length if (length := norm(self.team, image)) else noise
         return self._start[1] if self._start[0] is domain else domain.taken_from(*self._start)
 

@@ -84,7 +84,11 @@ class Sector:
         return Field(self.zone, np.concatenate([phi, static[..., None]], axis=-1))
 
     def _product(self, x: np.ndarray) -> np.ndarray:
-        self._tally.count()
+        self._tally.show()
+        return self.image(x)
+
+    def image(self, x: np.ndarray) -> np.ndarray:
+        self._tally.products += 1
         return self._with_parity(self.kernel(x.reshape(self.shape), self._roots)).ravel()
 
     def _with_parity(self, x_kabw: np.ndarray) -> np.ndarray:
@@ -108,9 +112,9 @@ class Tally:
     def __init__(self, kind: str, observer: Observer) -> None:
         self.products, self._kind, self._observer = 0, kind, observer
 
-    def count(self) -> None:
-        self.products += 1
-        self._observer.working(f"{self._kind} kernel, product {self.products}")
+    def show(self) -> None:
+        """The observer may raise Stopped."""
+        self._observer.working(f"{self._kind} kernel, product {self.products + 1}")
 
 
 def mask_breaks_symmetry(vertex: Vertex, group: LittleGroup) -> bool:

@@ -23,34 +23,59 @@ class Operator:
     size: int
     team: Team
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        """For a solver to call."""
-        with timed("other"), blas_threads(False):
-            return self.product(x)
-
     @property
     def is_long(self) -> bool:
         """Whether threads pay in a solver's own work on vectors."""
         return self.rows > 100_000
 
+
+class Guarded:
+    """An operator for a library's solver to call.
+
+    An exception that passes through a solver leaves it in a state that crashes PETSc's clean-up, and
+    loses what it had found. So it is `held` back, and the solver runs out on products of zero.
+    """
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+        self.held: BaseException | None = None
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        if self.held is None:
+            try:
+                with timed("other"), blas_threads(False):
+                    return self.operator.product(x)
+            except BaseException as error:
+                if self.operator.team.size > 1 and not isinstance(error, FlexError):
+                    self.give_up()
+                    raise
+                self.held = error
+        return np.zeros(len(x), complex)
+
+    def give_up(self) -> None:
+        """This rank is alone on its way to abort."""
+
+    def raise_held(self) -> None:
+        if self.held is not None:
+            raise self.held
+
     def for_scipy(self, shift: float = 0.0) -> Any:
         from scipy.sparse.linalg import LinearOperator
 
-        return LinearOperator((self.size,) * 2, lambda x: self(x.ravel()) + shift * x.ravel(), dtype=complex)
+        return LinearOperator(
+            (self.operator.size,) * 2, lambda x: self(x.ravel()) + shift * x.ravel(), dtype=complex
+        )
 
 
-class Shell:
+class Shell(Guarded):
     """Owns `matrix`, and the PETSc objects given to `keep`, for the length of a `with` block.
-
-    An exception that passes through a solver leaves it in a state that crashes PETSc's clean-up. So
-    it is held back for `raise_held`, and the solver runs out on products of zero.
 
     A PETSc with real scalars gets the real and imaginary parts as entries of their own.
     """
 
     def __init__(self, operator: Operator, PETSc: Any) -> None:
-        self.operator, self._made = operator, list[Any]()
-        self._held: BaseException | None = None
+        super().__init__(operator)
+        self._made = list[Any]()
         comm = PETSc.COMM_SELF if operator.team.size == 1 else operator.team.comm
         self.is_real, self._scalar = np.dtype(PETSc.ScalarType).kind == "f", PETSc.ScalarType
         self.size = operator.size * (1 + self.is_real)
@@ -69,20 +94,10 @@ class Shell:
         return vector.array_r.view(complex)
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
-        try:
-            if self._held:
-                y.array[:] = 0
-            else:
-                self.fill(y, self.operator(self.read(x)))
-        except BaseException as error:
-            if self.operator.team.size > 1 and not isinstance(error, FlexError):
-                self._made.clear()  # this rank is alone on its way to abort, and destruction is collective
-                raise
-            self._held, y.array[:] = error, 0
+        self.fill(y, self(self.read(x)))
 
-    def raise_held(self) -> None:
-        if self._held is not None:
-            raise self._held
+    def give_up(self) -> None:
+        self._made.clear()  # their destruction is collective
 
     def __enter__(self) -> Shell:
         return self

@@ -19,6 +19,7 @@ from flexmpi.storage.sealed import Damaged, open_to_read, read_json, verify
 from flexmpi.storage.writer import draft_of, write_text
 
 RESULT, CHECKPOINT, SUMMARY, SCAN = "result.h5", "checkpoint.h5", "summary.json", ".scan"
+UNFINISHED = ".unfinished"
 Summary = dict[str, Any]
 Identity = dict[str, Any]  # what makes a job this one; it survives a trip through JSON
 _LOCK = ".lock"
@@ -78,7 +79,7 @@ def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
 def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str], None]) -> str | None:
     """RESULT or CHECKPOINT, if this job can resume from one. For the one rank that holds the lock."""
     try:
-        for name in (SUMMARY, SCAN, CHECKPOINT, RESULT):
+        for name in (SUMMARY, SCAN, UNFINISHED, CHECKPOINT, RESULT):
             draft_of(folder / name).unlink(missing_ok=True)  # left by a kill
             if overwrite:
                 (folder / name).unlink(missing_ok=True)

@@ -112,7 +112,7 @@ def failures_named(path: Path, kind: type[Exception] = FlexError) -> Iterator[No
 
 @contextlib.contextmanager
 def _plain_name(path: Path) -> Iterator[str]:
-    """One that MPI-IO can take: Open MPI 4 overflows on a long one, and ROMIO reads "name:" as a file system."""
+    """One that MPI-IO can take: a long one overflows Open MPI 4, and ROMIO reads "a:" as a file system."""
     if len(os.fsencode(path.absolute())) < _LONGEST_NAME and ":" not in str(path):
         yield str(path)
     elif os.path.isdir("/proc/self/fd"):

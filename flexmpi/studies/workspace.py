@@ -7,6 +7,7 @@ import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from flexmpi.analysis.quasiparticles import projectors, quasiparticles
 from flexmpi.costs.spent import Cost
 from flexmpi.errors import FlexError, NotConverged, Stopped
 from flexmpi.flex.equations import Solution, State
-from flexmpi.flex.observer import Observer
+from flexmpi.flex.observer import Notes, Observer
 from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Job
 from flexmpi.job.values import padded
@@ -31,6 +32,7 @@ from flexmpi.storage.folder import (
     CHECKPOINT,
     RESULT,
     SCAN,
+    UNFINISHED,
     Identity,
     Summary,
     claim,
@@ -43,6 +45,7 @@ from flexmpi.storage.restart import read_seed, read_state
 from flexmpi.storage.scans import add_to_scan, read_scan
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import solution_summary
+from flexmpi.storage.unfinished import read_notes, write_notes
 from flexmpi.storage.writer import write
 from flexmpi.studies.controls import Controls
 from flexmpi.symmetry.summary import lacking
@@ -130,10 +133,16 @@ class Workspace(Observer):
         self._behind = _without_fields(solution.state)
 
     def scanned(self, solution: Solution, channel: Channel, q: Cell, value: complex) -> None:
-        self.team.on_root(lambda: add_to_scan(self.folder, self._scan_key(solution, channel), q, value))
+        self.team.on_root(lambda: add_to_scan(self.folder, self._key_of(solution, channel), q, value))
 
     def scanned_before(self, solution: Solution, channel: Channel) -> dict[Cell, complex]:
-        return self.team.on_root(lambda: read_scan(self.folder, self._scan_key(solution, channel)))
+        return self.team.on_root(lambda: read_scan(self.folder, self._key_of(solution, channel)))
+
+    def stopped_in(self, solution: Solution, channel: Channel, notes: Notes) -> None:
+        write_notes(self.team, self.folder / UNFINISHED, self._key_of(solution, channel), notes)
+
+    def notes_on(self, solution: Solution, channel: Channel) -> Notes:
+        return read_notes(self.team, self.folder / UNFINISHED, self._key_of(solution, channel))
 
     def store_solution(self, solution: Solution, **findings: Any) -> None:
         self.summary = solution_summary(solution) | findings
@@ -161,8 +170,8 @@ class Workspace(Observer):
             edit=lambda file: None,
         )
         self.channels[index] = tree["summary"]
-        if found.scan:
-            self.team.on_root(lambda: (self.folder / SCAN).unlink(missing_ok=True))
+        for name in (UNFINISHED, SCAN) if found.scan else (UNFINISHED,):
+            self.team.on_root(partial((self.folder / name).unlink, missing_ok=True))
         self.report("running")
 
     def report(self, status: str, **more: Any) -> Summary:
@@ -220,7 +229,7 @@ class Workspace(Observer):
         indices = (round(x * n) % n for x, n in zip(q, self.problem.mesh.shape, strict=False))
         return self.problem.little_group(padded(tuple(indices), 0)).name
 
-    def _scan_key(self, solution: Solution, channel: Channel) -> str:
+    def _key_of(self, solution: Solution, channel: Channel) -> str:
         return digest([self._identity, f"{solution.temperature:.12g}", channel_key(self.job, channel)])
 
     def _read(self, name: str, record: str) -> Any:

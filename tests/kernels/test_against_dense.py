@@ -11,6 +11,8 @@ from tests.dense.kernels import Kernel
 from tests.dense.models import KANAMORI, NON_LOCAL, ONE_BAND
 from tests.solving import channel, in_real_space, inner, on_one_and_three_ranks, precisely_solved
 
+pytestmark = pytest.mark.petsc
+
 KINDS = ["singlet", "triplet", "density", "magnetic"]
 CASES = {"one band": (ONE_BAND, (3, 2)), "non-local": (NON_LOCAL, (4,)), "kanamori": (KANAMORI, (3,))}
 

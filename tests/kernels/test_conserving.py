@@ -46,6 +46,7 @@ def test_the_uniform_density_response_is_dn_dmu(model, mesh, temperature, team, 
         pytest.param(KANAMORI, (3,), "magnetic", (1,), marks=pytest.mark.mpi),
     ],
 )
+@pytest.mark.petsc
 def test_it_is_the_response_to_a_weak_field(model, mesh, kind, q, team):
     expected = team.on_root(lambda: static_response(model, mesh, 0.4, kind, q))
     assert response(solved(model, mesh, 0.4, team), kind, q) == pytest.approx(expected, abs=2e-6)

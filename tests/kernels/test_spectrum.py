@@ -21,6 +21,8 @@ from tests import launch
 from tests.solving import channel, eigenvalues, preset, solved
 from tests.symmetry.models import triangular_p
 
+pytestmark = pytest.mark.petsc
+
 STALLS = next((launch.ROOT / "tests/cases/eigensolver-stalls").glob("*.toml"))
 
 
@@ -40,6 +42,9 @@ class Diagonal:
 
     def allowed(self, vector):
         return vector
+
+    def image(self, vector):
+        return self.values * vector
 
     def sketch(self):
         return None

@@ -11,6 +11,8 @@ from flexmpi.kernels import kernel as kernel_module
 from tests.dense.models import NON_LOCAL
 from tests.solving import channel, eigenvalues, in_real_space, on_one_and_three_ranks, preset, solved
 
+pytestmark = pytest.mark.petsc
+
 
 @pytest.fixture(scope="module")
 def cuo2(team):

@@ -12,7 +12,10 @@ __version__, version = "3.9.0", SimpleNamespace(hdf5_version="1.14.0")
 def get_config(): return SimpleNamespace(mpi=False)
 """
 
-REAL_PETSC = {"petsc4py/__init__": "def init(*args, **options): pass", "petsc4py/PETSc": "ScalarType = float"}
+SINGLE_PETSC = {
+    "petsc4py/__init__": "def init(*args, **options): pass",
+    "petsc4py/PETSc": "ScalarType = 'float32'",
+}
 
 
 def lone_mpi4py(vendor):

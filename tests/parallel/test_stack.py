@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 
@@ -43,13 +45,13 @@ if world.rank > 0:
     matrix = PETSc.Mat().createAIJ(30, comm=team.comm)
     matrix.setUp()
     for row in range(*matrix.getOwnershipRange()):
-        matrix[row, row] = row * 1j
+        matrix[row, row] = row
     matrix.assemble()
     solver = SLEPc.EPS().create(team.comm)
     solver.setOperators(matrix)
     solver.solve()
     if team.is_root:
-        print(round(solver.getEigenvalue(0).imag, 6))
+        print(round(solver.getEigenvalue(0).real, 6))
 """
     done = launch.python(script, ranks=3, timeout=60)
     assert (done.returncode, done.stdout) == (0, "29.0\n"), done.stderr
@@ -59,6 +61,14 @@ def test_versions_name_the_libraries_in_use():
     found = stack.versions()
     assert found["numpy"] == np.__version__
     assert {"flexmpi", "sparse-ir", "hdf5", "mpi", "petsc", "slepc"} <= found.keys()
+
+
+@pytest.mark.petsc
+def test_the_build_asked_for_is_in_use():
+    is_real = np.dtype(stack.petsc()[0].ScalarType).kind == "f"
+    assert is_real == ("-real" in stack.petsc()[0].__file__) and (
+        is_real or os.environ.get("FLEXMPI_PETSC") != "real"
+    )
 
 
 @pytest.mark.mpi

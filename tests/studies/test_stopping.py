@@ -1,5 +1,6 @@
 """Real signals on one rank, and the wall-time budget: all ranks stop, and the job resumes."""
 
+import contextlib
 import signal
 from dataclasses import replace
 from types import SimpleNamespace
@@ -10,9 +11,11 @@ import flexmpi
 from flexmpi.flex import cooling
 from flexmpi.parallel import stopping
 from flexmpi.parallel.team import Team
+from flexmpi.studies.controls import Controls
+from flexmpi.studies.run import run_job
 from flexmpi.studies.workspace import Workspace
 from tests import launch
-from tests.small_job import assert_undisturbed, before_call, job, shared, signal_on, summary
+from tests.small_job import StopAfter, assert_undisturbed, before_call, job, shared, signal_on, summary
 from tests.solving import on_one_and_three_ranks
 
 
@@ -130,3 +133,30 @@ def test_a_scan_resumes_with_the_momenta_it_has_solved(team, tmp_path, monkeypat
     assert len(solved) == len(whole[0]) - recorded + 1
     assert resumed[1] == pytest.approx(whole[1], abs=1e-6)
     assert not journal.exists()
+
+
+LONG_CHANNELS = [
+    '{kind="singlet", count=4}',
+    '{kind="density", q=[0.5, 0.25], left=true, cutoff={fluctuating=6, instantaneous=9}, total_frequency=1}',
+    '{kind="magnetic", q=[0.5, 0.5], susceptibility=true}',
+]
+
+
+@on_one_and_three_ranks
+@pytest.mark.parametrize("channel", LONG_CHANNELS)
+def test_a_channel_that_outlasts_every_run_still_ends(channel, team, tmp_path, _):
+    long, out = job(f"channels=[{channel}]"), shared(team, tmp_path)
+    whole = flexmpi.run(long, out / "whole").channels[0]
+    flexmpi.run(job("channels="), out / "pieces")
+    runs = 0
+    while runs < 40:
+        with contextlib.suppress(flexmpi.Stopped):
+            runs += 1
+            run_job(long, out / "pieces", Controls(team, stop=StopAfter(24)))
+            break
+    assert 2 < runs <= 2 + whole.summary["products"] // 8
+    pieces = flexmpi.open_result(out / "pieces").channels[0]
+    assert pieces.eigenvalues == pytest.approx(whole.eigenvalues, abs=1e-6)
+    assert pieces.summary.get("susceptibility") == pytest.approx(whole.summary.get("susceptibility"))
+    assert max(state.residual for state in pieces.states) < 1e-6
+    assert not (out / "pieces" / ".unfinished").exists()

@@ -1,0 +1,47 @@
+"""What a stopped channel had found, for the next run to go on from.
+
+A file that does not fit is passed over.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from flexmpi.errors import InputError
+from flexmpi.flex.observer import Notes
+from flexmpi.grids.zone import Zone
+from flexmpi.parallel.team import Team
+from flexmpi.storage.fields import rows_of
+from flexmpi.storage.sealed import open_to_read, read_json, verify
+from flexmpi.storage.writer import Distributed, write
+
+
+def write_notes(team: Team, path: Path, key: str, notes: Notes) -> None:
+    fields = {
+        name: Distributed(
+            (len(x.zone.irreducible), x.values.shape[1]),
+            ("row", "value"),
+            partial(x.zone.irreducible_rows, x.values),
+        )
+        for name, x in notes.fields.items()
+    }
+    write(team, path, fields | {"facts": notes.facts, "@key": key})
+
+
+def read_notes(team: Team, path: Path, key: str) -> Notes:
+    def facts() -> dict:
+        try:
+            verify(path)
+        except InputError:
+            return {}
+        with open_to_read(path) as file:
+            return read_json(file, "facts") if file.attrs.get("key") == key else {}
+
+    def read(name: str, zone: Zone) -> np.ndarray:
+        with open_to_read(path) as file:
+            return rows_of(file[name], zone.orbit[zone.points])
+
+    return Notes(team.on_root(facts), read=read)
