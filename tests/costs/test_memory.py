@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexmpi.costs.memory import largest_point, peak_bytes, ranks_that_fit
+from flexmpi.costs.memory import largest_point, peak_bytes, ranks_that_fit, require_memory
 from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError
 from flexmpi.flex.problem import Problem
 from flexmpi.job.read import load_job
-from flexmpi.parallel.node import bytes_in
+from flexmpi.parallel.node import bytes_in, memory_per_rank
 from flexmpi.parallel.team import Team
 from tests import launch
 from tests.solving import JOBS
@@ -84,3 +84,25 @@ def test_sizes_as_people_write_them():
     assert [bytes_in(text, "") for text in ("4G", "1.5 gb", "512MiB")] == [4e9, 1.5e9, 2**29]
     with pytest.raises(InputError, match="--memory: '4000' is not a size"):
         bytes_in("4000", "--memory")
+
+
+@pytest.mark.parametrize(
+    "variables, planned, megabytes",
+    [
+        ({"SLURM_MEM_PER_CPU": 150, "SLURM_CPUS_ON_NODE": 4}, 1, 600),
+        ({"SLURM_MEM_PER_CPU": 150, "SLURM_CPUS_ON_NODE": 4}, 16, 150),
+        ({"SLURM_MEM_PER_CPU": 150, "SLURM_CPUS_ON_NODE": 4, "SLURM_STEP_TASKS_PER_NODE": "2(x3)"}, 1, 300),
+        ({"SLURM_MEM_PER_NODE": 900, "PALS_LOCAL_SIZE": 3}, 1, 300),
+        ({"SLURM_MEM_PER_NODE": 900, "PMI_LOCAL_SIZE": 9}, 1, 100),
+    ],
+)
+def test_slurm_says_what_a_rank_may_use(variables, planned, megabytes, monkeypatch):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, str(value))
+    assert memory_per_rank(planned) == megabytes << 20
+
+
+def test_vectors_that_no_index_can_number_are_refused_whatever_the_ranks():
+    job = load_job(CUO2, {"grid.mesh": [4096, 4096], "channels.0.q": [1 / 4096, 3 / 4096], "model.parameters.U_pd": 0})
+    with pytest.raises(InputError, match="channels.0: its vectors .* 64-bit"):
+        require_memory(job, Sizes(job, 0.01), 4096, allowance=10**13)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from flexmpi.errors import Stopped
+from flexmpi.kernels import krylov
 from flexmpi.kernels.krylov import Interrupted, rightmost, solve_linear
 from flexmpi.kernels.shell import Operator
 from tests.solving import on_one_and_three_ranks
@@ -33,3 +34,22 @@ def test_an_exception_comes_through_at_once_and_the_solvers_still_work(fails_at,
             solver(operator)
         assert len(calls) == fails_at
     assert rightmost(diagonal(team)[0], 1, 1e-9, start).values[0] == pytest.approx(2)
+
+
+@on_one_and_three_ranks
+def test_a_basis_too_long_for_one_index_is_kept_as_vectors(team, monkeypatch, _):
+    monkeypatch.setattr(krylov, "_largest_index", lambda PETSc: 1000)
+    types, eigenpairs = [], krylov._eigenpairs
+    monkeypatch.setattr(krylov, "_eigenpairs", lambda s, *x, **y: types.append(s.getBV().getType()) or eigenpairs(s, *x, **y))
+    assert rightmost(diagonal(team)[0], 1, 1e-9, np.ones(300, complex)).values[0] == pytest.approx(2)
+    assert set(types) == {"vecs"}
+
+
+@on_one_and_three_ranks
+def test_complex_eigenvalues_come_without_conjugate_copies(team, _):
+    values = np.concatenate([[0.9 - 0.3j, 0.8 + 0.1j, 0.7], np.linspace(-1, 0.3, 297) * np.exp(0.4j)])
+    own = values[team.rank :: team.size]
+    found = rightmost(Operator(lambda x: own * x, len(own), 300, team), 4, 1e-9, np.ones(len(own), complex))
+    for value, vector in zip(found.values, found.vectors, strict=True):
+        assert np.abs(values - value).min() < 1e-8 and np.abs(own * vector - value * vector).max() < 1e-8
+    assert found.values[0] == pytest.approx(values[0])

@@ -37,3 +37,7 @@ def shadowing(folder, modules):
         path.parent.mkdir(exist_ok=True)
         path.write_text(source)
     return {"PYTHONPATH": os.pathsep.join([str(folder), str(launch.ROOT)])}
+
+
+# Debian has both builds of h5py, and chooses by these.
+REAL_SERIAL_H5PY = {"H5PY_NEVER_USE_MPI": 1, "H5PY_ALWAYS_USE_MPI": ""}

@@ -1,24 +1,26 @@
 from tests import launch
-from tests.parallel.fakes import ABSENT, SERIAL_H5PY, shadowing
+from tests.parallel.fakes import ABSENT, REAL_SERIAL_H5PY, shadowing
 
 DOCTOR = "from flexmpi.cli.doctor import doctor; raise SystemExit(doctor())"
-SERIAL = {"mpi4py": ABSENT, "slepc4py": ABSENT, "h5py": SERIAL_H5PY}
+SERIAL = {"mpi4py": ABSENT, "slepc4py": ABSENT}
 
 
 def states(done):
     return {line[:14].strip(): line[14:23].strip() for line in done.stdout.splitlines()}
 
 
-def test_the_full_stack_is_reported_once(tmp_path):
-    done = launch.python(DOCTOR, ranks=2, env={"FLEXMPI_CACHE": tmp_path})
+def test_the_full_stack_is_reported_once():
+    done = launch.python(DOCTOR, ranks=2)
     assert done.returncode == 0, done.stdout + done.stderr
-    for text in ("(complex)", "parallel", "MPI sees 2", "All is well"):
+    for text in ("PETSc 3", "parallel", "MPI sees 2. It is solved", "All is well"):
         assert done.stdout.count(text) == 1
 
 
 def test_a_serial_stack_serves_one_process_but_not_two(tmp_path):
-    env = shadowing(tmp_path, SERIAL) | {"FLEXMPI_CACHE": tmp_path / "h5py.py" / "cache"}
-    one, two = (launch.python(DOCTOR, ranks=ranks, env=env) for ranks in (None, 2))
+    env = shadowing(tmp_path, SERIAL) | REAL_SERIAL_H5PY
+    one = launch.python(DOCTOR, env=env | {"FLEXMPI_CACHE": tmp_path / "mpi4py.py" / "cache"})
+    two = launch.python(DOCTOR, ranks=2, env=env)
+    assert states(one)["a tiny job"] == "ok"
     assert (one.returncode, two.returncode) == (0, 2)
     assert [states(one)[name] for name in ("MPI", "PETSc, SLEPc", "HDF5", "basis cache")] == ["limited"] * 4
     assert one.stdout.count("To mend") == 4

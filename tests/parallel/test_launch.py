@@ -1,7 +1,7 @@
 import pytest
 
 from tests import launch
-from tests.parallel.fakes import ABSENT, REAL_PETSC, SERIAL_H5PY, lone_mpi4py, shadowing
+from tests.parallel.fakes import ABSENT, SINGLE_PETSC, SERIAL_H5PY, lone_mpi4py, shadowing
 
 JOB = """
 import sys
@@ -25,7 +25,7 @@ UNFIT = {
     "Other 4.0.2, cannot connect": lone_mpi4py("Other"),
     "h5py is built without MPI": {"h5py": SERIAL_H5PY},
     "slepc4py is not installed": {"slepc4py": ABSENT},
-    "real numbers only": REAL_PETSC,
+    "single or quadruple": SINGLE_PETSC,
 }
 
 SRUN = {"SLURM_JOBID": 7, "SLURM_NODELIST": "localhost", "SLURM_STEP_ID": 0, "SLURM_PROCID": 0}
@@ -41,7 +41,7 @@ def test_several_ranks_on_an_unfit_stack_are_refused_once(cause, tmp_path):
 
 @pytest.mark.parametrize(
     ("modules", "reason"),
-    [({"mpi4py": ABSENT}, "without mpi4py"), ({"slepc4py": ABSENT}, "not installed"), (REAL_PETSC, "real")],
+    [({"mpi4py": ABSENT}, "without mpi4py"), ({"slepc4py": ABSENT}, "not installed"), (SINGLE_PETSC, "single")],
 )
 def test_one_process_falls_back_to_arpack(modules, reason, tmp_path):
     done = launch.python(JOB, env=shadowing(tmp_path, modules | {"h5py": SERIAL_H5PY}))
