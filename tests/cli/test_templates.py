@@ -1,4 +1,7 @@
-"""The Slurm templates, with a launcher that passes no signal on. tools/test-slurm runs them under a real Slurm."""
+"""The Slurm templates, with a launcher that passes no signal on.
+
+tools/test-slurm runs them under a real Slurm.
+"""
 
 import os
 import signal

@@ -103,6 +103,8 @@ def test_slurm_says_what_a_rank_may_use(variables, planned, megabytes, monkeypat
 
 
 def test_vectors_that_no_index_can_number_are_refused_whatever_the_ranks():
-    job = load_job(CUO2, {"grid.mesh": [4096, 4096], "channels.0.q": [1 / 4096, 3 / 4096], "model.parameters.U_pd": 0})
-    with pytest.raises(InputError, match="channels.0: its vectors .* 64-bit"):
+    job = load_job(
+        CUO2, {"grid.mesh": [4096, 4096], "channels.0.q": [1 / 4096, 3 / 4096], "model.parameters.U_pd": 0}
+    )
+    with pytest.raises(InputError, match="channels.0: its vectors .*64-bit"):
         require_memory(job, Sizes(job, 0.01), 4096, allowance=10**13)

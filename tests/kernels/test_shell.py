@@ -40,7 +40,9 @@ def test_an_exception_comes_through_at_once_and_the_solvers_still_work(fails_at,
 def test_a_basis_too_long_for_one_index_is_kept_as_vectors(team, monkeypatch, _):
     monkeypatch.setattr(krylov, "_largest_index", lambda PETSc: 1000)
     types, eigenpairs = [], krylov._eigenpairs
-    monkeypatch.setattr(krylov, "_eigenpairs", lambda s, *x, **y: types.append(s.getBV().getType()) or eigenpairs(s, *x, **y))
+    monkeypatch.setattr(
+        krylov, "_eigenpairs", lambda s, *x, **y: types.append(s.getBV().getType()) or eigenpairs(s, *x, **y)
+    )
     assert rightmost(diagonal(team)[0], 1, 1e-9, np.ones(300, complex)).values[0] == pytest.approx(2)
     assert set(types) == {"vecs"}
 

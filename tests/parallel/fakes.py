@@ -39,5 +39,21 @@ def shadowing(folder, modules):
     return {"PYTHONPATH": os.pathsep.join([str(folder), str(launch.ROOT)])}
 
 
-# Debian has both builds of h5py, and chooses by these.
-REAL_SERIAL_H5PY = {"H5PY_NEVER_USE_MPI": 1, "H5PY_ALWAYS_USE_MPI": ""}
+# A serial h5py that works: the real one, made to deny its MPI.
+WORKING_SERIAL_H5PY = {
+    "sitecustomize": """
+import importlib.util, sys, types
+class Finder:
+    def find_spec(self, name, *_):
+        if name == "h5py":
+            sys.meta_path.remove(self)
+            spec = importlib.util.find_spec(name)
+            run = spec.loader.exec_module
+            def exec_module(module):
+                run(module)
+                sys.modules[name].get_config = lambda: types.SimpleNamespace(mpi=False)
+            spec.loader.exec_module = exec_module
+            return spec
+sys.meta_path.insert(0, Finder())
+"""
+}

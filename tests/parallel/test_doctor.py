@@ -1,5 +1,5 @@
 from tests import launch
-from tests.parallel.fakes import ABSENT, REAL_SERIAL_H5PY, shadowing
+from tests.parallel.fakes import ABSENT, WORKING_SERIAL_H5PY, shadowing
 
 DOCTOR = "from flexmpi.cli.doctor import doctor; raise SystemExit(doctor())"
 SERIAL = {"mpi4py": ABSENT, "slepc4py": ABSENT}
@@ -17,7 +17,7 @@ def test_the_full_stack_is_reported_once():
 
 
 def test_a_serial_stack_serves_one_process_but_not_two(tmp_path):
-    env = shadowing(tmp_path, SERIAL) | REAL_SERIAL_H5PY
+    env = shadowing(tmp_path, SERIAL | WORKING_SERIAL_H5PY) | {"H5PY_ALWAYS_USE_MPI": ""}
     one = launch.python(DOCTOR, env=env | {"FLEXMPI_CACHE": tmp_path / "mpi4py.py" / "cache"})
     two = launch.python(DOCTOR, ranks=2, env=env)
     assert states(one)["a tiny job"] == "ok"

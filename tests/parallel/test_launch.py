@@ -1,7 +1,7 @@
 import pytest
 
 from tests import launch
-from tests.parallel.fakes import ABSENT, SINGLE_PETSC, SERIAL_H5PY, lone_mpi4py, shadowing
+from tests.parallel.fakes import ABSENT, SERIAL_H5PY, SINGLE_PETSC, lone_mpi4py, shadowing
 
 JOB = """
 import sys
@@ -41,7 +41,11 @@ def test_several_ranks_on_an_unfit_stack_are_refused_once(cause, tmp_path):
 
 @pytest.mark.parametrize(
     ("modules", "reason"),
-    [({"mpi4py": ABSENT}, "without mpi4py"), ({"slepc4py": ABSENT}, "not installed"), (SINGLE_PETSC, "single")],
+    [
+        ({"mpi4py": ABSENT}, "without mpi4py"),
+        ({"slepc4py": ABSENT}, "not installed"),
+        (SINGLE_PETSC, "single"),
+    ],
 )
 def test_one_process_falls_back_to_arpack(modules, reason, tmp_path):
     done = launch.python(JOB, env=shadowing(tmp_path, modules | {"h5py": SERIAL_H5PY}))

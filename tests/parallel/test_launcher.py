@@ -59,7 +59,12 @@ def test_the_shell_of_an_interactive_step_is_told_from_a_later_step(typed, size)
     terminal, shells_end = pty.openpty()
     line = typed.format(python=shlex.join([sys.executable, "-c", FIND]))
     os.write(terminal, f"export SLURM_TASK_PID=$$; {line}; exit\n".encode())
-    options = {"env": launch.environment(SHELL), "capture_output": True, "text": True, "start_new_session": True}
+    options = {
+        "env": launch.environment(SHELL),
+        "capture_output": True,
+        "text": True,
+        "start_new_session": True,
+    }
     done = subprocess.run(["bash", "--norc"], stdin=shells_end, timeout=60, **options)
     os.close(terminal), os.close(shells_end)
     assert done.stdout.split() == ["size", size], done.stderr

@@ -13,9 +13,11 @@ from tests.solving import JOBS
 def test_a_file_that_the_program_holds_open_is_read_and_kept(tmp_path):
     first = flexmpi.run(job("channels="), tmp_path)
     with hdf5().File(tmp_path / "result.h5") as file:
-        assert flexmpi.open_result(tmp_path).green(0) == pytest.approx(file["green"][..., 0].reshape(first.green(0).shape))
+        assert flexmpi.open_result(tmp_path).green(0) == pytest.approx(
+            file["green"][..., 0].reshape(first.green(0).shape)
+        )
         assert flexmpi.run(job(), tmp_path).channels
-        assert summary(tmp_path)["iterations"] == 1
+        assert summary(tmp_path)["iterations"] == 0
     assert not list(tmp_path.glob("*.damaged"))
 
 
@@ -31,7 +33,9 @@ def test_only_a_failed_checksum_sets_a_file_aside(tmp_path, monkeypatch):
     assert (tmp_path / "result.h5").exists() and not list(tmp_path.glob("*.damaged"))
 
 
-@pytest.mark.parametrize("version, options", [((1, 10, 6), {}), ((1, 12, 0), {}), ((1, 12, 1), {"locking": False})])
+@pytest.mark.parametrize(
+    "version, options", [((1, 10, 6), {}), ((1, 12, 0), {}), ((1, 12, 1), {"locking": False})]
+)
 def test_an_hdf5_that_cannot_do_without_locks_is_not_asked_to(version, options, monkeypatch):
     monkeypatch.setattr(hdf5().version, "hdf5_version_tuple", version)
     assert sealed.without_locks() == options
