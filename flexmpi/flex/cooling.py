@@ -14,12 +14,13 @@ import numpy as np
 from flexmpi.errors import NotConverged
 from flexmpi.flex.equations import Equations, Solution, State
 from flexmpi.flex.iteration import carried_to, is_causal, iterate
-from flexmpi.flex.meshes import MOST_AT_EDGE, coarser_meshes, left_at_edge
+from flexmpi.flex.meshes import MOST_AT_EDGE, coarser_meshes, left_at_edge, may_have_two_solutions
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
 
 _LONGEST_STEP = 3.0  # in β
 _SHORT_STEP = 1.35
+_SLOW_STEP = 1.12
 _ROUGH_TOLERANCE = 3e-3
 _ROUGH_ACCURACY = 1e-6
 _SETBACKS = 8
@@ -52,7 +53,11 @@ def solve(
 def _cool(
     problem: Problem, target: float, state: State | None, observer: Observer, setbacks: int, resuming: bool
 ) -> Solution:
-    """Each setback shortens the step in β, and makes the mixing more careful from then on."""
+    """Each setback shortens the step in β, and makes the mixing more careful from then on.
+
+    Where the mesh may have two solutions, a long step could end on either, so the cooling is truly slow.
+    """
+    longest, stored = _LONGEST_STEP, 0.0
     step, care, hottest = _LONGEST_STEP, 0, 16 / problem.energy_scale
     if state is None or (resuming and state.problem is not problem):
         state, resuming = _on_coarser_meshes(problem, target, state, observer), False
@@ -63,7 +68,14 @@ def _cool(
             beta = state.beta if resuming else _towards(state.beta, target, step)
         try:
             solution, report = _stage(problem, beta, beta == target, state, care, observer)
-            observer.say(report)
+            is_long = state is not None and beta > state.beta * _SLOW_STEP * 1.001
+            if state is not None and is_long and may_have_two_solutions(solution, state.margin):
+                observer.say(f"T = {1 / beta:<11.5g} the mesh is coarse enough to have two solutions; cooling slowly")
+                step = longest = _SLOW_STEP
+                continue
+            is_told = beta == target or longest > _SLOW_STEP or beta > 2 * stored
+            if is_told:
+                observer.say(report)
             if state is not None:
                 solution = _watched_for_jump(
                     state, solution, _SHORT_STEP if care < setbacks else math.inf, observer
@@ -76,12 +88,14 @@ def _cool(
             if state is None:
                 hottest = min(beta, max(beta / 4, 1 / problem.energy_scale))
             else:
-                step = max(beta / state.beta, state.beta / beta, 1.2) ** 0.5
+                step = min(max(beta / state.beta, state.beta / beta, 1.2) ** 0.5, longest)
             continue
         if beta == target:
             return solution
-        observer.reached(solution)
-        state, step, resuming = solution.state, min(step**1.3, _LONGEST_STEP), False
+        if is_told:
+            observer.reached(solution)
+            stored = beta
+        state, step, resuming = solution.state, min(step**1.3, longest), False
         del solution
 
 

@@ -1,7 +1,8 @@
-"""Coarser meshes, for the temperatures at which they give the same solution as the job's own.
+"""When a mesh is fine enough: to stand in for the job's own while hot, or to have one solution only.
 
 A mesh is a periodic lattice. It is large enough while G(R, iπT) has died away at its edge. Second
-solutions, which a small lattice can have, have been seen only with 30% or more of G left there.
+solutions, which a small lattice can have, have been seen only with more than half of G left there, and
+close to an instability.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from flexmpi.model.hamiltonian import Cell
 from flexmpi.symmetry.groups import on_mesh
 
 MOST_AT_EDGE = 0.1
+_TOO_MUCH_AT_EDGE, _CLOSE = 0.45, 0.15  # the second is a margin
 _SHORTEST_AXIS = 16
 
 
@@ -34,18 +36,21 @@ def coarser_meshes(problem: Problem) -> list[Cell]:
         meshes.insert(0, mesh)
 
 
-def left_at_edge(solution: Solution, whole: Cell) -> float:
-    """The largest |G(R, iπT)| half way round any axis that is shorter than in `whole`, over the largest of
-    all.
-    """
+def left_at_edge(solution: Solution, whole: Cell | None = None) -> float:
+    """The largest |G(R, iπT)| half way round an axis, over the largest of all. Axes as long as in `whole` do not count."""
     problem, shape = solution.problem, solution.problem.mesh.shape
     g_kab = problem.green_at(solution.g_kabw[..., :1], np.arange(problem.mesh.size * problem.team.is_root))
 
     def on_root() -> float:
         size = np.abs(np.fft.ifftn(g_kab.reshape(*shape, -1), axes=(0, 1, 2)))
-        edges = [
-            size.take([n // 2 - 1, n // 2], axis).max() for axis, n in enumerate(shape) if n < whole[axis]
-        ]
-        return max(edges) / size.max()
+        axes = [(axis, n) for axis, n in enumerate(shape) if n > 1 and (whole is None or n < whole[axis])]
+        # G oscillates, and may vanish in one plane.
+        edges = [size.take([n // 2 - (n >= 8), n // 2], axis).max() for axis, n in axes]
+        return max(edges, default=0.0) / size.max()
 
     return problem.team.on_root(on_root)
+
+
+def may_have_two_solutions(solution: Solution, margin: float = 1.0) -> bool:
+    """`margin` is the least on the way to it. Collective."""
+    return min(margin, solution.state.margin) < _CLOSE and left_at_edge(solution) > _TOO_MUCH_AT_EDGE
