@@ -70,7 +70,9 @@ def _cool(
             solution, report = _stage(problem, beta, beta == target, state, care, observer)
             is_long = state is not None and beta > state.beta * _SLOW_STEP * 1.001
             if state is not None and is_long and may_have_two_solutions(solution, state.margin):
-                observer.say(f"T = {1 / beta:<11.5g} the mesh is coarse enough to have two solutions; cooling slowly")
+                observer.say(
+                    f"T = {1 / beta:<11.5g} the mesh is coarse enough to have two solutions; cooling slowly"
+                )
                 step = longest = _SLOW_STEP
                 continue
             is_told = beta == target or longest > _SLOW_STEP or beta > 2 * stored

@@ -40,6 +40,11 @@ def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> t
     raise NotConverged("no chemical potential gives the filling")
 
 
+def compressibility(problem: Problem, basis: Basis, g_kabw: np.ndarray) -> float:
+    """dn/dμ at fixed Σ."""
+    return -2 * problem.zone.mean(np.einsum("kabw,kbaw->kw", g_kabw, g_kabw)).real @ basis.sum_weights
+
+
 def density(basis: Basis, on_bonds: BondValues, g_kabw: np.ndarray) -> np.ndarray:
     """ρ = ⟨c†_b c_a⟩ of one spin on each bond. The sum over frequencies gives the middle of G's jump."""
     bonds = on_bonds.bonds

@@ -37,7 +37,10 @@ def coarser_meshes(problem: Problem) -> list[Cell]:
 
 
 def left_at_edge(solution: Solution, whole: Cell | None = None) -> float:
-    """The largest |G(R, iπT)| half way round an axis, over the largest of all. Axes as long as in `whole` do not count."""
+    """The largest |G(R, iπT)| half way round an axis, over the largest of all.
+
+    Axes as long as in `whole` do not count.
+    """
     problem, shape = solution.problem, solution.problem.mesh.shape
     g_kab = problem.green_at(solution.g_kabw[..., :1], np.arange(problem.mesh.size * problem.team.is_root))
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flexmpi.flex.doubts import doubts
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import Problem
 from flexmpi.kernels.channel import ChannelSolution
@@ -40,6 +41,7 @@ def solution_summary(solution: Solution) -> Summary:
         "residual": solution.residual,
         "basis_size": solution.basis.size,
         "jumped_at": solution.state.jumped_at,
+        "warnings": list(doubts(solution)),
     }
 
 

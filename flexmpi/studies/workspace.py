@@ -180,7 +180,7 @@ class Workspace(Observer):
         summary |= {"title": self.job.title, **self.summary}
         summary |= {
             "channels": [self.channels[n] for n in sorted(self.channels)],
-            "notes": [*self.job.notes, *self._remarks],
+            "notes": [*self.job.notes, *self._remarks, *self.summary.get("warnings", ())],
         }
         summary |= {"ranks": self.team.size, "eigensolver": stack.eigensolver_name(), **self._cost.summary()}
         summary["identity"] = self._identity

@@ -1,13 +1,16 @@
 """Convergence close to the instability, whatever the path."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import flexmpi
 from flexmpi.errors import NotConverged
 from flexmpi.flex import cooling
 from flexmpi.flex.cooling import solve
+from flexmpi.flex.doubts import doubts
 from flexmpi.flex.iteration import is_causal
 from flexmpi.flex.mixing import Anderson, Relaxation
 from flexmpi.flex.observer import Observer
@@ -95,3 +98,23 @@ def test_relaxation_passes_a_near_solution():
     assert fixed_point(Relaxation(np.ones(1), Team(), 0.7), residual, np.array([-0.3]), 80) == pytest.approx(
         [1]
     )
+
+
+@pytest.mark.parametrize("u, filling", [(6, 0.85), (5, 0.9)])
+def test_a_small_mesh_ends_where_slow_cooling_does(u, filling):
+    direct, state = solved(preset("hubbard", filling=filling, U=u, t_prime=-0.25), (4, 4), 0.01), None
+    for temperature in np.geomspace(0.5, 0.01, 36):
+        state = solve(direct.problem, temperature, state).state
+    assert (direct.state.mu, direct.state.margin) == pytest.approx((state.mu, state.margin), abs=1e-5)
+    assert not list(doubts(direct))
+    direct.problem.solver = replace(direct.problem.solver, seed=Path("neighbour"))
+    assert ["seed" in doubt for doubt in doubts(direct)] == [True]
+
+
+def test_mu_in_a_gap_is_remarked_on():
+    """Ten electrons close a shell of the 4×4 mesh."""
+    model = {"preset": "hubbard", "filling": 10 / 16}
+    cold, warm = (
+        flexmpi.run({"model": model, "grid": {"mesh": [4, 4], "temperature": t}}).summary for t in (0.01, 0.2)
+    )
+    assert "μ lies in a gap" in cold["warnings"][0] and not warm["warnings"]
