@@ -8,7 +8,7 @@ import numpy as np
 
 from flexmpi.errors import NotConverged
 from flexmpi.flex.problem import Problem
-from flexmpi.grids.basis import Basis
+from flexmpi.grids.basis import Basis, both_signs, from_poles
 from flexmpi.grids.bond_values import BondValues
 from flexmpi.grids.small_matrices import resolvent
 from flexmpi.parallel.timing import timed
@@ -40,9 +40,13 @@ def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> t
     raise NotConverged("no chemical potential gives the filling")
 
 
-def compressibility(problem: Problem, basis: Basis, g_kabw: np.ndarray) -> float:
-    """dn/dμ at fixed Σ."""
-    return -2 * problem.zone.mean(np.einsum("kabw,kbaw->kw", g_kabw, g_kabw)).real @ basis.sum_weights
+def carriers(problem: Problem, basis: Basis, g_kabw: np.ndarray) -> float:
+    """About ∫ A f (1 - f) dω, which is T dn/dμ: G(β/2), less what its curvature tells of a gap."""
+    trace_w, x = problem.zone.mean(np.einsum("kaaw->kw", g_kabw)), np.abs(basis.beta * basis.poles[:, None])
+    at_poles = np.exp(-x * [0.5, 0.25]) * (1 + np.exp(-x / 2) * [0, 1]) / (1 + np.exp(-x))
+    weights = from_poles(basis.poles, both_signs(basis.fermions.omega), at_poles)
+    middle, quarters = np.abs(np.concatenate([trace_w[::-1].conj(), trace_w]) @ weights)
+    return float(4 * middle * min(0.5, middle / quarters) ** 2)
 
 
 def density(basis: Basis, on_bonds: BondValues, g_kabw: np.ndarray) -> np.ndarray:

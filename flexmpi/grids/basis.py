@@ -63,9 +63,14 @@ def interpolation(poles: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> n
 
     A function that the basis holds is a sum over its real poles, Σ_p c_p / (iω - pole_p).
     """
-    at_known, at_wanted = (1 / (1j * omega - poles[:, None]) for omega in (known, wanted))
+    return from_poles(poles, known, 1 / (1j * wanted - poles[:, None]))
+
+
+def from_poles(poles: np.ndarray, known: np.ndarray, wanted_pn: np.ndarray) -> np.ndarray:
+    """The same for any linear functions of it, given their values for each pole."""
+    at_known = 1 / (1j * known - poles[:, None])
     scale = 1 / np.abs(at_known).max(axis=1, keepdims=True)
-    return np.linalg.lstsq(at_known * scale, at_wanted * scale, rcond=1e-15)[0]
+    return np.linalg.lstsq(at_known * scale, wanted_pn * scale, rcond=1e-15)[0]
 
 
 def signed_interpolation(poles: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
