@@ -77,7 +77,8 @@ def test_a_search_for_tc_opens_and_takes_another_channel(team, tmp_path, _):
 def test_a_stopped_search_for_tc_resumes(team, tmp_path, _):
     result = flexmpi.find_tc(JOBS / "tc.toml", out := copied("tc-stopped", team, tmp_path))
     assert_as_released(result.summary["tc"], ANSWERS["tc"])
-    assert summary(out)["iterations"] < summary(FOLDERS / "tc")["iterations"]
+    flexmpi.find_tc(JOBS / "tc.toml", afresh := out.with_name("afresh"))
+    assert summary(out)["iterations"] < summary(afresh)["iterations"]
 
 
 @on_one_and_three_ranks

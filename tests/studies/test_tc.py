@@ -64,10 +64,11 @@ def test_a_state_that_does_not_lead_is_followed_by_its_symmetry_down_to_the_floo
 
 
 def test_a_guess_beyond_a_jump_of_the_solution_is_dropped(tmp_path):
-    bistable = {"grid.mesh": [4, 4], "model.parameters": {"U": 6, "t_prime": -0.3}, "model.filling": 0.9}
-    summary = search_tc(warm_job(bistable | {"tc.floor": 0.012}), tmp_path, Controls(Team()), near=0.015)
+    # This branch ends between β = 512 and 1024.
+    changes = ["model.parameters.epsilon=0", "tc.floor=1/1024", "tc.precision=0.5", "channels.1="]
+    summary = search_tc(load_job(JOBS / "cuo2.toml", changes), tmp_path, Controls(Team()), near=0.001)
     temperatures = [point["temperature"] for point in summary["passed"]]
-    assert temperatures[0] == pytest.approx(8 / 32) and 0.015 not in temperatures
+    assert temperatures[0] > 0.1 and 0.001 not in temperatures
 
 
 def test_a_guess_at_which_flex_fails_is_dropped(found, tmp_path, monkeypatch):
