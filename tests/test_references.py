@@ -37,7 +37,8 @@ def test_small_clusters(name, team, _):
     solution = solve(Problem(job, team), job.grid.temperature)
     assert solution.state.mu == pytest.approx(expected["mu"], abs=2e-5)
     assert solution.occupations() == pytest.approx(expected["occupations"], abs=2e-5)
-    assert solution.stoner() == pytest.approx(expected["stoner"], abs=2e-5)
+    stoner = solution.stoner() if isinstance(expected["stoner"], dict) else max(solution.stoner().values())
+    assert stoner == pytest.approx(expected["stoner"], abs=2e-5)
     for asked, answer in zip(job.channels, expected["channels"], strict=True):
         distinct = sorted({round(state.value.real, 6) for state in solve_channel(solution, asked).states})
         assert distinct[:-3:-1] == pytest.approx(answer["leading"], abs=2e-5), asked

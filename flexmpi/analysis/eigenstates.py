@@ -13,6 +13,7 @@ from flexmpi.analysis.oxygen import in_extended_oxygen_basis
 from flexmpi.errors import InputError
 from flexmpi.geometry.interpolation import Interpolation
 from flexmpi.job.spec import PAIRING
+from flexmpi.model.spin import SINGLET, pauli_components
 from flexmpi.storage.sealed import read_json
 
 
@@ -27,6 +28,8 @@ class ChannelResult:
         self.eigenvalues: np.ndarray = group["eigenvalues"][()]
         self.states = [Eigenstate(result, group, self.summary, n) for n in range(len(self.eigenvalues))]
         self.susceptibility = group["susceptibility"][()] if "susceptibility" in group else None
+        tensor = group.get("susceptibility_tensor")
+        self.susceptibility_tensor = None if tensor is None else tensor[()]
         self.scan = (group["scan/q"][()], group["scan/eigenvalues"][()]) if "scan" in group else None
 
     def __repr__(self) -> str:
@@ -62,11 +65,24 @@ class Eigenstate:
         """φ_ab(ΔR, iω) with ΔR = R_a - R_b, so that negative indices give negative displacements."""
         return np.fft.ifftn(self.in_momentum_space(n, left=left), axes=range(len(self._result.mesh)))
 
+    def pauli_parts(self, n: ArrayLike = 0) -> np.ndarray:
+        """φ_μ[μ, mesh axes, a, b] of φ = Σ φ_μ σ_μ, or for a pair Σ φ_μ σ_μ iσy: the singlet, and then d."""
+        phi, axis = self.in_momentum_space(n), len(self._result.mesh)
+        if self._result.model.has_spin:
+            parts = pauli_components(
+                np.moveaxis(phi, (axis, axis + 1), (-2, -1)), self.channel["kind"] in PAIRING
+            )
+            return np.moveaxis(parts, (-2, -1), (axis + 1, axis + 2))
+        is_vector = self.channel["kind"] in ("triplet", "magnetic")
+        vector = self.summary.get("d_weights") or self.summary.get("spin_weights") or [0, 0, is_vector]
+        return np.multiply.outer([1 - sum(vector), *vector], phi)
+
     def in_band_basis(self, k: ArrayLike | None = None, n: int = 0, *, interband: bool = False) -> np.ndarray:
         """The gap Δ[..., band] of a state at q = 0, on the mesh or at any k; or its matrix Δ[..., m, n].
 
         A pair has Δ = u(k)† φ(k) conj u(-k), with the phase of u(-k) that makes u(k)·u(-k) positive:
-        for real hoppings u(-k) = conj u(k). A particle and a hole have Δ = u(k)† φ(k) u(k).
+        for real hoppings u(-k) = conj u(k). With spin, u(-k) is the time-reversed partner of u(k), or as near
+        to that as can be. A particle and a hole have Δ = u(k)† φ(k) u(k).
         Between two bands the phase is as arbitrary as those of the two u.
         """
         result, channel = self._result, self.channel
@@ -77,16 +93,20 @@ class Eigenstate:
         k = result.momenta(k)
         phi = Interpolation(result.geometry, result.mesh, self.in_momentum_space(n))(k)
         u = partner = result.quasiparticles(k).vectors
+        if channel["kind"] in PAIRING and result.model.has_spin:
+            flip = np.kron(np.eye(len(result.model.orbitals)), SINGLET)
+            phi = phi @ flip.T
         if channel["kind"] in PAIRING and not result.model.is_real:
             partner = result.quasiparticles(-k).vectors.conj()
+            partner = partner @ flip.T if result.model.has_spin else partner
             partner *= np.exp(-1j * np.angle((u.conj() * partner).sum(axis=-1, keepdims=True)))
         gap = u.conj() @ phi @ partner.swapaxes(-1, -2)
         return gap if interband else gap.diagonal(0, -2, -1).copy()
 
     def in_extended_oxygen_basis(self, n: ArrayLike = 0) -> np.ndarray:
         """φ_aB(ΔR, iω) of Eq. 53, where B runs over d, D, S, X, Y."""
-        if self._result.model.preset != "cuo2":
-            raise InputError("the extended oxygen basis belongs to the cuo2 preset")
+        if self._result.model.preset != "cuo2" or self._result.model.has_spin:
+            raise InputError("the extended oxygen basis belongs to the cuo2 preset, without a field")
         return in_extended_oxygen_basis(self.in_real_space(n))
 
 

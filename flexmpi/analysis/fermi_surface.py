@@ -34,6 +34,7 @@ class Sheet:
     velocity: np.ndarray  # [point, 3]: the Cartesian gradient of the energy, in the job's units
     length: np.ndarray  # [point]: the piece of line that it stands for, in inverse lengths of the job
     line_weight: np.ndarray  # [point]: length over speed; they add up to the density of states of one spin
+    spin: np.ndarray  # ⟨σ⟩[point, axis]
 
 
 def fermi_surface(plane: Plane, at: Bands, height: float | str, temperature: float) -> list[Sheet]:
@@ -164,6 +165,7 @@ def _sheet(plane: Plane, at: Bands, band: int, k: np.ndarray, lengths: np.ndarra
     """`lengths` and the zone's `area` are in π/a."""
     found, gradient, geometry = at(k), _gradient(plane, at, k, band), plane.geometry
     speed, scale = np.linalg.norm(gradient[:, :2], axis=1), np.pi / geometry.a
+    bands_per_orbital = found.orbital_weights.shape[1] / found.orbital_weights.shape[2]
     return Sheet(
         band,
         k,
@@ -171,5 +173,6 @@ def _sheet(plane: Plane, at: Bands, band: int, k: np.ndarray, lengths: np.ndarra
         found.orbital_weights[:, band],
         gradient @ plane.axes / scale,
         lengths * scale if geometry.dimension > 1 else lengths,
-        np.divide(lengths / area, speed, np.zeros(len(k)), where=speed > 0),
+        np.divide(lengths / area / bands_per_orbital, speed, np.zeros(len(k)), where=speed > 0),
+        found.spin[:, band],
     )

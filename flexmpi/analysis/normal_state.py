@@ -3,6 +3,7 @@
 Fields come with the mesh's axes first, then two orbitals, then the shape of `n`: the Matsubara index,
 ω = (2n + 1) π T or ν = 2n π T, of any sign and size. Momenta k[..., axis] are in reciprocal lattice
 vectors, or are labels such as "M"; where they are given, their axes take the place of the mesh's.
+With spin terms, G and Σ are on the spin-orbitals 2a + s.
 """
 
 from __future__ import annotations
@@ -60,7 +61,7 @@ class NormalState:
             return self.fields["green"].on_mesh(n)
         k, omega = self.momenta(k), (2 * np.ravel(n) + 1) * np.pi * self.temperature
         sigma = self.self_energy(n, k=k)
-        z = np.multiply.outer(1j * omega + self.mu, np.eye(len(self.model.orbitals)))
+        z = np.multiply.outer(1j * omega + self.mu, np.eye(len(self.model.unfolded.orbitals)))
         h = np.moveaxis(
             self.hamiltonian(k)[..., None] + sigma.reshape(*k.shape[:-1], *z.shape[1:], -1), -1, -3
         )
@@ -80,13 +81,23 @@ class NormalState:
             raise InputError(f'the susceptibility is "spin", "charge" or "bare", not {kind!r}')
         return self.fields[kind].at(self.mesh_points(q), n)
 
+    def spin_tensor(self, n: ArrayLike = 0, *, q: ArrayLike | None = None) -> np.ndarray:
+        """The spin susceptibility χ[..., i, j, a, b] between σ_i on orbital a and σ_j on orbital b."""
+        points, size = self.mesh_points(q), len(self.model.orbitals)
+        chi = self.fields["spin_tensor" if self.model.has_spin else "spin"].at(points.ravel(), np.ravel(n))
+        chi = chi if self.model.has_spin else np.kron(np.eye(3)[None, :, :, None], chi)
+        chi = chi.reshape(len(chi), 3, size, 3, size, -1).swapaxes(2, 3)
+        return chi.reshape(*points.shape, 3, 3, size, size, *np.shape(n))
+
     def bands(self, k: ArrayLike | None = None) -> np.ndarray:
         """The eigenvalues [..., band] of the bare H0(k)."""
         return np.linalg.eigvalsh(self.hamiltonian(self.momenta(k)))
 
     def quasiparticles(self, k: ArrayLike | None = None) -> Quasiparticles:
         k = self.momenta(k)
-        return quasiparticles(self.hamiltonian(k), self._lowest_self_energy(k), self.mu, self.temperature)
+        return quasiparticles(
+            self.hamiltonian(k), self._lowest_self_energy(k), self.mu, self.temperature, self.model.has_spin
+        )
 
     def fermi_surface(self, kz: float | str = 0.0, *, plane: Any = None) -> list[Sheet]:
         """Of the interacting system, within the first zone.

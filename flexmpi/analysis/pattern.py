@@ -32,9 +32,12 @@ class Pattern:
 
 
 def pattern_of(result: NormalState, state: Eigenstate, cells: np.ndarray) -> Pattern:
-    """Of the links that end in the `cells`, at ω = πT: its part even in frequency, or else the odd one."""
+    """Of the links that end in the `cells`, at ω = πT: its part even in frequency, or else the odd one.
+
+    Of its charge and the components of its spin, the largest is taken.
+    """
     geometry, q = result.geometry, result.momenta(state.channel["q"])
-    both = state.in_real_space([0, -1])
+    both = np.fft.ifftn(max(state.pauli_parts([0, -1]), key=np.linalg.norm), axes=range(len(result.mesh)))
     phi = max((both[..., 0] + sign * both[..., 1] for sign in (1, -1)), key=np.linalg.norm)
     components: list[Any] = []
     for m, n in product(range(phi.shape[-1]), repeat=2):

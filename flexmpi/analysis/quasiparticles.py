@@ -21,17 +21,25 @@ class Quasiparticles:
     energy: np.ndarray  # the eigenvalue of H, which is zero on the Fermi surface; times Z, the pole of G
     weight: np.ndarray  # Z
     orbital_weights: np.ndarray  # [..., band, orbital]
-    vectors: np.ndarray  # [..., band, orbital], each with an arbitrary phase
+    vectors: np.ndarray  # [..., band, row of G], each with an arbitrary phase
+    spin: np.ndarray  # ⟨σ⟩[..., band, axis]; like the orbital weights, the mean within a degenerate level
 
 
-def quasiparticles(h_kab: np.ndarray, sigma_kab: np.ndarray, mu: float, temperature: float) -> Quasiparticles:
+def quasiparticles(
+    h_kab: np.ndarray, sigma_kab: np.ndarray, mu: float, temperature: float, has_spin: bool
+) -> Quasiparticles:
     adjoint = sigma_kab.conj().swapaxes(-1, -2)
     energy, columns = np.linalg.eigh(h_kab + (sigma_kab + adjoint) / 2)
     vectors = columns.swapaxes(-1, -2)
     damping = (columns.conj() * ((sigma_kab - adjoint) @ columns)).sum(axis=-2).imag / 2
     mean = _level_means(energy, temperature)
     weight = 1 / (1 - (mean @ damping[..., None])[..., 0] / (np.pi * temperature))
-    return Quasiparticles(energy - mu, weight, mean @ np.abs(vectors) ** 2, vectors)
+    shares, spin = np.abs(vectors) ** 2, np.zeros((*energy.shape, 3))
+    if has_spin:
+        up, down = shares[..., ::2], shares[..., 1::2]
+        across = 2 * (vectors[..., ::2].conj() * vectors[..., 1::2]).sum(axis=-1)
+        shares, spin = up + down, np.stack([across.real, across.imag, (up - down).sum(axis=-1)], axis=-1)
+    return Quasiparticles(energy - mu, weight, mean @ shares, vectors, mean @ spin)
 
 
 def projectors(bands: Quasiparticles, temperature: float) -> np.ndarray:
@@ -47,7 +55,7 @@ def _level_means(energy: np.ndarray, temperature: float) -> np.ndarray:
 
 
 def bare_mu(levels: np.ndarray, filling: float, temperature: float) -> float:
-    """Of free bands levels[..., band]. In a gap it is the middle of the range that gives the filling."""
+    """Of free bands levels[..., band] with two spins each. In a gap it is the middle of those that do."""
 
     def reaching(count: float) -> float:
         low, high = levels.min() - 50 * temperature, levels.max() + 50 * temperature

@@ -11,7 +11,8 @@ from flexmpi.flex.problem import Problem
 from flexmpi.grids.basis import octave_for
 from flexmpi.grids.transform import Transform
 from flexmpi.job.spec import PAIRING, Channel, Job
-from flexmpi.kernels.sector import rows_for
+from flexmpi.kernels.kernel import kernel_kinds
+from flexmpi.kernels.sector import rows_for, spins_for
 from flexmpi.parallel.team import Team
 
 _STAND_IN = 6  # momenta to an axis, which is enough for the band width
@@ -60,6 +61,9 @@ class Sizes:
             )
             share = acting / (len(group.operations) if group else 1)
             self._sectors[channel] = [signs * self.momenta * min(1, edges / (size * share)) for size in sizes]
+            self._sectors[channel] *= len(kernel_kinds(self._small.model, channel.kind)) * len(
+                spins_for(self._small, channel)
+            )
         return self._sectors[channel]
 
     def _extent(self, transform: Transform) -> Extent:

@@ -24,10 +24,11 @@ def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> t
             1j * basis.fermions.omega + problem.model.mu, problem.h_kab, sigma_kabw
         )[0]
     low, high, stride = -math.inf, math.inf, max(problem.energy_scale / 4, 1 / basis.beta)
+    spins = problem.model.spins
     for _ in range(100):
         g_kabw, traces = resolvent(1j * basis.fermions.omega + mu, problem.h_kab, sigma_kabw)
-        count, slope = problem.zone.mean(traces).real @ basis.sum_weights * (2, -2)
-        excess = count + problem.orbitals - problem.model.filling
+        count, slope = problem.zone.mean(traces).real @ basis.sum_weights * (spins, -spins)
+        excess = count + len(problem.model.orbitals) - problem.model.filling
         if not math.isfinite(excess):
             break
         if abs(excess) < _FILLING_TOLERANCE or high - low < 1e-14 * (problem.energy_scale + abs(mu)):
@@ -46,11 +47,11 @@ def carriers(problem: Problem, basis: Basis, g_kabw: np.ndarray) -> float:
     at_poles = np.exp(-x * [0.5, 0.25]) * (1 + np.exp(-x / 2) * [0, 1]) / (1 + np.exp(-x))
     weights = from_poles(basis.poles, both_signs(basis.fermions.omega), at_poles)
     middle, quarters = np.abs(np.concatenate([trace_w[::-1].conj(), trace_w]) @ weights)
-    return float(4 * middle * min(0.5, middle / quarters) ** 2)
+    return float(2 * problem.model.spins * middle * min(0.5, middle / quarters) ** 2)
 
 
 def density(basis: Basis, on_bonds: BondValues, g_kabw: np.ndarray) -> np.ndarray:
-    """ρ = ⟨c†_b c_a⟩ of one spin on each bond. The sum over frequencies gives the middle of G's jump."""
+    """ρ = ⟨c†_b c_a⟩ on each bond. The sum over frequencies gives the middle of G's jump."""
     bonds = on_bonds.bonds
     return (
         on_bonds(g_kabw, basis.sum_weights / 2)
@@ -58,6 +59,7 @@ def density(basis: Basis, on_bonds: BondValues, g_kabw: np.ndarray) -> np.ndarra
     )
 
 
-def occupations(problem: Problem, basis: Basis, g_kabw: np.ndarray) -> np.ndarray:
-    """Particles in each orbital, both spins."""
-    return 2 * density(basis, BondValues(problem.zone, problem.sites), g_kabw)[: problem.orbitals].real
+def moments(problem: Problem, basis: Basis, g_kabw: np.ndarray) -> np.ndarray:
+    """⟨c†_a σ_μ c_a⟩ as [μ, a]: the particles in each orbital, and then its spin if that is an index."""
+    rho = density(basis, BondValues(problem.zone, problem.sites), g_kabw)
+    return problem.model.spins * (problem.probes @ rho).real

@@ -18,7 +18,7 @@ import numpy as np
 from flexmpi.errors import NotConverged
 from flexmpi.flex import dyson, ladders
 from flexmpi.flex.hartree_fock import HartreeFock
-from flexmpi.flex.problem import LADDERS, Problem
+from flexmpi.flex.problem import Problem
 from flexmpi.grids.basis import Basis, signed_interpolation
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import spread
@@ -98,13 +98,16 @@ class Solution:
             chi_qpw=problem.bosons.zone.on_other_frequencies(self.chi_qpw, to_bosons),
         )
 
+    def moments(self) -> np.ndarray:
+        return dyson.moments(self.problem, self.basis, self.g_kabw)
+
     def occupations(self) -> np.ndarray:
-        return dyson.occupations(self.problem, self.basis, self.g_kabw)
+        return self.moments()[0]
 
     def stoner(self) -> dict[str, float]:
         return {
             kind: self.chi_scale * ladders.StonerSearch(self.problem, slice(r, r + 1))(self.chi_qpw)
-            for r, kind in enumerate(LADDERS)
+            for r, kind in enumerate(self.problem.bonds.ladders)
         }
 
 
@@ -126,7 +129,8 @@ class Equations:
             raise NotConverged("the iteration diverged")
         scale = _scale(alpha, margin)
         w_rt = problem.bosons.to_cells(
-            ladders.ladder_sum(problem, chi_qpw, ladders.SELF_ENERGY, scale), bosons.to_time
+            ladders.ladder_sum(problem, chi_qpw, ladders.self_energy_weights(problem.bonds), scale),
+            bosons.to_time,
         )
         static_kab = self._hartree_fock(g_kabw)
         change = problem.fermions.to_zone(problem.exchange(w_rt, g_rt), fermions.from_time)

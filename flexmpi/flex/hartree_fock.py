@@ -13,8 +13,8 @@ from flexmpi.grids.bond_values import BondValues
 class HartreeFock:
     def __init__(self, problem: Problem, basis: Basis) -> None:
         self._basis, self._on_bonds = basis, BondValues(problem.zone, problem.bonds)
-        self._vertex = problem.bonds.vertex("density", np.zeros((1, 3)))[0]
-        choice = problem.model.double_counting
+        self._vertex = problem.bonds.vertex(problem.bonds.ladders[0], np.zeros((1, 3)))[0]
+        choice = problem.model.unfolded.double_counting
         self._subtracted = np.diag(choice) if isinstance(choice, tuple) else np.zeros(1)
         if choice == "hartree-fock":
             free = np.zeros((*problem.h_kab.shape, len(basis.fermions.omega)), complex)

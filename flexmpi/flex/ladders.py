@@ -1,11 +1,13 @@
 """The particle-hole ladders of Eq. 24, and their Stoner factors.
 
 Φ_r = -V_r χ (1 + V_r χ)⁻¹ V_r,    Φ2_r = -V_r χ V_r,    r = density, magnetic
+
+Where an index includes the spin, one ladder takes the place of the two.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,13 +21,25 @@ from flexmpi.parallel.timing import timed
 _SAFE_PIVOT = 1e-6
 
 
-def weights(density: float, magnetic: float, second_order: float = 0.0) -> np.ndarray:
-    """For Σ_r weight_r (Φ_r + second_order Φ2_r)."""
-    return np.outer([density, magnetic], [1.0, second_order])
+# The share of each ladder in what a kernel exchanges.
+EXCHANGED = {
+    "singlet": (-0.5, 1.5),
+    "triplet": (-0.5, -0.5),
+    "density": (-0.5, -1.5),
+    "magnetic": (-0.5, 0.5),
+    "pairing": (-1.0,),
+    "particle-hole": (-1.0,),
+}
 
 
-# Both ladders hold the second-order diagram, so half of it comes off.
-SELF_ENERGY = weights(-0.5, -1.5, -0.5)
+def weights(shares: Sequence[float] | np.ndarray, second_order: float = 0.0) -> np.ndarray:
+    """For Σ_r share_r (Φ_r + second_order Φ2_r)."""
+    return np.outer(shares, [1.0, second_order])
+
+
+def self_energy_weights(bonds: BondBasis) -> np.ndarray:
+    """The ladders hold the second-order diagram twice, so half of it comes off."""
+    return weights(EXCHANGED[bonds.ladders[0]], -0.5)
 
 
 @timed("dense_algebra")

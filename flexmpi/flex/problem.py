@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,12 +17,11 @@ from flexmpi.grids.zone import Zone
 from flexmpi.job.spec import Job
 from flexmpi.model.bonds import BondBasis, Bonds
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell
+from flexmpi.model.spin import PAULI
 from flexmpi.parallel.team import Team
 from flexmpi.symmetry.groups import on_mesh, permuting
 from flexmpi.symmetry.irreps import LittleGroup, little_group
-from flexmpi.symmetry.search import space_group
-
-LADDERS = ("density", "magnetic")
+from flexmpi.symmetry.search import space_group, time_reversal
 
 _MOST_MIXED = (
     2  # orbitals that an operation turns one into; beyond that, turning χ costs more than its ladders
@@ -38,20 +36,21 @@ class Problem:
 
     def __init__(self, job: Job, team: Team, stand_in: Cell | None = None) -> None:
         self.model, self.grid, self.solver = job.model, job.grid, job.solver
-        self.orbitals = len(job.model.orbitals)
-        self._crystal = team.on_root(lambda: space_group(job.model))
+        self.orbitals = len(job.model.unfolded.orbitals)  # the rows of G
+        crystal = team.on_root(lambda: space_group(job.model))
+        self._crystal = [op.unfolded(job.model) for op in crystal]
         self.operations = on_mesh(self._crystal, job.grid.mesh)
         self._little_groups: dict[tuple[float, ...], LittleGroup] = {}
         self.bonds = self.basis_with(set())
         # The orbitals themselves come first, and then the bonds that symmetry turns them into.
-        self.sites = Bonds(
-            images_of_bonds(self.operations, Bonds((a, a, ORIGIN) for a in range(self.orbitals)))
-        )
+        rows = np.arange(self.orbitals).reshape(len(job.model.orbitals), -1).tolist()
+        on_site = Bonds((i, j, ORIGIN) for own in rows for i in own for j in own)
+        self.sites = Bonds(images_of_bonds(self.operations, on_site))
         self.folding = self.operations if job.solver.symmetry else self.operations[:1]
         if Legs.of_orbitals(self.folding).source.shape[2] > _MOST_MIXED:
             self.folding = permuting(self.folding)
-        if job.solver.symmetry and job.model.is_real:
-            self.folding = self.folding + [replace(op, is_antiunitary=True) for op in self.folding]
+        if job.solver.symmetry and (reversal := team.on_root(lambda: time_reversal(job.model, crystal))):
+            self.folding = self.folding + [reversal.unfolded(job.model).after(op) for op in self.folding]
         legs, pairs = Legs.of_orbitals(self.folding), every_pair(self.orbitals)
         self._relations = Relations.of_matrix(self.folding, legs, legs.conjugated(), pairs).hermitian(pairs)
         self._lay_out(stand_in or job.grid.mesh, team)
@@ -86,6 +85,15 @@ class Problem:
         bonds = BondBasis(self.model, more)
         whole = images_of_bonds(self.operations, bonds)
         return bonds if len(whole) == len(bonds) else BondBasis(self.model, whole)
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        """P[μ, a, site] with c†_a σ_μ c_a = Σ P ρ(site). Unless spin is an index, there is only μ = 0."""
+        matrices, count = PAULI if self.model.has_spin else np.ones((1, 1, 1)), len(self.model.orbitals)
+        probes, size = np.zeros((len(matrices), count, len(self.sites)), complex), len(matrices[0])
+        for a, s, t in np.ndindex(count, size, size):
+            probes[:, a, self.sites.index[size * a + t, size * a + s, ORIGIN]] = matrices[:, s, t]
+        return probes
 
     @cached_property
     def fermions(self) -> Transform:
@@ -143,5 +151,5 @@ class Problem:
 def vertices(bonds: BondBasis, q: np.ndarray) -> np.ndarray:
     """V[q, ladder, pair]."""
     return np.stack(
-        [bonds.vertex(kind, q)[:, bonds.pairs[:, 0], bonds.pairs[:, 1]] for kind in LADDERS], axis=1
+        [bonds.vertex(kind, q)[:, bonds.pairs[:, 0], bonds.pairs[:, 1]] for kind in bonds.ladders], axis=1
     )

@@ -16,14 +16,11 @@ from flexmpi.grids.transform import Transform
 from flexmpi.grids.zone import Field
 from flexmpi.parallel.threads import spread
 
-_LADDERS = {"charge": 0, "spin": 1}
 _AT_ONCE = 1 << 17  # numbers of χ
 
 
 def susceptibilities(solution: Solution) -> dict[str, Field]:
-    """The bare, spin and charge χ[q, i, j, ν] on `problem.sites`, of which the orbitals' densities come
-    first.
-    """
+    """χ[q, i, j, ν] on `problem.sites`: the "bare" one, and that of each ladder."""
     problem, bonds, chi_qpw, sites = (
         solution.problem,
         solution.problem.bonds,
@@ -38,21 +35,22 @@ def susceptibilities(solution: Solution) -> dict[str, Field]:
     zone, scale = problem.bosonic_zone(sites, every_pair(len(sites))), solution.chi_scale
     site_of = np.array([sites.index.get(bond, -1) for bond in bonds.bonds])
     shape = (len(chi_qpw), len(sites), len(sites), chi_qpw.shape[2])
-    found = {name: np.zeros(shape, complex) for name in ("bare", "spin", "charge")}
+    found = {name: np.zeros(shape, complex) for name in ("bare", *bonds.ladders)}
+    spins, each = problem.model.spins, np.eye(len(bonds.ladders))
 
     def screen(start: int, stop: int) -> None:
         run = slice(start, stop)
         v_qrp = vertices(bonds, zone.k[run])
-        for name, r in _LADDERS.items():
-            t_qpw = ladders_on(bonds, v_qrp, chi_qpw[run], weights(*np.eye(2)[r]), scale)
+        for r, name in enumerate(bonds.ladders):
+            t_qpw = ladders_on(bonds, v_qrp, chi_qpw[run], weights(each[r]), scale)
             t_qpw += v_qrp[:, r, :, None]
             for block, chi, t in zip(
                 bonds.blocks, in_blocks(bonds, chi_qpw[run], 1), in_blocks(bonds, t_qpw, 1), strict=True
             ):
                 if len(kept := np.flatnonzero(site_of[block] >= 0)):
                     place, rows = (run, *np.ix_(*[site_of[block[kept]]] * 2)), chi.take(kept, 1)
-                    found["bare"][place] = bare = 2 * rows.take(kept, 2)
-                    found[name][place] = bare - 2 * scale * sandwich(rows, t, chi.take(kept, 2))
+                    found["bare"][place] = bare = spins * rows.take(kept, 2)
+                    found[name][place] = bare - spins * scale * sandwich(rows, t, chi.take(kept, 2))
 
     spread(screen, len(chi_qpw), 10 * chi_qpw[:1].size, 1 + _AT_ONCE // (chi_qpw.shape[1] * chi_qpw.shape[2]))
     return {name: Field(zone, values) for name, values in found.items()}

@@ -21,7 +21,8 @@ class Interpolation:
     def __init__(self, geometry: Geometry, mesh: tuple[int, ...], x: np.ndarray) -> None:
         self._shape = x.shape[len(mesh) :]
         x_rab = np.fft.ifftn(x, axes=range(len(mesh))).reshape(-1, *self._shape)
-        offsets = (geometry.positions[:, None] - geometry.positions).reshape(-1, 3)
+        positions = geometry.positions.repeat(self._shape[0] // len(geometry.positions), axis=0)  # both spins
+        offsets = (positions[:, None] - positions).reshape(-1, 3)
         distinct, which = np.unique(offsets.round(4), axis=0, return_inverse=True)
         images = [shortest_images(geometry, mesh, offset) for offset in distinct]
         self._cells, rows = np.unique(np.concatenate([r for _, r in images]), axis=0, return_inverse=True)

@@ -12,6 +12,7 @@ from flexmpi.job.channels import CHANNEL_KEYS, read_channel
 from flexmpi.job.model_table import MODEL_KEYS, read_model, with_filling, with_numbers
 from flexmpi.job.momenta import Momenta
 from flexmpi.job.spec import Grid, Job, Output, Solver, TcSearch
+from flexmpi.job.spin_terms import with_spin_terms
 from flexmpi.job.table import Findings, Table
 from flexmpi.job.values import (
     between,
@@ -49,7 +50,7 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
         top.findings.notes += [note for note in previous.notes if note.startswith("model")]
     else:
         model = read_model(model_table, parameters, _dimension(sizes) if sizes else 2, folder)
-        model = _symmetrized(model_table, model, repair)
+        model = with_spin_terms(model_table, _symmetrized(model_table, model, repair))
     model = with_filling(model_table, model)
     if sizes and model.orbitals:
         _check_axes(grid_table, sizes, model, "wannier90" in model_table)
@@ -105,7 +106,7 @@ def _symmetrized(table: Table, model: Model, repair: bool) -> Model:
     tolerance = table.get("symmetry_tolerance", between(0, 1, energy(model.electron_volts)))
     if tolerance is None and ("wannier90" in table or "respack" in table):
         tolerance = _WANNIER_SYMMETRY_TOLERANCE
-    if not repair or table.findings.problems or not model.hoppings:
+    if not repair or table.findings.problems or not model.strengths:
         return model
     unit = " eV" if model.electron_volts == 1 else ""
     if tolerance:

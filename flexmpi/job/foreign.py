@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import InputError
+from flexmpi.model.spin import AXES, pauli_components
 
 Hop = tuple[Any, int, int, Any]  # ⟨i 0|H|j R⟩ as (value, i, j, R), whose conjugate is implied
 
@@ -65,9 +66,10 @@ def _hoppings(hops: list[Hop], names: list[str], periodic: list[int]) -> list[di
         total[int(j), int(i), tuple(-n for n in cell)] += np.conj(value).T
     entries = []
     for (i, j, cell), value in sorted(total.items()):
-        if np.ndim(value):
-            raise InputError("this model has spin of its own, which these equations add themselves")
-        if value and (i, j, cell) >= (j, i, tuple(-n for n in cell)):
-            number = [float(value.real), float(value.imag)] if value.imag else float(value.real)
-            entries.append({"orbitals": [names[i], names[j]], "cell": list(cell), "value": number})
+        parts = pauli_components(value).ravel() if np.ndim(value) else [value]
+        for part, axis in zip(parts, (None, *AXES), strict=False):
+            if part and (i, j, cell) >= (j, i, tuple(-n for n in cell)):
+                number = [float(part.real), float(part.imag)] if part.imag else float(part.real)
+                entry = {"orbitals": [names[i], names[j]], "cell": list(cell), "value": number}
+                entries.append(entry | ({"spin": axis} if axis else {}))
     return entries

@@ -23,13 +23,17 @@ from flexmpi.symmetry.slater import coulomb_tensor, integrals_of
 
 INTERACTION_KEYS = ("interactions", "exchange", "slater", "tensor", "respack")
 _INTEGRALS = ("F0", "F2", "F4", "F6")
-_SITE_KEYS = {"kanamori": ("U", "J", "U_prime", "J_pair"), "slater": ("U", "J", *_INTEGRALS)}
+_SITE_KEYS = {
+    "kanamori": ("U", "J", "U_prime", "J_pair"),
+    "slater": ("U", "J", *_INTEGRALS),
+    "spin_orbit": ("value",),
+}
 
 
 def on_site_groups(table: Table, model: Model) -> list[tuple[int, ...]]:
-    """The orbitals that each on-site interaction joins. Its problems are told later."""
+    """The orbitals that each on-site term joins. Its problems are told later."""
     silent = Table(table.entries, "", list(table.entries), Findings())
-    return [site for key in _SITE_KEYS for _, site in _sites(silent, key, model) if site]
+    return [site for key in _SITE_KEYS for _, site in site_entries(silent, key, model) if site]
 
 
 def add_interactions(table: Table, placed: Placed, terms: Terms, folder: Path) -> list[Shell]:
@@ -43,11 +47,11 @@ def add_interactions(table: Table, placed: Placed, terms: Terms, folder: Path) -
         table, "exchange", placed, keys, lambda x: x.given(**dict.fromkeys(keys, real)), shells
     ):
         _add_exchange(entry, bond, given, terms)
-    for entry, site in _sites(table, "kanamori", model):
+    for entry, site in site_entries(table, "kanamori", model):
         u, others = entry.require("U", real) or 0.0, entry.given(J=real, U_prime=real, J_pair=real)
         j = others.get("J", 0.0)
         terms.add_kanamori(site, u, others.get("U_prime", u - 2 * j), j, others.get("J_pair", j))
-    for entry, site in _sites(table, "slater", model):
+    for entry, site in site_entries(table, "slater", model):
         _add_slater(entry, site, model, terms)
     _add_tensor(table, placed, terms, folder)
     if "respack" in table and model.orbitals:
@@ -55,7 +59,7 @@ def add_interactions(table: Table, placed: Placed, terms: Terms, folder: Path) -
     return shells
 
 
-def _sites(table: Table, key: str, model: Model) -> Iterator[tuple[Table, tuple[int, ...]]]:
+def site_entries(table: Table, key: str, model: Model) -> Iterator[tuple[Table, tuple[int, ...]]]:
     for entry in table.tables(key, ("orbitals", *_SITE_KEYS[key]), limits.ORBITALS):
         site = entry.require("orbitals", list_of(orbital_index(model), 1, limits.ORBITALS))
         if site and model.orbitals and len(set(site)) < len(site):
@@ -74,23 +78,33 @@ def _add_exchange(entry: Table, bond: Bond, given: dict[str, float], terms: Term
     terms.add_coulomb(bond, -heisenberg / 4)
 
 
-def _add_slater(entry: Table, site: tuple[int, ...], model: Model, terms: Terms) -> None:
-    given = entry.given(**dict.fromkeys(_SITE_KEYS["slater"], energy(model.electron_volts)))
+def shell_of(entry: Table, site: tuple[int, ...], model: Model) -> tuple[int, tuple[int, ...]] | None:
+    """The l of these orbitals, and which harmonic each is."""
     if not site:
-        return
+        return None
     if not model.characters:
-        return entry.refuse("orbitals", "need model.characters, which say what harmonic each one is")
+        entry.refuse("orbitals", "need model.characters, which say what harmonic each one is")
+        return None
     degrees, members = zip(*(orbital_harmonics()[model.characters[a]] for a in site), strict=True)
     if len(set(degrees)) > 1 or len(set(members)) < len(members):
-        return entry.refuse("orbitals", "must be different harmonics of one shell")
-    names = _INTEGRALS[: degrees[0] + 1]
+        entry.refuse("orbitals", "must be different harmonics of one shell")
+        return None
+    return degrees[0], members
+
+
+def _add_slater(entry: Table, site: tuple[int, ...], model: Model, terms: Terms) -> None:
+    given = entry.given(**dict.fromkeys(_SITE_KEYS["slater"], energy(model.electron_volts)))
+    if (shell := shell_of(entry, site, model)) is None:
+        return
+    degree, members = shell
+    names = _INTEGRALS[: degree + 1]
     if (keys := entry.entries.keys() - {"orbitals"}) not in ({"U"}, {"U", "J"}, set(names)):
         return entry.refuse(
             "", f"give U and J, or else {', '.join(names)}; found {', '.join(sorted(keys)) or 'none'}"
         )
-    averaged = integrals_of(degrees[0], given.get("U", 0.0), given.get("J", 0.0))
+    averaged = integrals_of(degree, given.get("U", 0.0), given.get("J", 0.0))
     integrals = averaged if "U" in entry else [given.get(name, 0.0) for name in names]
-    terms.add_tensor(site, coulomb_tensor(degrees[0], members, integrals))
+    terms.add_tensor(site, coulomb_tensor(degree, members, integrals))
 
 
 def _add_tensor(table: Table, placed: Placed, terms: Terms, folder: Path) -> None:

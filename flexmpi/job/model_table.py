@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,14 @@ from flexmpi.errors import InputError
 from flexmpi.job.geometry import read_geometry
 from flexmpi.job.interactions import INTERACTION_KEYS, add_interactions, on_site_groups
 from flexmpi.job.parameters import Parameters
+from flexmpi.job.spin_terms import SPIN_KEYS
 from flexmpi.job.table import Table
 from flexmpi.job.term_lists import add_hoppings, listed_dimension
 from flexmpi.job.values import (
     ELECTRON_VOLTS,
     energy,
     file_path,
+    flag,
     keyword,
     list_of,
     name,
@@ -32,12 +36,22 @@ from flexmpi.model.placing import unconnected
 from flexmpi.model.presets import PRESETS
 from flexmpi.model.sites import Placed, as_rows, disagreements, place
 from flexmpi.model.terms import Terms, nonzero
-from flexmpi.model.wannier.run import WannierRun, read_wannier90
+from flexmpi.model.wannier.run import WannierRun, read_both_spins, read_wannier90
+from flexmpi.model.wannier.spinors import ORDERS
 from flexmpi.symmetry.claims import regular_positions
 
-_FIXED_BY_PRESET = ("orbitals", "hoppings", "wannier90", "kanamori", "lattice", "positions", "characters")
+_FIXED_BY_PRESET = (
+    "orbitals",
+    "hoppings",
+    "wannier90",
+    "spinors",
+    "kanamori",
+    "lattice",
+    "positions",
+    "characters",
+)
 MODEL_KEYS = (
-    *("preset", "parameters", "filling", "mu", *_FIXED_BY_PRESET, *INTERACTION_KEYS),
+    *("preset", "parameters", "filling", "mu", *_FIXED_BY_PRESET, *INTERACTION_KEYS, *SPIN_KEYS),
     *("energy_unit", "double_counting", "symmetry_tolerance"),
 )
 
@@ -60,13 +74,12 @@ def read_model(table: Table, parameters: Parameters, mesh_dimension: int, folder
     placed = _placed(table, model, on_site := on_site_groups(table, model), run)
     shells = add_hoppings(table, placed, terms) + add_interactions(table, placed, terms, folder)
     model = replace(
-        placed.model,
-        hoppings=placed.model.hoppings or nonzero(terms.hoppings),
+        terms.added_to(placed.model),
         interaction=nonzero(terms.interaction),
         double_counting=table.get("double_counting", lambda value: _double_counting(value, model)),
         shells=tuple(shells),
     )
-    if model.hoppings and not table.findings.problems and "preset" not in table:
+    if model.strengths and not table.findings.problems and "preset" not in table:
         remarks = disagreements(model, on_site, run is not None)
         if any(shell.entry.startswith("model.hoppings") for shell in shells):
             remarks += (f"{x}; `flexmpi check` shows the shells" for x in unconnected(model) if "join" in x)
@@ -143,7 +156,9 @@ def _listed(table: Table, mesh_dimension: int, folder: Path) -> tuple[Model, Wan
         if unit not in (None, 1.0):
             table.refuse("energy_unit", "a Wannier90 model is in eV")
         unit, dimension = 1.0, 3
-        run = table.get("wannier90", lambda value: read_wannier90(file_path(value, folder)))
+        run = table.get("wannier90", partial(_wannier_run, folder, table.get("spinors", _spinors)))
+    elif "spinors" in table:
+        table.refuse("spinors", 'is for a Wannier90 file; a listed hopping takes spin = "x", "y" or "z"')
     elif "orbitals" not in table:
         table.require("orbitals" if "hoppings" in table else "preset", name)
     elif "hoppings" not in table:
@@ -154,13 +169,32 @@ def _listed(table: Table, mesh_dimension: int, folder: Path) -> tuple[Model, Wan
         if "orbitals" not in table:
             orbitals = tuple(f"w{n + 1}" for n in range(run.size))
         elif orbitals and len(orbitals) != run.size:
-            table.refuse(
-                "orbitals", f"names {len(orbitals)}, but the Wannier90 file has {run.size} functions"
+            held = f"{run.size} orbitals, each with two spins" if run.is_spinful else f"{run.size} functions"
+            hint = "; if they are spinors, say spinors = true" * (
+                run.size == 2 * len(orbitals) and not run.is_spinful
             )
+            table.refuse("orbitals", f"names {len(orbitals)}, but the Wannier90 file has {held}{hint}")
             run = None
     geometry = read_geometry(table, len(orbitals), dimension, run) if orbitals else {}
-    hoppings = run.hoppings if run else {}
-    return Model(orbitals, dimension, 0.0, hoppings, {}, electron_volts=unit, **geometry), run
+    model = Model(orbitals, dimension, 0.0, {}, {}, electron_volts=unit, **geometry)
+    return (model.with_parts([run.hoppings, *run.spin_hoppings]) if run else model), run
+
+
+def _wannier_run(folder: Path, spinors: bool | str | None, value: Any) -> WannierRun:
+    if not isinstance(value, list):
+        return read_wannier90(file_path(value, folder), spinors)
+    if len(value) != 2 or spinors:
+        raise InputError("expected one file, or two without spinors: those of spin up and spin down")
+    return read_both_spins(*(file_path(item, folder) for item in value))
+
+
+def _spinors(value: Any) -> bool | str:
+    with contextlib.suppress(InputError):
+        return flag(value)
+    try:
+        return keyword(*ORDERS)(value)
+    except InputError:
+        raise InputError(f'expected true, false, "interleaved" or "blocks", found {shown(value)}') from None
 
 
 def _orbitals(value: Any) -> tuple[str, ...]:

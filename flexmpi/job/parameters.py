@@ -30,6 +30,7 @@ _OPERATORS: dict[type, Callable[..., complex]] = {
 _LONGEST = 500
 # Keys whose text is no number.
 _WORDS = {"preset", "parameters", "orbitals", "characters", "energy_unit", "wannier90", "U_file", "J_file"}
+_WORDS |= {"spin", "spinors"}
 
 
 class Parameters:

@@ -9,8 +9,9 @@ from typing import Any
 
 from flexmpi.model.hamiltonian import Cell, Model
 
-PAIRING = ("singlet", "triplet")
-PARTICLE_HOLE = ("density", "magnetic")
+# Each has the states of spin 0, those of spin 1, and both.
+PAIRING = ("singlet", "triplet", "pairing")
+PARTICLE_HOLE = ("density", "magnetic", "particle-hole")
 
 
 @dataclass(frozen=True)

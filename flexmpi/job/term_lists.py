@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 
 from flexmpi.errors import InputError
 from flexmpi.job.table import Table
-from flexmpi.job.values import energy, integer, list_of, name, padded, shown, suggestion
+from flexmpi.job.values import energy, integer, keyword, list_of, name, padded, shown, suggestion
 from flexmpi.model import limits
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Shell
 from flexmpi.model.shells import shell_bonds
 from flexmpi.model.sites import Placed
+from flexmpi.model.spin import AXES
 from flexmpi.model.terms import Terms, reverse
 
 T = TypeVar("T")
@@ -38,13 +39,16 @@ def add_hoppings(table: Table, placed: Placed, terms: Terms) -> list[Shell]:
     def amplitude(value: Any) -> complex:
         return complex(*list_of(real, 2, 2)(value)) if isinstance(value, list) else complex(real(value))
 
-    def read(entry: Table) -> complex | None:
-        return entry.require("value", amplitude)
+    def read(entry: Table) -> tuple[complex, int] | None:
+        value, axis = entry.require("value", amplitude), entry.get("spin", keyword(*AXES))
+        return None if value is None else (value, 1 + AXES.index(axis) if axis else 0)
 
-    for entry, bond, hopping in bond_terms(table, "hoppings", placed, ("value",), read, shells):
+    for entry, bond, (hopping, part) in bond_terms(
+        table, "hoppings", placed, ("value", "spin"), read, shells
+    ):
         if hopping.imag and (bond == reverse(bond) or "shell" in entry):
             entry.refuse("value", "must be real for a level energy, and for a shell, which has no direction")
-        terms.add_hopping(bond, hopping)
+        terms.add_hopping(bond, hopping, part)
     return shells
 
 
@@ -57,12 +61,12 @@ def bond_terms(
     shells: list[Shell],
 ) -> Iterator[tuple[Table, Bond, T]]:
     """Each bond of each entry, with what `read` makes of the entry. It adds to `shells`."""
-    seen: dict[Bond, str] = {}
+    seen: dict[tuple[Bond, str], str] = {}
     twice, count, model = [], 0, placed.model
     entries = list(table.tables(key, ("orbitals", "cell", "shell", *value_keys), limits.TERMS))
     listed = {(repr(entry.entries.get("orbitals")), repr(entry.entries.get("shell"))) for entry in entries}
     for entry in entries:
-        value = read(entry)
+        value, spin = read(entry), str(entry.entries.get("spin")).strip().lower()
         if "shell" in entry:
             bonds = _shell(table, entry, model, listed, shells)
         else:
@@ -72,9 +76,9 @@ def bond_terms(
             if (count := count + 1) > limits.TERMS:
                 table.refuse(key, f"the shells hold more than the limit of {limits.TERMS:,} terms")
                 return
-            if bond != reverse(bond) and reverse(bond) in seen and "shell" not in entry:
-                twice.append((seen[reverse(bond)], entry.path))
-            seen[bond] = entry.path
+            if bond != reverse(bond) and (reverse(bond), spin) in seen and "shell" not in entry:
+                twice.append((seen[reverse(bond), spin], entry.path))
+            seen[bond, spin] = entry.path
             if value is not None:
                 yield entry, bond, value
     if twice:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,12 +15,12 @@ from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.eigenproblem import Eigenproblem
 from flexmpi.kernels.frequencies import Axis
-from flexmpi.kernels.kernel import Vertex
+from flexmpi.kernels.kernel import Vertex, vertices_of
 from flexmpi.kernels.left import left_vectors
 from flexmpi.kernels.response import susceptibility
 from flexmpi.kernels.scan import SCAN_TOLERANCE, momenta, scan
 from flexmpi.kernels.sector import Tally, mask_breaks_symmetry
-from flexmpi.kernels.states import Multiplet, State, members_of
+from flexmpi.kernels.states import Member, Multiplet, State, members_of
 from flexmpi.kernels.window import check_window
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.model.placing import Springs
@@ -34,6 +35,7 @@ class ChannelSolution:
     states: list[State]
     scan: dict[Cell, complex]  # the leading eigenvalue at each momentum tried
     susceptibility: np.ndarray | None
+    tensor: np.ndarray | None  # the same for each of 1, σx, σy and σz with each
     note: str | None
     products: int
 
@@ -60,31 +62,39 @@ def solve_channel(
     # Of momenta that tie, the first: the choice must not depend on rounding.
     top = max((value.real for value in scanned.values()), default=0)
     q = channel.q or next(q for q, value in scanned.items() if value.real > top - 10 * SCAN_TOLERANCE)
-    vertex, tally, tolerance = (
-        Vertex(solution, channel),
+    vertices, tally, tolerance = (
+        vertices_of(solution, channel),
         Tally(channel.kind, observer),
         problem.solver.eigen_tolerance,
     )
     notes = observer.notes_on(solution, channel)
     try:
-        states, blur = _states(vertex, q, tolerance, tally, notes)
-        response = susceptibility(vertex, q, tolerance, observer, notes) if channel.susceptibility else None
+        states, blur = _states(vertices, q, tolerance, tally, notes)
+        response, tensor = (
+            susceptibility(vertices, q, tolerance, observer, notes)
+            if channel.susceptibility
+            else (None, None)
+        )
     except Stopped:
         observer.stopped_in(solution, channel, notes)
         raise
-    note = "; ".join(_caveats(vertex, q, states, tolerance, blur)) or None
-    return ChannelSolution(problem, channel, q, vertex.axis, states, scanned, response, note, tally.products)
+    note = "; ".join(_caveats(vertices[0], q, states, tolerance, blur)) or None
+    return ChannelSolution(
+        problem, channel, q, vertices[0].axis, states, scanned, response, tensor, note, tally.products
+    )
 
 
 def _states(
-    vertex: Vertex, q: Cell, tolerance: float, tally: Tally, notes: Notes
+    vertices: list[Vertex], q: Cell, tolerance: float, tally: Tally, notes: Notes
 ) -> tuple[list[State], float]:
     """With the size below which eigenvalues could not be told from zero, if that was in the way."""
-    channel = vertex.channel
-    problems = {f"{q}": (eigenproblem := Eigenproblem(vertex, q, tolerance, tally))}
+    channel = vertices[0].channel
+    problems = {f"{q}": (eigenproblem := Eigenproblem(vertices, q, tolerance, tally))}
     mirror = eigenproblem
     if channel.left and channel.total_frequency:
-        opposite = Vertex(vertex.solution, replace(channel, total_frequency=-channel.total_frequency))
+        opposite = vertices_of(
+            vertices[0].solution, replace(channel, total_frequency=-channel.total_frequency)
+        )
         problems[f"{q} at -Ω"] = mirror = Eigenproblem(opposite, q, tolerance, tally)
     for name, each in problems.items():
         each.resume(notes, name)
@@ -98,13 +108,15 @@ def _states(
     mirrored = dict(zip(eigenproblem.sectors.values(), mirror.sectors.items(), strict=True))
     states = []
     for parts in sets:
-        members = []
-        for sector, level in parts:
+        members: dict[Vertex, list[Member]] = defaultdict(list)
+        for sector, level in sorted(parts, key=lambda part: part[0].vertex.copies):
             search, other = mirrored[sector]
-            members += members_of(
+            members[sector.vertex] += members_of(
                 sector, level, left_vectors(sector, level, other, search.levels) if channel.left else None
             )
-        states += Multiplet(members).states(complex(np.mean([level.value for _, level in parts])))
+        value = complex(np.mean([level.value for _, level in parts]))
+        found = [state for own in members.values() for state in Multiplet(own).states(value)]
+        states += [replace(state, multiplicity=len(found)) for state in found]
     return states, eigenproblem.spectrum.blur
 
 
@@ -126,7 +138,8 @@ def _caveats(vertex: Vertex, q: Cell, states: list[State], tolerance: float, blu
     elif abs(leading) < 10 * tolerance:
         yield "λ is zero within solver.eigen_tolerance, so the states and their names mean nothing"
     is_flex = problem.solver.method == "flex"
-    if is_flex and (channel.kind, channel.vertex) == ("magnetic", "single-exchange") and leading.real > 0.9:
+    is_spin = channel.kind == "magnetic" or (channel.kind == "particle-hole" and _is_mostly_spin(states[0]))
+    if is_flex and is_spin and channel.vertex == "single-exchange" and leading.real > 0.9:
         yield 'a single exchange overestimates the magnetic λ: check it with vertex = "conserving"'
     if channel.susceptibility and any(q) and not model.positions and _has_several_sites(model):
         yield "the susceptibility has the phases of the cells alone, since the job gives no positions"
@@ -134,8 +147,12 @@ def _caveats(vertex: Vertex, q: Cell, states: list[State], tolerance: float, blu
         yield "past λ = 1 the susceptibility has no physical meaning"
 
 
+def _is_mostly_spin(state: State) -> bool:
+    return state.spin is not None and state.spin.weights[0] < 0.5
+
+
 def _has_several_sites(model: Model) -> bool:
     return bool(
-        np.abs(Springs(model.hoppings, model.site_numbers).pull(np.zeros((len(model.orbitals), 3)))).max()
+        np.abs(Springs(model.strengths, model.site_numbers).pull(np.zeros((len(model.orbitals), 3)))).max()
         > 0.1
     )

@@ -9,22 +9,24 @@ import numpy as np
 from flexmpi.errors import InputError, NotConverged
 from flexmpi.flex.observer import Notes
 from flexmpi.grids.zone import Field
+from flexmpi.job.spec import PAIRING
 from flexmpi.kernels.kernel import Vertex
 from flexmpi.kernels.search import Level, Search
 from flexmpi.kernels.sector import Sector, Tally, sectors_of
 from flexmpi.kernels.spectrum import Spectrum
+from flexmpi.kernels.spin_content import scalar_weight
 from flexmpi.kernels.states import Multiplet, even_weight_and_length, members_of
 from flexmpi.model.hamiltonian import Cell
 
 
 class Eigenproblem:
-    def __init__(self, vertex: Vertex, q: Cell, tolerance: float, tally: Tally) -> None:
-        self.vertex, channel = vertex, vertex.channel
+    def __init__(self, vertices: list[Vertex], q: Cell, tolerance: float, tally: Tally) -> None:
+        self._channel = channel = vertices[0].channel
         restriction = " ".join(
             filter(None, [channel.parity and f"{channel.parity}-frequency", channel.symmetry])
         )
         self._absent = f"this model and mesh have no {restriction} {channel.kind} state".replace("  ", " ")
-        self.sectors = {Search(sector): sector for sector in sectors_of(vertex, q, tally)}
+        self.sectors = {Search(sector): sector for x in vertices for sector in sectors_of(x, q, tally)}
         self.spectrum = Spectrum(list(self.sectors), tolerance)
 
     def leading(self, count: int, whole_levels: bool = True) -> list[list[tuple[Sector, Level]]]:
@@ -61,12 +63,18 @@ class Eigenproblem:
             search.resume(known, vectors, self.spectrum.tolerance)
 
     def _holds(self, search: Search, level: Level) -> bool:
-        sector, channel = self.sectors[search], self.vertex.channel
+        sector, channel = self.sectors[search], self._channel
+        if sector.space.problem.model.has_spin and channel.kind != sector.vertex.kind:
+            scalar = scalar_weight(
+                sector.zone, sector.wave_function(level.vectors[0]), channel.kind in PAIRING
+            )
+            if (scalar > 0.5) != (channel.kind in ("singlet", "density")):
+                return False
         must_weigh_irreps = channel.symmetry is not None and sector.irrep is None
         if not (sector.parity or must_weigh_irreps):
             return True
         first = members_of(sector, level)[0]
-        if sector.parity * (even_weight_and_length(self.vertex.axis, first.phi)[0] - 0.5) < 0:
+        if sector.parity * (even_weight_and_length(sector.vertex.axis, first.phi)[0] - 0.5) < 0:
             return False
         if must_weigh_irreps:
             group = sector.space.group

@@ -6,6 +6,7 @@ With F the wave function times its two Green's functions:
     density, magnetic      Kφ(12) =      V(12;34) F(34) + w(13;24) F(34)      Eqs. 28, 29, 9
 
 and w a sum of ladders. The Pauli principle makes the two pair exchanges of Eq. 5 equal.
+Where an index includes the spin, the kernels are "pairing" and "particle-hole", of the same two forms.
 """
 
 from __future__ import annotations
@@ -19,27 +20,33 @@ from flexmpi.flex import ladders
 from flexmpi.flex.equations import Solution
 from flexmpi.grids.parities import Matrices
 from flexmpi.grids.small_matrices import add_constant
-from flexmpi.job.spec import PAIRING, Channel
+from flexmpi.job.spec import PAIRING, PARTICLE_HOLE, Channel
 from flexmpi.kernels.frequencies import Axis, SparseAxis
 from flexmpi.kernels.propagator import Propagator
 from flexmpi.kernels.space import PairSpace
 from flexmpi.kernels.two_fluctuations import Screening, TwoFluctuations
 from flexmpi.kernels.window import WindowAxis
+from flexmpi.model.hamiltonian import Model
 
-# The shares of Φ_d and Φ_m in w.
-EXCHANGED = {
-    "singlet": (-0.5, 1.5),
-    "triplet": (-0.5, -0.5),
-    "density": (-0.5, -1.5),
-    "magnetic": (-0.5, 0.5),
-}
 SKETCH_ACCURACY = 1e-3  # errors of eigenvalues are of second order: a twentieth of this at most
 
 
-class Vertex:
-    """What a channel's kernels have in common, at every momentum and for every symmetry."""
+def kernel_kinds(model: Model, kind: str) -> tuple[str, ...]:
+    """The kernels that hold a channel's states."""
+    *parts, whole = PAIRING if kind in PAIRING else PARTICLE_HOLE
+    return (whole,) if model.has_spin else tuple(parts) if kind == whole else (kind,)
 
-    def __init__(self, solution: Solution, channel: Channel) -> None:
+
+def vertices_of(solution: Solution, channel: Channel) -> list[Vertex]:
+    return [Vertex(solution, channel, kind) for kind in kernel_kinds(solution.problem.model, channel.kind)]
+
+
+class Vertex:
+    """What one of a channel's kernels has in common at every momentum and for every symmetry."""
+
+    def __init__(self, solution: Solution, channel: Channel, kind: str) -> None:
+        self.kind = kind
+        self.copies = 3 if kind in ("triplet", "magnetic") and kind != channel.kind else 1  # of each state
         self.solution, self.channel, problem, basis = solution, channel, solution.problem, solution.basis
         self.axis: Axis = (
             WindowAxis(basis, channel.window, channel.total_frequency)
@@ -51,7 +58,7 @@ class Vertex:
         )
         self.screening = Screening(solution) if channel.vertex == "conserving" else None
         # δΣ/δG holds the second-order diagram once, as Σ does. The paper's vertex keeps both copies.
-        mixture = ladders.weights(*EXCHANGED[channel.kind], -0.5 if self.screening else 0.0)
+        mixture = ladders.weights(ladders.EXCHANGED[kind], -0.5 if self.screening else 0.0)
         self.w_rt = problem.bosons.to_cells(solution.ladder_sum(mixture), self.axis.boson_to_time)
 
     @cached_property
@@ -59,7 +66,7 @@ class Vertex:
         """In a basis of half the size, which is enough to tell which eigenvalues can matter."""
         if self.channel.window or self.solution.problem.grid.accuracy > SKETCH_ACCURACY / 50:
             return None
-        return Vertex(self.solution.sketched(SKETCH_ACCURACY), self.channel)
+        return Vertex(self.solution.sketched(SKETCH_ACCURACY), self.channel, self.kind)
 
 
 class Kernel:

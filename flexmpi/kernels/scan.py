@@ -13,7 +13,7 @@ from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.eigenproblem import Eigenproblem
-from flexmpi.kernels.kernel import Vertex
+from flexmpi.kernels.kernel import Vertex, vertices_of
 from flexmpi.kernels.sector import Tally
 from flexmpi.model.hamiltonian import Cell
 
@@ -50,14 +50,14 @@ def _in_rounds(
     group = team.split(number) if groups > 1 else team
     try:
         shared = solution.shared_by(group)
-        vertex = Vertex(
+        vertices = vertices_of(
             shared.sketched(_ACCURACY) if shared.problem.grid.accuracy < _ACCURACY else shared, channel
         )
         tally = Tally(channel.kind, observer.within(group))
         for start in range(0, len(wanted), groups):
             found, failure = {}, None
             try:
-                found = {q: _leading(vertex, q, tally) for q in wanted[start + number : start + number + 1]}
+                found = {q: _leading(vertices, q, tally) for q in wanted[start + number : start + number + 1]}
             except FlexError as error:
                 failure = error
             outcomes = team.gather((found, failure))
@@ -70,8 +70,9 @@ def _in_rounds(
             group.free()
 
 
-def _leading(vertex: Vertex, q: Cell, tally: Tally) -> complex:
+def _leading(vertices: list[Vertex], q: Cell, tally: Tally) -> complex:
+    vertex = vertices[0]
     tolerance = max(SCAN_TOLERANCE, vertex.solution.problem.solver.eigen_tolerance)
-    value = Eigenproblem(vertex, q, tolerance, tally).leading(1, whole_levels=False)[0][0][1].value
+    value = Eigenproblem(vertices, q, tolerance, tally).leading(1, whole_levels=False)[0][0][1].value
     # At Ω = 0 complex eigenvalues come in pairs, and either may have been found.
     return value if vertex.channel.total_frequency else complex(value.real, abs(value.imag))

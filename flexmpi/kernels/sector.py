@@ -36,7 +36,7 @@ class Sector:
 
     def __init__(self, vertex: Vertex, space: PairSpace, irrep: Irrep | None, tally: Tally) -> None:
         self.vertex, self.space, self.irrep, self.zone, self._tally = vertex, space, irrep, space.zone, tally
-        self.copies = len(space.row.partners)
+        self.copies = len(space.row.partners) * vertex.copies
         self.shape = (len(self.zone.points), *space.transform.shape, vertex.axis.slots)
         self._random = np.random.default_rng(self.zone.team.rank)
         self._roots = np.sqrt(self.zone.weights)
@@ -69,7 +69,10 @@ class Sector:
 
     def allowed(self, vector: np.ndarray) -> np.ndarray:
         """The part that lies in the sector."""
-        return self._with_parity(self.zone.symmetrize(vector.reshape(self.shape).copy())).ravel()
+        x_kabw = self.zone.symmetrize(vector.reshape(self.shape).copy())
+        if self.space.vanishes is not None:
+            x_kabw[:, self.space.vanishes.reshape(self.shape[1:3])] = 0
+        return self._with_parity(x_kabw).ravel()
 
     def wave_function(self, vector: np.ndarray) -> np.ndarray:
         return vector.reshape(self.shape) * (1 / self._roots)[:, None, None, None]
@@ -137,10 +140,16 @@ def rows_for(problem: Problem, channel: Channel, group: LittleGroup) -> list[tup
 
 def reversals_for(problem: Problem, channel: Channel) -> tuple[int, ...]:
     """Time reversal and Hermitian conjugation each turn q into -q, so together they split static states."""
-    splits = (
-        channel.kind not in PAIRING and not channel.total_frequency and problem.folding[-1].is_antiunitary
-    )
-    return (1, -1) if splits else (0,)
+    is_static = channel.kind not in PAIRING and not channel.total_frequency
+    is_conjugation = problem.solver.symmetry and problem.model.is_real and not problem.model.has_spin
+    return (1, -1) if is_static and is_conjugation else (0,)
+
+
+def spins_for(problem: Problem, channel: Channel) -> tuple[int | None, ...]:
+    """The values of |S_z| that are solved apart."""
+    if not (problem.solver.symmetry and problem.model.has_spin and problem.model.conserves_sz):
+        return (None,)
+    return (0,) if channel.kind in ("singlet", "density") else (0, 1)
 
 
 def sectors_of(vertex: Vertex, q: Cell, tally: Tally) -> list[Sector]:
@@ -149,8 +158,9 @@ def sectors_of(vertex: Vertex, q: Cell, tally: Tally) -> list[Sector]:
     group = problem.little_group(q)
     rows = [(None, EVERYTHING)] if mask_breaks_symmetry(vertex, group) else rows_for(problem, channel, group)
     spaces = [
-        (irrep, PairSpace(problem, channel.kind, q, row, reversal))
+        (irrep, PairSpace(problem, vertex.kind, q, row, reversal, spin_z))
         for irrep, row in rows
         for reversal in reversals_for(problem, channel)
+        for spin_z in spins_for(problem, channel)
     ]
     return [Sector(vertex, space, irrep, tally) for irrep, space in spaces if len(space.transform.cells)]

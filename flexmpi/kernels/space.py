@@ -20,16 +20,19 @@ from flexmpi.job.spec import PAIRING
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.symmetry.induction import Row
 
-_PAULI_SIGN = {"singlet": 1, "triplet": -1}
+_PAULI_SIGN = {"singlet": 1, "triplet": -1, "pairing": -1}
 
 
 class PairSpace:
     """Relation g of its zone is that of the row's g-th operation: φ = character · D(g)⁻¹ φ.
 
     A `reversal` of ±1 keeps the particle-hole states that are even or odd under time reversal.
+    Where S_z is conserved, `spin_z` keeps those with |S_z| = 0 or 1.
     """
 
-    def __init__(self, problem: Problem, kind: str, q: Cell, row: Row, reversal: int = 0) -> None:
+    def __init__(
+        self, problem: Problem, kind: str, q: Cell, row: Row, reversal: int = 0, spin_z: int | None = None
+    ) -> None:
         self.problem, self.kind, self.cell, self.row = problem, kind, q, row
         self.q, self.group = np.array(q) / problem.mesh.shape, problem.little_group(q)
         self.operations = [self.group.operations[g] for g in row.members]
@@ -41,10 +44,11 @@ class PairSpace:
         elif reversal:
             relations = relations.transposed(pairs, reversal, self.q)
         self.zone = Zone(relations, problem.mesh, problem.team)
+        self.vanishes = None if spin_z is None else (pairs.sum(axis=1) + (kind in PAIRING)) % 2 != spin_z
 
     @cached_property
     def transform(self) -> Transform:
-        return Transform(self.zone, (self.problem.orbitals,) * 2)
+        return Transform(self.zone, (self.problem.orbitals,) * 2, self.vanishes)
 
     @cached_property
     def exchange(self) -> Product:

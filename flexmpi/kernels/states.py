@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from flexmpi.grids.zone import Field, Zone
 from flexmpi.job.spec import PAIRING
 from flexmpi.kernels.frequencies import Axis
-from flexmpi.kernels.naming import Shape
+from flexmpi.kernels.naming import ORDERS, Shape
 from flexmpi.kernels.search import Level, norm, overlaps
 from flexmpi.kernels.sector import Sector, mask_breaks_symmetry
-from flexmpi.symmetry.induction import Row, matrices_of
+from flexmpi.kernels.spin_content import SpinContent
+from flexmpi.model.spin import SINGLET, pauli_components
+from flexmpi.symmetry.induction import EVERYTHING, Row, matrices_of
 from flexmpi.symmetry.irreps import Irrep
 
 _PURE = 1 - 1e-4  # the weight in one representation that earns its name
@@ -36,6 +38,7 @@ class State:
     phi: Field
     static: Field  # with one slot
     row: Row  # those operations and factors
+    spin: SpinContent | None = None
     left: Field | None = None
     left_residual: float | None = None
 
@@ -101,6 +104,11 @@ class Multiplet:
         everything = np.arange(len(self._group.operations))
         return self._space.like(Row(everything, np.ones(len(everything)), everything[:1])).zone
 
+    @cached_property
+    def _whole(self) -> Zone:
+        """It holds members of any sector."""
+        return self._space.like(EVERYTHING).zone
+
     def _at(self, member: Member, field: Field, points: np.ndarray) -> np.ndarray:
         if not member.operation:
             return field.at(points)
@@ -115,8 +123,8 @@ class Multiplet:
                 block = matrices_of(self._members[n].sector.space.row, self._group)
                 d_gmn[:, n : n + block.shape[1], n : n + block.shape[1]] = block
             return d_gmn
-        zone, fields = self._space.zone, [Field(m.phi.zone, m.phi.values[..., :-1]) for m in self._members]
-        kets = np.array([(x.values * zone.weights[:, None, None, None]).ravel() for x in fields])
+        zone, fields = self._whole, [Field(m.phi.zone, m.phi.values[..., :-1]) for m in self._members]
+        kets = np.array([(x.at(zone.points) * zone.weights[:, None, None, None]).ravel() for x in fields])
         return np.array(
             [
                 overlaps(
@@ -135,8 +143,24 @@ class Multiplet:
         return np.tensordot(np.reshape(weights, (len(weights), len(self.d_gmn))), self.d_gmn, 1)
 
     def states(self, value: complex) -> list[State]:
-        basis = self._team.on_root(partial(_fixed_basis, self._group.cartesian, self.d_gmn, self.p_rmn))
-        return [self._state(value, column) for column in basis.T]
+        d_gmn, p_rmn = self.d_gmn, self.p_rmn
+        basis = self._team.on_root(
+            lambda: _fixed_basis(self._group.cartesian, d_gmn, p_rmn, self._spin_overlaps())
+        )
+        states = [self._state(value, column) for column in basis.T]
+        if self._vertex.kind == self._vertex.channel.kind or self._space.problem.model.has_spin:
+            return states
+        units = np.eye(4)[1:] if self._vertex.copies == 3 else np.eye(4)[:1]
+        return [replace(state, spin=SpinContent.of(unit)) for state in states for unit in units]
+
+    def _spin_overlaps(self) -> list[np.ndarray]:
+        """Among the members, of their parts with 1, σz and σx."""
+        if not self._space.problem.model.has_spin:
+            return []
+        parts = pauli_components(self._first[..., 0], self._space.kind in PAIRING).reshape(
+            4, len(self._first), -1
+        )
+        return [x.conj() @ x.T * (len(x) / (np.vdot(parts, parts).real or 1)) for x in parts[[0, 3, 1]]]
 
     def _state(self, value: complex, column: np.ndarray) -> State:
         row, (phi, psi) = self._on_own_zone(column)
@@ -153,7 +177,7 @@ class Multiplet:
             if nearest and max(weights) > _PURE and not mask_breaks_symmetry(self._vertex, self._group)
             else None
         )
-        familiar, order_weights = self._names(factor * first, named, even_weight > 0.5)
+        familiar, order_weights, spin = self._names(factor * first, named, even_weight > 0.5)
         used = [member for member, amount in zip(self._members, column, strict=True) if abs(amount) > 1e-9]
         return State(
             value=value,
@@ -168,6 +192,7 @@ class Multiplet:
             phi=Field(phi.zone, factor * phi.values[..., :-1]),
             static=Field(phi.zone, factor * phi.values[..., -1:]),
             row=row,
+            spin=spin,
             left=psi and Field(psi.zone, psi.values / np.conj(factor)),
             left_residual=psi and max(member.left_residual or 0.0 for member in used),
         )
@@ -180,6 +205,8 @@ class Multiplet:
             kept = np.flatnonzero(np.abs(factors) > 1 - 1e-10)
             row = Row(kept, factors[kept] / np.abs(factors[kept]), kept[:1])
             zone = self._space.like(row).zone
+        elif len(column) > 1:
+            zone = self._whole
 
         def combined(fields: list[Field]) -> Field:
             parts = (
@@ -193,38 +220,53 @@ class Multiplet:
 
     def _names(
         self, first_kabw: np.ndarray, irrep: Irrep | None, is_even: bool
-    ) -> tuple[str | None, dict[str, float] | None]:
-        """The familiar name, and for a particle and a hole the weights of the kinds of order."""
+    ) -> tuple[str | None, dict[str, float] | None, SpinContent | None]:
+        """The familiar name, for a particle and a hole the weights of the kinds of order, and the spin."""
         space, problem, state = self._space, self._space.problem, self._vertex.solution.state
-        count, is_pair = first_kabw.shape[3], space.kind in PAIRING
-        phi = first_kabw[..., count // 2] + (1 if is_even else -1) * first_kabw[..., (count - 1) // 2]
-        shape = Shape(
-            problem.model, space.q, phi.reshape(*self._mesh.shape, *phi.shape[1:]) if len(phi) else phi
-        )
+        model, count, is_pair = problem.model, first_kabw.shape[3], space.kind in PAIRING
+        both = first_kabw[..., [count // 2, (count - 1) // 2]]
+        phi = both @ [1, 1 if is_even else -1]
+        phi = phi.reshape(*self._mesh.shape, *phi.shape[1:]) if len(phi) else phi
 
-        def named() -> tuple[str | None, dict[str, float] | None]:
+        def named() -> tuple[str | None, dict[str, float] | None, SpinContent | None]:
+            parts, spin, is_vector, own = phi[None], None, space.kind in ("triplet", "magnetic"), irrep
+            if model.has_spin:
+                parts = pauli_components(phi, is_pair)
+                spin = SpinContent.of(pauli_components(np.moveaxis(both, 3, 0), is_pair))
+                is_vector = spin.weights[0] < 0.5
+                if is_vector and any(op.turns_spin for op in self._group.operations):
+                    own = None  # the irrep is that of orbit and spin together, so no harmonic is its name
+            shapes = [Shape(model, space.q, part) for part in parts]
+            sizes = np.array([np.vdot(part, part).real for part in parts])
+            leading = shapes[1 + sizes[1:].argmax() if is_vector and spin else 0]
             if is_pair:  # the Pauli principle gives the parity
-                return shape.familiar(irrep, is_even == (space.kind == "triplet")), None
-            weights, is_real = shape.order_weights(), not (2 * space.q % 1).any()
+                return leading.familiar(own, is_even == is_vector), None, spin
+            shares = sizes @ [list(shape.order_weights().values()) for shape in shapes] / (sizes.sum() or 1)
+            weights, is_real = dict(zip(ORDERS, shares.tolist(), strict=True)), not (2 * space.q % 1).any()
             is_odd = weights["currents"] > 0.5 and not space.q.any()
-            return shape.familiar(irrep, is_odd if is_real else None), weights
+            return leading.familiar(own, is_odd if is_real else None), weights, spin
 
-        name, weights = self._team.on_root(named)
-        if name == "s" and is_pair and is_even and not space.q.any():
-            sigma = problem.green_at(state.sigma_kabw[..., :1], np.arange(len(phi)))[..., 0]
+        name, weights, spin = self._team.on_root(named)
+        if name == "s" and is_pair and is_even and not space.q.any() and (not spin or spin.weights[0] > 0.5):
+            sigma = problem.green_at(state.sigma_kabw[..., :1], np.arange(len(both)))[..., 0]
             potential = (sigma + sigma.conj().swapaxes(1, 2)) / 2 - state.mu * np.eye(problem.orbitals)
+            partners = np.kron(np.eye(len(model.orbitals)), SINGLET.T if spin else 1)  # under time reversal
             name += "±" * self._team.on_root(
-                lambda: shape.changes_sign_between_sheets(potential.reshape(shape.phi.shape))
+                lambda: Shape(model, space.q, phi @ partners).changes_sign_between_sheets(
+                    potential.reshape(phi.shape)
+                )
             )
-        return name, weights
+        return name, weights, spin
 
 
-def _fixed_basis(cartesian: np.ndarray, d_gmn: np.ndarray, p_rmn: np.ndarray) -> np.ndarray:
-    """Members that lie in one representation each, and are even or odd under the axial mirrors."""
+def _fixed_basis(
+    cartesian: np.ndarray, d_gmn: np.ndarray, p_rmn: np.ndarray, spins: list[np.ndarray]
+) -> np.ndarray:
+    """Members with one representation each, one parity under each axial mirror, and one spin."""
     rotations = cartesian.round(2)
     order = sorted(range(len(rotations)), key=lambda g: np.count_nonzero(rotations[g]))
     commuting: list[np.ndarray] = []
-    for candidate in [*p_rmn, *(d_gmn[g] + d_gmn[g].conj().T for g in order)]:
+    for candidate in [*p_rmn, *(d_gmn[g] + d_gmn[g].conj().T for g in order), *spins]:
         splits = np.ptp(np.linalg.eigvalsh(candidate)) > 1e-3
         if splits and all(np.abs(candidate @ m - m @ candidate).max() < 1e-3 for m in commuting):
             commuting.append(candidate)

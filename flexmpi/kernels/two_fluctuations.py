@@ -5,6 +5,7 @@ With T_r = V_r + Φ_r, the bubble A(12;34) = -F(13) G(42), and its crossed form 
     X_rs(Y)    = -T_r Y T_s + V_r Y V_s / 2
     density    δW = -1/2 X_dd(A + Ā) - 3/2 X_mm(A + Ā)
     magnetic   δW = -1/2 (X_dm + X_md)(A + Ā) - X_mm(A - Ā)
+    with spin  δW = -X(A + Ā)
 
 Each part of δW is as even or odd under crossing as its Y, so ν ≥ 0 is enough. docs/equations.md derives this.
 """
@@ -15,7 +16,6 @@ import numpy as np
 
 from flexmpi.flex import ladders
 from flexmpi.flex.equations import Solution
-from flexmpi.flex.problem import LADDERS
 from flexmpi.grids.products import Factor, Product
 from flexmpi.grids.relations import Legs, Relations, every_pair
 from flexmpi.grids.small_matrices import sandwich
@@ -24,10 +24,11 @@ from flexmpi.grids.zone import Zone
 from flexmpi.kernels.space import PairSpace
 from flexmpi.parallel.timing import timed
 
-# By the sign of Ā, each term of δW: its factor, and r and s as places in LADDERS.
+# By the sign of Ā, each term of δW: its factor, and r and s as places among the ladders.
 _TERMS = {
     "density": {1: [(-0.5, 0, 0), (-1.5, 1, 1)]},
     "magnetic": {1: [(-0.5, 0, 1), (-0.5, 1, 0)], -1: [(-1.0, 1, 1)]},
+    "particle-hole": {1: [(-1.0, 0, 0)]},
 }
 
 
@@ -37,12 +38,13 @@ class Screening:
     def __init__(self, solution: Solution) -> None:
         self.solution, problem = solution, solution.problem
         self.g_rt = problem.fermions.to_cells(solution.g_kabw, solution.basis.fermions.to_time)
-        self._ladders = [solution.ladder_sum(ladders.weights(*shares)) for shares in np.eye(len(LADDERS))]
+        each = np.eye(len(problem.bonds.ladders))
+        self._ladders = [solution.ladder_sum(ladders.weights(shares)) for shares in each]
 
     def vertices(self, r: int, momenta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """T_r and V_r as whole matrices. Collective."""
         problem, (i, j) = self.solution.problem, self.solution.problem.bonds.pairs.T
-        v_qij1 = problem.bonds.vertex(LADDERS[r], problem.mesh.k[momenta])[..., None]
+        v_qij1 = problem.bonds.vertex(problem.bonds.ladders[r], problem.mesh.k[momenta])[..., None]
         t_qijw = np.repeat(v_qij1, self._ladders[r].shape[2], axis=3)
         t_qijw[:, i, j] += problem.bosons.zone.values_at(self._ladders[r], momenta)
         return t_qijw, v_qij1
@@ -65,7 +67,7 @@ class TwoFluctuations:
             bubble = Product({"1234 = 13 42": -1, "1234 = 42 13": -sign}, (y, f, g), bonds, pairs)
             self._parts.append((y.transform, bubble, Product({"13 = 1234 24": 1}, (f, y, g), bonds, pairs)))
         self._left, self._right = (
-            [screening.vertices(r, momenta) for r in range(len(LADDERS))]
+            [screening.vertices(r, momenta) for r in range(len(bonds.ladders))]
             for momenta in (space.raised(zone.momenta), zone.momenta)
         )
 

@@ -3,6 +3,10 @@
 Vdir(12;34) = v(14,23)     Vexc(12;34) = v(14,32)
 V_d = 2 Vdir - Vexc        V_m = -Vexc
 V_s, V_t = v(12,34) ± v(12,43)
+
+Where an index includes the spin, there is one of each kind:
+
+V = Vdir - Vexc            u = v(12,34) - v(12,43)
 """
 
 from __future__ import annotations
@@ -12,7 +16,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell, Model, Site
-from flexmpi.model.placing import components
+from flexmpi.model.placing import components, echelon_form
 
 # For each channel: a weight, and which of the sites (i, j, k, l) of v(ij,kl) are 1, 2, 3 and 4.
 _DIRECT, _EXCHANGE = (0, 2, 3, 1), (0, 3, 2, 1)
@@ -22,6 +26,7 @@ _VERTICES = {
     "singlet": ((1, (0, 1, 2, 3)), (1, (0, 1, 3, 2))),
     "triplet": ((1, (0, 1, 2, 3)), (-1, (0, 1, 3, 2))),
 }
+_WITH_SPIN = {"particle-hole": ((1, _DIRECT), (-1, _EXCHANGE)), "pairing": _VERTICES["triplet"]}
 
 
 class Bonds:
@@ -49,12 +54,13 @@ class Bonds:
 
 class BondBasis(Bonds):
     def __init__(self, model: Model, also: Iterable[Bond] = ()) -> None:
-        terms = {kind: list(_vertex_terms(model, kind)) for kind in _VERTICES}
+        kinds = _WITH_SPIN if model.has_spin else _VERTICES
+        self.ladders = tuple(kinds)[: len(kinds) // 2]  # the particle-hole ones; the first gives Hartree-Fock
+        terms = {kind: list(_vertex_terms(model.unfolded, orders)) for kind, orders in kinds.items()}
         touched = {bond for listed in terms.values() for term in listed for bond in term[:2]}.union(also)
         super().__init__(touched or {(0, 0, ORIGIN)})
         self._tables = {kind: self._by_cell(listed) for kind, listed in terms.items()}
-        # No hopping joins orbitals of different families.
-        self.families = components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings))
+        self.families = _families(model.unfolded)
         self.blocks = self._coupled_blocks()
         self.pairs = np.array([(i, j) for block in self.blocks for i in block for j in block])
 
@@ -73,9 +79,7 @@ class BondBasis(Bonds):
 
     def largest_coupling(self) -> float:
         """A bound on the norm of the particle-hole vertices."""
-        return float(
-            max(np.abs(self._tables[kind][1]).sum(axis=(0, 2)).max() for kind in ("density", "magnetic"))
-        )
+        return float(max(np.abs(self._tables[kind][1]).sum(axis=(0, 2)).max() for kind in self.ladders))
 
     def _coupled_blocks(self) -> list[np.ndarray]:
         """Sets of bonds that neither the vertices nor χ join to any other.
@@ -85,18 +89,29 @@ class BondBasis(Bonds):
         family = self.families
         alike: dict[tuple[int, int], int] = {}
         links = [(i, alike.setdefault((family[a], family[b]), i)) for i, (a, b, _) in enumerate(self.bonds)]
-        links += [
-            (i, j)
-            for kind in ("density", "magnetic")
-            for i, j in np.argwhere(self._tables[kind][1].any(axis=0))
-        ]
+        links += [(i, j) for kind in self.ladders for i, j in np.argwhere(self._tables[kind][1].any(axis=0))]
         block = components(len(self), links)
         return [np.flatnonzero(block == label) for label in np.unique(block)]
 
 
-def _vertex_terms(model: Model, kind: str) -> Iterator[tuple[Bond, Bond, Cell, float]]:
+def _families(model: Model) -> np.ndarray:
+    """For each orbital, the first that G can join it to: no phases that leave H as it is tell them apart.
+
+    Each term moves particles between orbitals, and G joins two if a whole sum of such moves does.
+    """
+    unit = np.eye(len(model.orbitals), dtype=int)
+    places = unit[components(len(unit), ((a, b) for a, b, _ in model.hoppings))]
+    i, j, k, m = np.reshape([[a for a, _ in sites] for sites in model.interaction], (-1, 4)).T.astype(int)
+    moves = np.unique(places[i] + places[j] - places[k] - places[m], axis=0)
+    for column, move in enumerate(echelon_form(moves, len(unit))[0]):
+        if move[column]:
+            places = places - np.outer(places[:, column] // move[column], move)
+    return (places[:, None] == places).all(axis=2).argmax(axis=1)
+
+
+def _vertex_terms(model: Model, orders: tuple) -> Iterator[tuple[Bond, Bond, Cell, float]]:
     for sites, value in model.interaction.items():
-        for weight, order in _VERTICES[kind]:
+        for weight, order in orders:
             one, two, three, four = (sites[n] for n in order)
             yield _bond(one, two), _bond(three, four), _difference(one[1], three[1]), weight * value
 

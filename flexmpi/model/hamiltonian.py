@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from flexmpi.model.spin import on_spin_orbitals
 
 # Cells always have three components; those beyond the model's dimension are zero.
 Cell = tuple[int, int, int]
@@ -39,6 +43,7 @@ class Model:
 
     `hoppings` holds every nonzero h, conjugates included. `interaction` holds every nonzero
     v(ij,kl) whose site i lies in the origin cell, so v(ij,kl) and v(ji,lk) are both there.
+    `spin_hoppings` are three more h, with σx, σy and σz between their operators.
     """
 
     orbitals: tuple[str, ...]
@@ -54,6 +59,7 @@ class Model:
     characters: tuple[str, ...] | None = None  # of the orbitals: "s", "px", "dxz", ...
     preset: str | None = None
     mu: float | None = None  # if it is fixed, and the filling follows from it
+    spin_hoppings: tuple[Mapping[Bond, complex], ...] | None = None
     sites: tuple[int, ...] | None = _aside()  # for each orbital, the first one on its site
     shells: tuple[Shell, ...] = _aside(())
     # The lattice, positions and characters before any repair. A folder knows its model by these.
@@ -65,22 +71,92 @@ class Model:
             return np.array([self.positions.index(position) for position in self.positions])
         return np.array(self.sites or range(len(self.orbitals)))
 
+    @property
+    def has_spin(self) -> bool:
+        """Whether spin is an index of G. Otherwise it only doubles each state."""
+        return self.spin_hoppings is not None
+
+    @property
+    def spins(self) -> int:
+        """The states that one row of G stands for."""
+        return 1 if self.has_spin else 2
+
+    @property
+    def conserves_sz(self) -> bool:
+        return not any((self.spin_hoppings or ())[:2])
+
+    def spin_axis(self, tolerance: float) -> np.ndarray | None:
+        """The direction along which all spin terms lie to within an energy, if there is one."""
+        if self.conserves_sz:
+            return np.eye(3)[2]
+        values = np.array(
+            [[part.get(bond, 0) for part in self.parts[1:]] for bond in self.strengths], complex
+        )
+        vectors = np.concatenate([values.real, values.imag])
+        axis = np.linalg.svd(vectors, full_matrices=False)[2][0]
+        return axis if np.abs(np.cross(vectors, axis)).max() <= tolerance / 2 else None
+
+    @property
+    def parts(self) -> tuple[Mapping[Bond, complex], ...]:
+        """The hoppings with 1, σx, σy and σz."""
+        return (self.hoppings, *(self.spin_hoppings or ({},) * 3))
+
+    def with_parts(self, parts: Sequence[Mapping[Bond, complex]]) -> Model:
+        kept = [{bond: value for bond, value in part.items() if value} for part in parts]
+        return replace(self, hoppings=kept[0], spin_hoppings=tuple(kept[1:]) if any(kept[1:]) else None)
+
+    @cached_property
+    def without_spin(self) -> Model:
+        return replace(self, spin_hoppings=None) if self.has_spin else self
+
+    @cached_property
+    def unfolded(self) -> Model:
+        """Its orbitals are the rows of G: these orbitals, or if spin is an index, the spin-orbitals."""
+        if not self.has_spin:
+            return self
+
+        def twice(values: Any) -> Any:
+            return tuple(x for x in values for _ in "↑↓") if isinstance(values, tuple) else values
+
+        interaction = {
+            ((2 * i + s, r), (2 * j + t, u), (2 * k + s, v), (2 * m + t, w)): value
+            for ((i, r), (j, u), (k, v), (m, w)), value in self.interaction.items()
+            for s, t in product(range(2), repeat=2)
+        }
+        return replace(
+            self.without_spin,
+            orbitals=tuple(name + arrow for name in self.orbitals for arrow in "↑↓"),
+            hoppings=on_spin_orbitals(self.parts),
+            interaction=interaction,
+            sites=twice(tuple((2 * self.site_numbers).tolist())),
+            **{name: twice(getattr(self, name)) for name in ("double_counting", "positions", "characters")},
+        )
+
+    @cached_property
+    def strengths(self) -> Mapping[Bond, complex]:
+        """Each has the size of a bond's hopping, whatever that does to the spin."""
+        if not self.has_spin:
+            return self.hoppings
+        bonds = dict.fromkeys(bond for part in self.parts for bond in part)
+        return {bond: math.hypot(*(abs(part.get(bond, 0)) for part in self.parts)) for bond in bonds}
+
     @cached_property
     def largest_hopping(self) -> float:
         """Level energies do not count."""
-        return max((abs(x) for (a, b, cell), x in self.hoppings.items() if a != b or any(cell)), default=0.0)
+        return max((abs(x) for (a, b, cell), x in self.strengths.items() if a != b or any(cell)), default=0.0)
 
     @property
     def is_real(self) -> bool:
-        """Whether complex conjugation, which is time reversal here, is a symmetry."""
-        return all(complex(value).imag == 0 for value in self.hoppings.values())
+        """Whether time reversal is a symmetry, as complex conjugation and a flip of the spin."""
+        is_real = all(complex(value).imag == 0 for value in self.hoppings.values())
+        return is_real and all(complex(x).real == 0 for part in self.parts[1:] for x in part.values())
 
     def kelvin(self, temperature: float) -> float | None:
         return None if self.electron_volts is None else temperature * self.electron_volts * KELVIN_PER_EV
 
     def bloch_hamiltonian(self, k: np.ndarray) -> np.ndarray:
         """H0[k, a, b] = Σ_r exp(-2πi k·r) h(a, b, r), for k[:, 3] in reciprocal lattice vectors."""
-        (cells, table), size = self._matrices, len(self.orbitals)
+        (cells, table), size = self.unfolded._matrices, len(self.unfolded.orbitals)
         h_kab = np.empty((len(k), size, size), complex)
         for start in range(0, len(k), 1024):  # a Wannier model has a thousand cells
             phases = np.exp(-2j * np.pi * (k[start : start + 1024] @ cells.T))

@@ -22,6 +22,20 @@ def components(count: int, links: Iterable[tuple[int, int]]) -> np.ndarray:
     return label
 
 
+def echelon_form(rows: np.ndarray, columns: int) -> tuple[np.ndarray, np.ndarray]:
+    """By Euclid's algorithm on the first columns, which are whole: the row that leads each, and the rest."""
+    echelon = np.zeros((columns, rows.shape[1]), rows.dtype)
+    for column in range(columns):
+        while rows[:, column].any():
+            live = np.flatnonzero(rows[:, column])
+            pivot = rows[live[np.abs(rows[live, column]).argmin()]].copy()
+            rows = rows - np.outer(rows[:, column] // pivot[column], pivot)
+            if rows[:, column].any():
+                rows = np.vstack([rows, pivot])
+            echelon[column] = pivot
+    return echelon, rows
+
+
 class Springs:
     """A spring along each bond, as stiff as its hopping squared. Orbitals of one `body` move together."""
 
@@ -92,10 +106,10 @@ class Piece:
 
 
 def pieces(model: Model) -> list[Piece]:
-    family, found = components(len(model.orbitals), ((a, b) for a, b, _ in model.hoppings)), []
+    family, found = components(len(model.orbitals), ((a, b) for a, b, _ in model.strengths)), []
     for first in np.unique(family).tolist():
         bonds = sorted(
-            (x for x in model.hoppings if family[x[0]] == first), key=lambda x: sum(map(abs, x[2]))
+            (x for x in model.strengths if family[x[0]] == first), key=lambda x: sum(map(abs, x[2]))
         )
         home = {first: np.zeros(3, int)}
         while len(home) < np.sum(family == first):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from flexmpi.model.hamiltonian import Model
+from flexmpi.model.hamiltonian import Bond, Model
 
 
 def to_record(model: Model) -> dict[str, Any]:
@@ -14,21 +14,32 @@ def to_record(model: Model) -> dict[str, Any]:
     record = {field.name: getattr(model, field.name) for field in fields(model)}
     del record["shells"], record["as_written"]
     record = {name: value for name, value in record.items() if value is not None or name not in _LATER}
-    record["hoppings"] = [
-        (*bond, float(value.real), float(value.imag)) for bond, value in sorted(model.hoppings.items())
-    ]
+    record["hoppings"] = _rows(model.hoppings)
+    if model.spin_hoppings is not None:
+        record["spin_hoppings"] = list(map(_rows, model.spin_hoppings))
     record["interaction"] = [(sites, float(value)) for sites, value in sorted(model.interaction.items())]
     return {name: _plain(value, real=name in _REAL) for name, value in record.items()}
 
 
 def from_record(record: Mapping[str, Any]) -> Model:
     values = {name: _frozen(value) for name, value in record.items()}
-    values["hoppings"] = {(a, b, cell): complex(re, im) for a, b, cell, re, im in values["hoppings"]}
+    values["hoppings"] = _hoppings(values["hoppings"])
+    if "spin_hoppings" in values:
+        values["spin_hoppings"] = tuple(map(_hoppings, values["spin_hoppings"]))
     values["interaction"] = dict(values["interaction"])
     return Model(**values)
 
 
-_LATER = ("mu", "sites")  # left out unless set, so that the records of older models stay as they were
+def _rows(hoppings: Mapping[Bond, complex]) -> list[tuple]:
+    return [(*bond, float(value.real), float(value.imag)) for bond, value in sorted(hoppings.items())]
+
+
+def _hoppings(rows: tuple[tuple, ...]) -> dict[Bond, complex]:
+    return {(a, b, cell): complex(re, im) for a, b, cell, re, im in rows}
+
+
+# Left out unless set, so that the records of older models stay as they were.
+_LATER = ("mu", "sites", "spin_hoppings")
 _REAL = ("filling", "mu", "double_counting", "electron_volts", "lattice", "positions")
 
 

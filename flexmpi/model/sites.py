@@ -71,8 +71,8 @@ def place(model: Model, on_site: Sequence[Sequence[int]], atoms: np.ndarray | No
     placed.notes.append(
         f"{names} lay a lattice vector from the rest of the site, and went back into its cell"
     )
-    hoppings = {placed.carried(bond): value for bond, value in model.hoppings.items()}
-    return replace(placed, model=replace(placed.model, hoppings=hoppings))
+    parts = [{placed.carried(bond): value for bond, value in part.items()} for part in model.parts]
+    return replace(placed, model=placed.model.with_parts(parts))
 
 
 def as_rows(array: np.ndarray) -> tuple[Vector, ...]:
@@ -104,7 +104,7 @@ def disagreements(model: Model, on_site: Sequence[Sequence[int]], is_wannier: bo
             found.append(
                 f"{names} are not on one site, but have an on-site interaction; give each site its own"
             )
-        elif is_wannier and cells_apart(model.hoppings, len(site))[np.ix_(group, group)].any():
+        elif is_wannier and cells_apart(model.strengths, len(site))[np.ix_(group, group)].any():
             found.append(
                 f"{names} have an on-site interaction, but the hoppings put them in "
                 "different cells; give their true positions, or the .wout file"
@@ -118,8 +118,8 @@ def disagreements(model: Model, on_site: Sequence[Sequence[int]], is_wannier: bo
 def _in_other_cells(model: Model, is_wannier: bool) -> str:
     lattice, positions = np.array(model.lattice or np.eye(3)), np.array(model.positions)
     body = model.site_numbers
-    cells = cells_from_hoppings(model.hoppings, lattice, positions, model.dimension, body)
-    springs = Springs(model.hoppings, body)
+    cells = cells_from_hoppings(model.strengths, lattice, positions, model.dimension, body)
+    springs = Springs(model.strengths, body)
     if not cells.any() or springs.energy(positions + cells, lattice) > 0.5 * springs.energy(
         positions, lattice
     ):

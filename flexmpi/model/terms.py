@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from flexmpi.model.hamiltonian import ORIGIN, Bond, Site
+from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Site
 
 Element = tuple[Site, Site, Site, Site]
 Key = TypeVar("Key")
@@ -39,14 +39,24 @@ class Terms:
     """Repeated terms add."""
 
     def __init__(self) -> None:
-        self.hoppings: dict[Bond, complex] = defaultdict(complex)
+        self.parts: list[dict[Bond, complex]] = [defaultdict(complex) for _ in range(4)]  # as a model's
+        self.hoppings = self.parts[0]
         self.interaction: dict[Element, float] = defaultdict(float)
 
-    def add_hopping(self, bond: Bond, value: complex) -> None:
-        """value c†_a(R + cell) c_b(R) and its conjugate; a level counts once."""
-        self.hoppings[bond] += value
+    def add_hopping(self, bond: Bond, value: complex, part: int = 0) -> None:
+        """value c†_a(R + cell) σ_part c_b(R) and its conjugate; a level counts once."""
+        self.parts[part][bond] += value
         if reverse(bond) != bond:
-            self.hoppings[reverse(bond)] += value.conjugate()
+            self.parts[part][reverse(bond)] += value.conjugate()
+
+    def added_to(self, model: Model) -> Model:
+        """With these hoppings as well."""
+        return model.with_parts(
+            [
+                {**own, **{bond: own.get(bond, 0) + value for bond, value in more.items()}}
+                for own, more in zip(model.parts, self.parts, strict=True)
+            ]
+        )
 
     def add_coulomb(self, bond: Bond, value: float) -> None:
         """value n_a(R + cell) n_b(R), or value n↑ n↓ on one orbital and site."""

@@ -33,6 +33,7 @@ from flexmpi.storage.sweeps import is_sweep, open_sweep
 # Why a figure can be missing.
 _REASONS = {
     "self_energy": "RPA has no self-energy",
+    "spin_te(xture|nsor)": "that is for a model with spin terms",
     "lambda_T": "that is for the result of a search for Tc",
     r".*_state\d+_fermi_surface": "only a state at q = 0 has a gap on the Fermi surface",
     r"(singlet|triplet|pairing).*_lattice": "only a particle-hole state is drawn on the lattice",
@@ -120,6 +121,11 @@ def _of_result(subject: Subject) -> dict[str, Drawing]:
         else partial(normal_state.self_energy, subject),
         "susceptibility": partial(normal_state.susceptibility, subject),
     }
+    if result.model.has_spin:
+        drawings |= {
+            "spin_texture": surface.spin_texture,
+            "spin_tensor": partial(normal_state.spin_tensor, subject),
+        }
     for channel in result.channels:
         prefix = f"{channel.kind}{channel.index}"
         if channel.scan is not None:

@@ -19,7 +19,7 @@ from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, plain_log_ticks
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.zone import MeshPicture, path_axes
 from flexmpi.symmetry.groups import on_mesh
-from flexmpi.symmetry.search import space_group
+from flexmpi.symmetry.search import space_group, time_reversal
 
 
 def against_temperature(subject: Subject, canvas: Canvas) -> None:
@@ -78,8 +78,8 @@ def against_momentum(subject: Subject, channel: ChannelResult, canvas: Canvas) -
 
 def _images(result: Result, q: np.ndarray) -> list[np.ndarray]:
     """The irreducible zone under each symmetry; the identity comes last, so that it has the last word."""
-    operations = on_mesh(space_group(result.model), padded(result.mesh, 1))
-    signs = (-1, 1) if result.model.is_real else (1,)
+    operations = on_mesh(crystal := space_group(result.model), padded(result.mesh, 1))
+    signs = (-1, 1) if time_reversal(result.model, crystal) else (1,)
     return [sign * q @ op.momentum_rotation.T for sign in signs for op in reversed(operations)]
 
 

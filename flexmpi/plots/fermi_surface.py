@@ -13,11 +13,12 @@ from matplotlib.colors import Normalize
 
 from flexmpi.analysis.eigenstates import Eigenstate
 from flexmpi.analysis.fermi_surface import fermi_lines, fermi_points
+from flexmpi.job.spec import PAIRING
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.labels import energy_unit
 from flexmpi.plots.style import GUIDE, POSITIVE
 from flexmpi.plots.subject import Subject
-from flexmpi.plots.zone import at_height, color_bar, zone_axes
+from flexmpi.plots.zone import at_height, color_bar, component, zone_axes
 
 _COLOR_STEPS = 64  # so that a line is drawn in long pieces
 _WIDTH = 2.8
@@ -74,15 +75,16 @@ class FermiSurface:
         parts, remarks, top = {"Δ": np.zeros(0)}, self._remarks(), 1.0
         if self._lines:
             band = np.concatenate([np.full(len(k), band) for _, band, k in self._lines])
-            rows = state.in_band_basis(np.concatenate([k for *_, k in self._lines]), interband=True)
-            rows = rows[np.arange(len(band)), band]
-            gap = rows[np.arange(len(band)), band]
-            between = np.sqrt(np.abs((np.abs(rows) ** 2).sum(axis=1) - np.abs(gap) ** 2))
+            gap, is_signed, size = self._gap_within_levels(
+                state, np.concatenate([k for *_, k in self._lines]), band
+            )
+            between = np.sqrt(np.abs(size**2 - np.abs(gap) ** 2))
             # The 45° keep the cut of the root away from gaps that are real or imaginary.
             gap = gap * np.exp(0.25j * np.pi - 0.5j * np.angle(1j * np.sum(gap**2)))
             top = max(np.abs(gap).max(), 1e-3)  # φ has a norm of 1, and rounding must look like zero
             is_complex = np.abs(gap.imag).max() > 0.02 * top
             parts = {"Re Δ": gap.real, "Im Δ": gap.imag} if is_complex else {"Δ": gap.real}
+            parts = parts if is_signed else {"|Δ|": np.abs(gap)}
             if between.max() > 3 * top:
                 parts, top = parts | {"interband |Δ|": between}, between.max()
                 remarks = f"This is an interband state: it has little or no gap within one band. {remarks}"
@@ -96,9 +98,55 @@ class FermiSurface:
         if remarks:
             canvas.note(remarks)
 
+    def _gap_within_levels(
+        self, state: Eigenstate, k: np.ndarray, band: np.ndarray
+    ) -> tuple[np.ndarray, bool, np.ndarray]:
+        """The gap, whether its phase means anything, and its size with all bands together."""
+        matrices, points, model = (
+            state.in_band_basis(k, interband=True),
+            np.arange(len(k)),
+            self._subject.model,
+        )
+        rows, sizes = matrices[points, band], np.linalg.norm(matrices[points, band], axis=1)
+        if not model.has_spin:
+            return rows[points, band], True, sizes
+        # Within a Kramers pair the basis is arbitrary, so only the trace has a sign.
+        energy = self._result.quasiparticles(k).energy
+        level = np.abs(energy - energy[points, band, None]) < 1e-3 * self._result.temperature
+        mean, within = (
+            np.einsum("knn,kn->k", matrices, level) / level.sum(axis=1),
+            np.linalg.norm(rows * level, axis=1),
+        )
+        has_phase = model.is_real or state.channel["kind"] not in PAIRING
+        is_signed = bool(has_phase and np.linalg.norm(mean) > 0.9 * np.linalg.norm(within))
+        return mean if is_signed else within, is_signed, sizes
+
+    def spin_texture(self, canvas: Canvas) -> None:
+        """⟨σ⟩ of each band: arrows within the cut, and colour across it."""
+        panels = canvas.panels(len(self._heights), len(self._heights), (3.8, 3.3))
+        spins = [
+            self._result.quasiparticles(k).spin[:, band] @ self._plane.axes.T for _, band, k in self._lines
+        ]
+        title = f"{component(self._plane, 2, '⟨σ⟩')} and, as arrows, the rest"
+        self._draw_values(panels, [spin[:, 2] for spin in spins], title, Normalize(-1, 1), "coolwarm")
+        step = 0.16 * np.abs(self._plane.corners()).max() if self._plane.geometry.dimension > 1 else 0.16
+        for (cut, _, k), spin in zip(self._lines, spins, strict=True):
+            xy = self._plane.seen(k)[:, :2]
+            along = np.append(0, np.linalg.norm(np.diff(xy, axis=0), axis=1).cumsum())
+            shown = np.unique(along // step, return_index=True)[1]
+            if len(shown := shown[np.linalg.norm(spin[shown, :2], axis=1) > 0.05]):
+                look: dict[str, Any] = {"pivot": "mid", "scale": 16, "width": 0.005, "zorder": 4}
+                panels[cut].quiver(*xy[shown].T, *spin[shown, :2].T, **look)
+        if remarks := self._remarks():
+            canvas.note(remarks)
+        elif max(np.abs(spin).max() for spin in spins) < 0.01:
+            canvas.note("Every band is one of a Kramers pair, whose spins cancel.", is_warning=False)
+
     def _remarks(self) -> str:
         """Why there is nothing to see, or less than there should be."""
-        energy = np.abs(self._result.quasiparticles().energy.reshape(-1, len(self._subject.model.orbitals)))
+        energy = np.abs(
+            self._result.quasiparticles().energy.reshape(-1, len(self._subject.model.unfolded.orbitals))
+        )
         thermal, nearest = np.pi * self._result.temperature, energy.min()
         if len(flat := np.flatnonzero(energy.max(axis=0) < thermal)):
             return (

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from flexmpi.model.hamiltonian import Model
+from flexmpi.reports.summary import spin_in_words
 
 
 def energy_unit(model: Model, power: str = "") -> str:
@@ -27,6 +28,7 @@ def symmetry_name(state: dict[str, Any]) -> str:
 
 
 def state_name(state: dict[str, Any]) -> str:
+    spin = spin_in_words(state) if "d_vector" in state or "spin_direction" in state else None
     return ", ".join(
-        filter(None, [symmetry_name(state), f"{state['parity']} in frequency", state.get("order")])
+        filter(None, [symmetry_name(state), f"{state['parity']} in frequency", state.get("order"), spin])
     )

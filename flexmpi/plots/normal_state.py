@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from flexmpi.analysis.quasiparticles import bare_mu, quasiparticles
+from flexmpi.model.spin import AXES
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.labels import energy_unit
-from flexmpi.plots.style import GUIDE, POSITIVE, plain_log_ticks
+from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, plain_log_ticks
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.zone import path_axes
 
@@ -15,9 +16,10 @@ from flexmpi.plots.zone import path_axes
 def bands(subject: Subject, canvas: Canvas) -> None:
     """With their orbital weights, from the Fermi level that they have without interactions."""
     (axes,), result, groups = canvas.panels(size=(4.2, 3.0)), subject.result, subject.groups
-    path, mu = result.k_path(), bare_mu(subject.levels, result.summary["filling"], result.temperature)
+    filling = result.summary["filling"] * 2 / subject.model.spins
+    path, mu = result.k_path(), bare_mu(subject.levels, filling, result.temperature)
     h_kab = result.hamiltonian(path.k)
-    bare = quasiparticles(h_kab, 0 * h_kab, mu, result.temperature)
+    bare = quasiparticles(h_kab, 0 * h_kab, mu, result.temperature, subject.model.has_spin)
     lines = [
         (np.c_[path.distance, energy], bare.orbital_weights[:, n]) for n, energy in enumerate(bare.energy.T)
     ]
@@ -39,7 +41,7 @@ def self_energy(subject: Subject, canvas: Canvas) -> None:
         total += parts.sum(axis=0) / np.prod(result.mesh)
     for axes, name, *curves in zip(canvas.panels(2, 2), ("Re", "Im"), low, high, total, strict=True):  # type: ignore[call-overload]
         for orbital, (least, most, mean) in enumerate(zip(*curves, strict=True)):
-            color = subject.groups.color_of(orbital)
+            color = subject.groups.color_of(orbital * subject.model.spins // 2)
             axes.fill_between(omega, least, most, color=color, alpha=0.2, lw=0)
             axes.plot(omega, mean, "o-", color=color, markersize=2.5)
         axes.set(xscale="log", xlabel="ωₙ" + unit, ylabel=f"{name} Σₐₐ(iωₙ){unit}")
@@ -71,3 +73,26 @@ def susceptibility(subject: Subject, canvas: Canvas) -> None:
     subject.groups.legend(canvas)
     if max(result.stoner.values()) >= 1:
         canvas.note("RPA is past the Stoner instability: these have no physical meaning")
+
+
+def spin_tensor(subject: Subject, canvas: Canvas) -> None:
+    """Of all orbitals together, with the phases of their positions. Parts that vanish are left out."""
+    result, unit = subject.result, energy_unit(subject.model, "inverse")
+    path = result.k_path(on_mesh=True)
+    waves = np.exp(-2j * np.pi * path.k @ subject.geometry.positions.T)
+    chi = np.einsum("qa,qijab,qb->ijq", waves, result.spin_tensor(q=path.k), waves.conj())
+    diagonal = {2 * axis: chi[i, i].real for i, axis in enumerate(AXES)}
+    others = {
+        f"{name} {AXES[i]}{AXES[j]}": part
+        for i, j in ((0, 1), (0, 2), (1, 2))
+        for name, part in (("Re", chi[i, j].real), ("Im", chi[i, j].imag))
+        if np.abs(part).max() > 1e-4 * np.abs(chi).max()
+    }
+    sets = [curves for curves in (diagonal, others) if curves]
+    for axes, curves in zip(canvas.panels(len(sets), len(sets), (3.8, 2.9)), sets, strict=True):
+        for (name, values), marker in zip(curves.items(), MARKERS, strict=False):
+            axes.plot(path.distance, values, marker=marker, markersize=3, mfc="none", linewidth=1, label=name)
+        axes.set_ylabel(f"spin χ$_{{ij}}$(q, 0){unit}")
+        axes.update_datalim([(0, 0)])
+        path_axes(axes, path)
+        axes.legend()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +12,7 @@ from flexmpi.analysis.eigenstates import Eigenstate
 from flexmpi.geometry.images import shortest_images
 from flexmpi.geometry.planes import Plane
 from flexmpi.job.spec import PAIRING
+from flexmpi.model.spin import pauli_components
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.labels import energy_unit
 from flexmpi.plots.style import COLORS, GUIDE, SIGNED, literal
@@ -22,7 +22,8 @@ from flexmpi.plots.zone import color_bar
 _MOST_PANELS = 9
 _VISIBLE = 0.02  # of the largest component
 _REACH = 4.4  # in lattice constants
-Pair = tuple[int, int]
+Pair = tuple[int, int, int]  # which Pauli matrix, and two orbitals
+_PARTS = {True: ("singlet", "d$_x$", "d$_y$", "d$_z$"), False: ("charge", "S$_x$", "S$_y$", "S$_z$")}
 
 
 class WaveFunction:
@@ -34,21 +35,28 @@ class WaveFunction:
 
     @cached_property
     def _phi(self) -> np.ndarray:
-        return self._state.in_momentum_space()
+        """[mesh axes, Pauli matrix, a, b]."""
+        return self._in_parts(self._state.in_momentum_space())
+
+    def _in_parts(self, x_ab: np.ndarray) -> np.ndarray:
+        if not self._result.model.has_spin:
+            return x_ab[..., None, :, :]
+        return np.moveaxis(pauli_components(x_ab, self._state.channel["kind"] in PAIRING), 0, -3)
 
     @cached_property
     def _pairs(self) -> list[Pair]:
-        size = np.abs(self._phi).reshape(-1, *self._phi.shape[-2:]).max(axis=0)
+        size = np.abs(self._phi).reshape(-1, *self._phi.shape[-3:]).max(axis=0)
         pairing = self._state.channel["kind"] in PAIRING
-        pairs = [(a, b) for a, b in product(range(len(size)), repeat=2) if a <= b or not pairing]
+        pairs = [(part, a, b) for part, a, b in np.ndindex(size.shape) if a <= b or not pairing]
         return sorted(pairs, key=lambda pair: -size[pair].round(6))[:_MOST_PANELS]
 
     def over_the_zone(self, canvas: Canvas) -> None:
         """With the phases of the orbitals' positions, in which φ has the symmetry of its name."""
-        picture = self._subject.picture((np.abs(self._phi) ** 2).sum(axis=(-1, -2)))
+        picture = self._subject.picture((np.abs(self._phi) ** 2).sum(axis=(-1, -2, -3)))
         fields = {
-            (a, b): picture.of(self._phi[..., a, b]) * np.exp(-2j * np.pi * picture.k @ self._offset(a, b))
-            for a, b in self._pairs
+            pair: picture.of(self._phi[(..., *pair)])
+            * np.exp(-2j * np.pi * picture.k @ self._offset(*pair[1:]))
+            for pair in self._pairs
         }
         least = 1e-3 * np.abs(self._phi).max()  # rounding must look like zero
         for axes, _, values in self._panels(canvas, fields):
@@ -60,15 +68,19 @@ class WaveFunction:
 
     def in_real_space(self, canvas: Canvas) -> None:
         """At the true bond from b to a; in three dimensions, in the layer with the largest value."""
-        phi, geometry, plane = self._state.in_real_space(), self._geometry, self._subject.plane
+        phi, geometry, plane = (
+            self._in_parts(self._state.in_real_space()),
+            self._geometry,
+            self._subject.plane,
+        )
         fields, bonds = {}, {}
-        for a, b in self._pairs:
+        for part, a, b in self._pairs:
             source, cells = shortest_images(geometry, self._result.mesh, self._offset(a, b))
             xyz = (cells + self._offset(a, b)) @ geometry.lattice @ plane.axes.T
-            values = phi[..., a, b].ravel()[source]
+            values = phi[..., part, a, b].ravel()[source]
             height = xyz[np.argmax(np.abs(values).round(9)), 2]
             level = np.abs(xyz[:, 2] - height) < 0.02
-            fields[a, b], bonds[a, b] = values[level], xyz[level]
+            fields[part, a, b], bonds[part, a, b] = values[level], xyz[level]
         for axes, pair, values in self._panels(canvas, fields):
             _draw_bonds(axes, plane, bonds[pair], values)
 
@@ -76,15 +88,16 @@ class WaveFunction:
         """Each component at the momentum where it is largest, with the phase that makes that value real."""
         (axes,), result, n = canvas.panels(size=(4.0, 3.0)), self._result, self._subject.matsubara_indices
         n, pairs = np.concatenate([-1 - n[::-1], n]), self._pairs[:6]
-        peaks = np.array([np.argmax(np.abs(self._phi[..., a, b]).round(6)) for a, b in pairs])
-        curves = [phi[pair] for pair, phi in zip(pairs, self._state.right.at(peaks, n), strict=True)]
+        peaks = np.array([np.argmax(np.abs(self._phi[(..., *pair)]).round(6)) for pair in pairs])
+        at_peaks = self._in_parts(np.moveaxis(self._state.right.at(peaks, n), 3, 1))
+        curves = [phi[(..., *pair)] for pair, phi in zip(pairs, at_peaks, strict=True)]
         omega, top, lowest = (2 * n + 1) * np.pi * result.temperature, np.abs(curves).max(), len(n) // 2
-        for (a, b), values, color in zip(pairs, curves, COLORS, strict=False):
+        for pair, values, color in zip(pairs, curves, COLORS, strict=False):
             values = values * np.exp(-1j * np.angle(values[lowest]))
             if np.abs(values).max() > _VISIBLE * top:
-                axes.plot(omega, values.real, "o-", color=color, markersize=2.5, label=self._name(a, b))
+                axes.plot(omega, values.real, "o-", color=color, markersize=2.5, label=self._name(*pair))
             if np.abs(values.imag).max() > _VISIBLE * top:
-                axes.plot(omega, values.imag, "--", color=color, label="Im, " + self._name(a, b))
+                axes.plot(omega, values.imag, "--", color=color, label="Im, " + self._name(*pair))
         axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(omega[lowest] * 2)))
         axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}".replace("-", "−"))
         axes.axhline(0, **GUIDE)
@@ -96,8 +109,10 @@ class WaveFunction:
     def _offset(self, a: int, b: int) -> np.ndarray:
         return self._geometry.positions[a] - self._geometry.positions[b]
 
-    def _name(self, a: int, b: int) -> str:
-        return literal(f"{self._result.model.orbitals[a]}, {self._result.model.orbitals[b]}")
+    def _name(self, part: int, a: int, b: int) -> str:
+        model, spin = self._result.model, _PARTS[self._state.channel["kind"] in PAIRING][part]
+        orbitals = literal(f"{model.orbitals[a]}, {model.orbitals[b]}")
+        return orbitals if not model.has_spin else spin + f"; {orbitals}" * (len(model.orbitals) > 1)
 
     def _panels(self, canvas: Canvas, fields: dict[Pair, np.ndarray]) -> list[tuple[Axes, Pair, np.ndarray]]:
         """One for each real or imaginary part that can be seen, the largest first."""

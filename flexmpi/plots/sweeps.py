@@ -27,9 +27,9 @@ _LABELS = {
     "tc": "T$_c$",
     "real": "Re λ",
     "susceptibility": "susceptibility",
-    "stoner_magnetic": "magnetic Stoner factor",
+    "stoner": "Stoner factor",
 }
-_FILES = {"tc_kelvin": "tc", "real": "lambda", "stoner_magnetic": "stoner"}
+_FILES = {"tc_kelvin": "tc", "real": "lambda"}
 
 
 def sweep_figures(
@@ -42,7 +42,7 @@ def sweep_figures(
     if "tc" in rows[0]:
         columns = ["tc_kelvin" if electron_volts else "tc"]
     else:
-        wanted = ("real", "susceptibility", "stoner_magnetic")
+        wanted = ("real", "susceptibility", "stoner")
         columns = [column for column in wanted if any(row[column] is not None for row in rows)]
 
     def curves(column: str, canvas: Canvas) -> None:

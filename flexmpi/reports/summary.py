@@ -20,7 +20,8 @@ def job_lines(job: Job, problem: Problem) -> list[str]:
     mesh = "×".join(map(str, job.grid.mesh[: job.model.dimension]))
     filling = f"filling {job.model.filling:g}" if job.model.mu is None else f"μ = {job.model.mu:g}"
     about = (
-        f"{counted(problem.orbitals, 'orbital')}, {counted(len(problem.bonds), 'bond')}, "
+        f"{counted(len(job.model.orbitals), 'orbital')}{' with spin terms' * job.model.has_spin}, "
+        f"{counted(len(problem.bonds), 'bond')}, "
         f"{filling}, mesh {mesh}, {describe(job.model, problem.operations)}"
     )
     notes = list(job.notes)
@@ -42,6 +43,8 @@ def summary_lines(summary: Entry) -> list[str]:
             "  Stoner factors      "
             + ", ".join(f"{kind} {value:.5f}" for kind, value in summary["stoner"].items()),
         ]
+        if any(moment := [round(x, 6) + 0.0 for x in summary.get("magnetization", ())]):
+            lines.append(f"  magnetization ⟨σ⟩   {in_brackets(moment)}")
     if jump := summary.get("jumped_at"):
         lines.append(
             f"  on cooling the solution jumped to another branch above T = {jump:.4g}; try a finer mesh"
@@ -86,6 +89,7 @@ def channel_lines(channel: Entry) -> list[str]:
             if "order" in state
             else []
         )
+        remarks += filter(None, [spin_in_words(state)])
         remarks += [f"{state['multiplicity']}-fold"] * (state["multiplicity"] > 1)
         remarks += ["complex pair"] * (_is_complex(state) and "total_frequency" not in channel)
         lines.append(
@@ -96,6 +100,27 @@ def channel_lines(channel: Entry) -> list[str]:
     if "susceptibility" in channel:
         lines.append(f"  susceptibility {channel['susceptibility']:.6g}")
     return lines + [f"  {channel['note']}"] if "note" in channel else lines
+
+
+def spin_in_words(state: Entry) -> str:
+    """Such as "triplet (97%), d ∥ z"."""
+    if "singlet_weight" in state:
+        names, symbol, keys = ("singlet", "triplet"), "d", ("singlet_weight", "d_vector", "d_weights")
+    elif "charge_weight" in state:
+        names, symbol, keys = ("charge", "spin"), "S", ("charge_weight", "spin_direction", "spin_weights")
+    else:
+        return ""
+    scalar, direction, weights = (state[key] for key in keys)
+    words = names[scalar < 0.5] + f" ({max(scalar, 1 - scalar):.0%})" * (0.005 < scalar < 0.995)
+    if scalar >= 0.5:
+        return words
+    if direction is not None:
+        axes = [axis for axis, x in zip("xyz", direction, strict=True) if abs(x) > 0.995]
+        return (
+            f"{words}, {symbol} ∥ {axes[0] if axes else in_brackets([round(x, 2) + 0.0 for x in direction])}"
+        )
+    is_planar = min(weights) < 0.1 * sum(weights)
+    return words + f", {symbol} ⊥ {'xyz'[weights.index(min(weights))]}" * is_planar
 
 
 def point_line(point: Entry, kind: str) -> str:

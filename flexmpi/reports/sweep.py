@@ -11,7 +11,7 @@ from flexmpi.storage.table import Row
 
 # The column, its heading and its format.
 _FINDINGS = (
-    ("stoner_magnetic", "Stoner", ".5f"),
+    ("stoner", "Stoner", ".5f"),
     ("tc", "Tc", ".5g"),
     ("tc_kelvin", "in K", ".4g"),
     ("channel", "channel", "d"),
@@ -23,6 +23,8 @@ _FINDINGS = (
     ("symmetry", "state", "s"),
     ("parity", "frequency", "s"),
     ("order", "order", "s"),
+    ("singlet_weight", "singlet", ".1%"),
+    ("charge_weight", "charge", ".1%"),
     ("susceptibility", "susceptibility", ".6g"),
 )
 
@@ -57,7 +59,7 @@ def outcome(record: Row) -> str:
         return f"λ = {row['real']:.5f}{state}"
     if "tc" in row:
         return f"Tc = {row['tc']:.5g}{state}"
-    return row.get("message") or f"magnetic Stoner factor {row['stoner_magnetic']:.5f}"
+    return row.get("message") or f"μ = {row['mu']:.5f}"
 
 
 def short(key: str) -> str:

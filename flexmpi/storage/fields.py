@@ -5,6 +5,7 @@ unfold it.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ class Stored:
     """x[k, a, b, ω] of a square matrix field, of which the first `size` rows and columns are kept.
 
     Each stored frequency is one of the field's `slots`, with a sign. Without them there is no such axis.
+    `probes` P[term, a, i] store Σ_term P x P† in its place. Each row must keep to the bonds of one orbital.
     """
 
     field: Field
@@ -25,6 +27,7 @@ class Stored:
     size: int
     slots: np.ndarray | None = None
     is_negative: np.ndarray | None = None
+    probes: np.ndarray | None = None
 
     def tree(self, name: str, compact: bool) -> Tree:
         zone, slots = self.field.zone, np.zeros(1, int) if self.slots is None else self.slots
@@ -37,7 +40,8 @@ class Stored:
                 )
             }
         values, relations = self.field.values, zone.relations
-        kept = np.arange(relations.components).reshape(values.shape[1:3])[: self.size, : self.size].ravel()
+        kept, weights = self._terms
+        factor = zone.moves.factor[:, kept] * weights[..., None]
         flat = values.reshape(len(values), relations.components, values.shape[3])
         axes = ("row", "component", "slot")
         parts = {
@@ -48,9 +52,11 @@ class Stored:
             "relation": Array(zone.by.reshape(2, -1)[: 1 + signs.any()], ("sign", "k")),
             "sign": Array(signs, ("omega",)),
             "slot": Array(slots, ("omega",)),
-            "source": Array(relations.source[:, kept], ("relation", "ab", "term")),
-            "factor": Array(zone.moves.factor[:, kept], ("relation", "ab", "term")),
-            "wave": Array(zone.moves.wave[:, kept], ("relation", "ab", "axis")),
+            "source": Array(
+                relations.source[:, kept].reshape(len(factor), len(kept), -1), ("relation", "ab", "term")
+            ),
+            "factor": Array(factor.reshape(len(factor), len(kept), -1), ("relation", "ab", "term")),
+            "wave": Array(zone.moves.wave[:, kept[:, 0]], ("relation", "ab", "axis")),
             "conjugates": Array(zone.moves.conjugates, ("relation",)),
         }
         return {f"{name}/{part}": x for part, x in parts.items()} | {
@@ -58,8 +64,23 @@ class Stored:
             f"{name}@axes": list(self.axes),
         }
 
+    @cached_property
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """The field's components in each stored one, and their weights."""
+        rows = self.field.values.shape[1]
+        if self.probes is None:
+            kept = np.arange(rows**2).reshape(rows, rows)[: self.size, : self.size].reshape(-1, 1)
+            return kept, np.ones(kept.shape)
+        weights = np.einsum("tai,tbj->abij", self.probes, self.probes.conj()).reshape(self.size**2, rows**2)
+        kept = np.argsort(weights == 0, axis=1, kind="stable")[:, : np.count_nonzero(weights, axis=1).max()]
+        return kept, np.take_along_axis(weights, kept, axis=1)
+
     def _rows(self, momenta: np.ndarray, slots: np.ndarray, signs: np.ndarray) -> np.ndarray:
         zone, values = self.field
+        if self.probes is not None:
+            (kept, weights), x = self._terms, self.field.at(momenta)
+            x = x.reshape(len(x), zone.relations.components, x.shape[3])
+            return np.einsum("kctw,ct->kcw", x[:, kept], weights)
         if not signs.any():
             return self.field.at(momenta)[:, : self.size, : self.size]
         parts = [Field(zone, values).at(momenta + sign * zone.mesh.size) for sign in (0, 1)]

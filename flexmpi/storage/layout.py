@@ -9,6 +9,7 @@ from flexmpi.flex.problem import Problem
 from flexmpi.flex.susceptibilities import susceptibilities
 from flexmpi.grids.zone import Field
 from flexmpi.kernels.channel import ChannelSolution
+from flexmpi.model.spin import with_pauli_matrices
 from flexmpi.storage.fields import Stored
 from flexmpi.storage.sealed import COMPACT_FORMAT
 from flexmpi.storage.summary import channel_summary, momentum
@@ -52,10 +53,28 @@ def solution_tree(solution: Solution) -> Tree:
             Field(problem.zone, solution.static_kab[..., None]), _ORBITALS, problem.orbitals
         ),
     }
-    axes, slots = ("q", *_ORBITALS[1:], "nu"), np.arange(len(basis.bosons.omega))
-    for name, chi in susceptibilities(solution).items():
-        tree[f"susceptibility/{name}"] = Stored(chi, axes, problem.orbitals, slots)
-    return tree
+    return tree | _susceptibility_tree(solution)
+
+
+def _susceptibility_tree(solution: Solution) -> Tree:
+    problem, chi = solution.problem, susceptibilities(solution)
+    axes, slots = ("q", *_ORBITALS[1:], "nu"), np.arange(len(solution.basis.bosons.omega))
+    if not problem.model.has_spin:
+        names = {"bare": "bare", "spin": "magnetic", "charge": "density"}
+        return {
+            f"susceptibility/{x}": Stored(chi[y], axes, problem.orbitals, slots) for x, y in names.items()
+        }
+    charge, spin, screened = problem.probes[:1], problem.probes[1:], chi["particle-hole"]
+    parts = {
+        "bare": (chi["bare"], charge),
+        "spin": (screened, spin / 3**0.5),
+        "charge": (screened, charge),
+        "spin_tensor": (screened, np.concatenate(spin)[None]),
+    }
+    return {
+        f"susceptibility/{name}": Stored(x, axes, p.shape[1], slots, probes=p)
+        for name, (x, p) in parts.items()
+    }
 
 
 def bands_tree(
@@ -70,16 +89,25 @@ def bands_tree(
             shape, ("k", "band"), lambda k: zone.irreducible_rows(x_kn, zone.orbit[k]).real, float
         )
 
-    def weights(points: np.ndarray) -> np.ndarray:
-        return zone.values_at(projectors_kabn, points).diagonal(0, 1, 2).real
+    def traces(points: np.ndarray) -> np.ndarray:
+        """[μ, k, band, orbital]."""
+        projectors = np.moveaxis(zone.values_at(projectors_kabn, points), 3, 1)
+        return with_pauli_matrices(projectors, problem.model.has_spin)
 
-    shape = (problem.mesh.size, problem.orbitals, problem.orbitals)
-    return {
+    shape, axes = (problem.mesh.size, problem.orbitals), ("k", "band")
+    tree: Tree = {
         "bands": of_bands(np.linalg.eigvalsh(problem.h_kab)),
         "quasiparticles/energy": of_bands(energy_kn),
         "quasiparticles/weight": of_bands(weight_kn),
-        "quasiparticles/orbital_weights": Distributed(shape, ("k", "band", "orbital"), weights, float),
+        "quasiparticles/orbital_weights": Distributed(
+            (*shape, len(problem.model.orbitals)), (*axes, "orbital"), lambda k: traces(k)[0], float
+        ),
     }
+    if problem.model.has_spin:
+        tree["quasiparticles/spin"] = Distributed(
+            (*shape, 3), (*axes, "axis"), lambda k: np.moveaxis(traces(k)[1:].sum(axis=3), 0, 2), float
+        )
+    return tree
 
 
 def channel_tree(found: ChannelSolution) -> Tree:
@@ -106,6 +134,8 @@ def channel_tree(found: ChannelSolution) -> Tree:
         tree["scan/eigenvalues"] = Array(list(found.scan.values()), ("q",))
     if found.susceptibility is not None:
         tree["susceptibility"] = Array(found.susceptibility, _ORBITALS[1:])
+    if found.tensor is not None:
+        tree["susceptibility_tensor"] = Array(found.tensor, ("pauli_a", "pauli_b", *_ORBITALS[1:]))
     if found.channel.window is not None:
         tree["tail"] = Array(axis.tail, ("omega",))
     return tree

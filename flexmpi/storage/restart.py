@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.flex.equations import State
@@ -13,7 +14,7 @@ from flexmpi.grids.mesh import Mesh
 from flexmpi.grids.resampling import resampled
 from flexmpi.job.values import padded
 from flexmpi.parallel.timing import timed
-from flexmpi.storage.fields import rows_of, shape_of
+from flexmpi.storage.fields import rows_of
 from flexmpi.storage.folder import CHECKPOINT, RESULT
 from flexmpi.storage.sealed import open_to_read, verify
 
@@ -52,11 +53,20 @@ def read_state(problem: Problem, path: Path, is_own: bool = False) -> State:
     """
     with open_to_read(path) as file:
         stored, shape = file["self_energy"], padded(tuple(map(int, file.attrs["mesh"])), 1)
-        if (orbitals := shape_of(stored)[1]) != problem.orbitals:
-            raise InputError(f"{path} has {orbitals} orbitals, and this model {problem.orbitals}")
+        if (orbitals := len(file.attrs["orbitals"])) != len(problem.model.orbitals):
+            raise InputError(f"{path} has {orbitals} orbitals, and this model {len(problem.model.orbitals)}")
         if is_own and shape != problem.mesh.shape:
             problem = problem.moved_to(shape, problem.team)
-        sigma_kabw = resampled(partial(rows_of, stored), Mesh(shape), problem.zone)
+        sigma_kabw = resampled(
+            lambda k: _with_rows(rows_of(stored, k), problem.orbitals), Mesh(shape), problem.zone
+        )
         beta, margin, mu, jump = (float(file.attrs[name]) for name in ("beta", "margin", "mu", "jumped_at"))
         margin = margin if margin > 0 else 0.1  # an RPA result may lie past the instability
         return State(problem, beta, file["basis/omega"][()], sigma_kabw, margin, mu, jump or None)
+
+
+def _with_rows(x_kabw: np.ndarray, rows: int) -> np.ndarray:
+    """A model with spin terms may start from one without, and the other way round."""
+    if x_kabw.shape[1] > rows:
+        return (x_kabw[:, ::2, ::2] + x_kabw[:, 1::2, 1::2]) / 2
+    return x_kabw if x_kabw.shape[1] == rows else np.kron(x_kabw, np.eye(2)[None, :, :, None])

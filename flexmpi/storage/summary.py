@@ -9,7 +9,9 @@ import numpy as np
 from flexmpi.flex.doubts import doubts
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import Problem
+from flexmpi.job.spec import PAIRING
 from flexmpi.kernels.channel import ChannelSolution
+from flexmpi.kernels.spin_content import SpinContent
 from flexmpi.kernels.states import State
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.storage.folder import Summary
@@ -27,7 +29,7 @@ def site_phases(model: Model, q: Sequence[float]) -> np.ndarray:
 
 def solution_summary(solution: Solution) -> Summary:
     problem, model = solution.problem, solution.problem.model
-    occupations = solution.occupations()
+    occupations, *spin = solution.moments()
     return {
         "method": problem.solver.method,
         "mesh": list(problem.mesh.shape[: model.dimension]),
@@ -37,6 +39,7 @@ def solution_summary(solution: Solution) -> Summary:
         "mu": float(solution.state.mu),
         "orbitals": list(model.orbitals),
         "occupations": occupations.tolist(),
+        **({"magnetization": np.sum(spin, axis=1).tolist()} if spin else {}),
         "stoner": solution.stoner(),
         "residual": solution.residual,
         "basis_size": solution.basis.size,
@@ -52,7 +55,7 @@ def channel_summary(found: ChannelSolution) -> Summary:
         "q": list(channel.q_written or momentum(problem, found.q)),
         "vertex": channel.vertex,
         "group": problem.little_group(found.q).name,
-        "eigenvalues": [state_summary(state) for state in found.states],
+        "eigenvalues": [state_summary(state, channel.kind in PAIRING) for state in found.states],
         "products": found.products,
     }
     optional = {
@@ -71,10 +74,12 @@ def channel_summary(found: ChannelSolution) -> Summary:
     if found.susceptibility is not None:
         waves = site_phases(problem.model, entry["q"])
         entry["susceptibility"] = float((waves @ found.susceptibility @ waves.conj()).real)
+        if found.tensor is not None:
+            entry["susceptibility_tensor"] = (waves @ found.tensor @ waves.conj()).real.tolist()
     return entry
 
 
-def state_summary(state: State) -> Summary:
+def state_summary(state: State, is_pair: bool) -> Summary:
     weights = state.order_weights
     order = {"order": max(weights, key=weights.__getitem__), "order_weights": weights} if weights else {}
     return {
@@ -89,5 +94,14 @@ def state_summary(state: State) -> Summary:
         "parity": "even" if state.even_weight > 0.5 else "odd",
         "even_weight": state.even_weight,
         **order,
+        **({} if state.spin is None else _spin_summary(state.spin, is_pair)),
         **({} if state.left_residual is None else {"left_residual": state.left_residual}),
     }
+
+
+def _spin_summary(spin: SpinContent, is_pair: bool) -> Summary:
+    names = ("singlet_weight", "triplet_weight", "d_weights", "d_vector")
+    names = names if is_pair else ("charge_weight", "spin_weight", "spin_weights", "spin_direction")
+    return dict(
+        zip(names, (spin.weights[0], sum(spin.weights[1:]), spin.weights[1:], spin.direction), strict=True)
+    )

@@ -20,11 +20,12 @@ POINTS, _RECORD = "points", "point.json"
 Record = dict[str, Any]
 
 _NAMES = ("symmetry", "name", "parity")
+_OPTIONAL = ("order", "singlet_weight", "charge_weight")
 _MOMENTUM = ("q1", "q2", "q3")
 _COLUMNS = {
     "run": (
-        *("temperature", "kelvin", "mu", "stoner_magnetic", "stoner_density", "jumped"),
-        *("channel", "kind", *_MOMENTUM, "state", "real", "imag", *_NAMES, "order", "susceptibility"),
+        *("temperature", "kelvin", "mu", "stoner", "stoner_magnetic", "stoner_density", "jumped"),
+        *("channel", "kind", *_MOMENTUM, "state", "real", "imag", *_NAMES, *_OPTIONAL, "susceptibility"),
     ),
     "tc": ("tc", "tc_kelvin", "tc_low", "tc_high", "jumped", "kind", *_MOMENTUM, *_NAMES),
 }
@@ -87,7 +88,7 @@ def _numbers(summary: Summary) -> list[Row]:
         | _momentum(channel["q"])
         | {
             "state": rank,
-            "order": state.get("order"),
+            **{name: state.get(name) for name in _OPTIONAL},
             **{name: state[name] for name in ("real", "imag", *_NAMES)},
         }
         for index, channel in enumerate(summary["channels"])
@@ -100,13 +101,18 @@ def table(folder: Path, summary: Summary) -> list[Row]:
     for point in summary["points"]:
         record = read_record(folder / point["folder"], point["key"])
         about = point["values"] | {"status": record["status"], "folder": point["folder"]}
-        rows += [about | found for found in record.get("rows", [{}])]
+        rows += [about | _with_stoner(found) for found in record.get("rows", [{}])]
     columns = [*summary["points"][0]["values"], "status", *_COLUMNS[summary["command"]]]
     columns += dict.fromkeys(name for row in rows for name in row if name.startswith("n_"))
     if summary["study"] == "converge":
         _add_changes(rows, summary["reference"], "tc" if summary["command"] == "tc" else "real")
         columns.append("change")
     return [{name: row.get(name) for name in (*columns, "message", "folder")} for row in rows]
+
+
+def _with_stoner(row: Row) -> Row:
+    factors = [value for name, value in row.items() if name.startswith("stoner_")]
+    return row | {"stoner": max(factors, default=None)}
 
 
 def _momentum(q: list[float]) -> Row:

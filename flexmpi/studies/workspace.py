@@ -149,7 +149,13 @@ class Workspace(Observer):
         about = {"job": self.job.document, "model": to_record(self.job.model), "versions": stack.versions()}
         tree = layout.solution_tree(solution) | about | {"identity": self._identity, "summary": self.summary}
         state = solution.state
-        bands = quasiparticles(self.problem.h_kab, state.sigma_kabw[..., 0], state.mu, solution.temperature)
+        bands = quasiparticles(
+            self.problem.h_kab,
+            state.sigma_kabw[..., 0],
+            state.mu,
+            solution.temperature,
+            self.job.model.has_spin,
+        )
         tree |= layout.bands_tree(
             self.problem, bands.energy, bands.weight, projectors(bands, solution.temperature)
         )

@@ -17,8 +17,8 @@ _CENTRE_NOISE = 0.04  # Å
 _COSINES = np.sqrt([0, 0.25, 0.5, 0.75, 1])
 
 
-def claimed_operations(model: Model, metric: np.ndarray) -> list[Operation]:
-    """The claims, unchecked, leaving out mirrors that act on nothing.
+def claimed_operations(model: Model, metric: np.ndarray, turns_spin: bool = False) -> list[Operation]:
+    """The claims, unchecked, leaving out mirrors that act on nothing, not even on the spin.
 
     The metric stands in for a missing lattice, the origin for positions, and s for characters.
     """
@@ -57,7 +57,7 @@ def claimed_operations(model: Model, metric: np.ndarray) -> list[Operation]:
             if one_cell and np.abs(mixing.T @ mixing - np.eye(size)).max() < 1e-9:
                 claimed.append(Operation(rotation, shifts, mixing))
     identity = Operation.identity(size)
-    for axis in range(dimension, 3):
+    for axis in range(3 if turns_spin else dimension, 3):
         if any(np.array_equal(op.rotation, mirror(axis)) and op.acts_like(identity) for op in claimed):
             claimed = [op for op in claimed if op.rotation[axis, axis] == 1]
     return claimed

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,10 +24,15 @@ def cartesian_lattice(model: Model, operations: Sequence[Operation]) -> np.ndarr
     """
     if model.lattice:
         return np.array(model.lattice, float)
+    if model.has_spin:  # its axes must not depend on what symmetry the spin terms leave
+        plain = (
+            model.without_spin if model.hoppings else replace(model.without_spin, hoppings=model.strengths)
+        )
+        return _upright(ideal_lattice(np.eye(3), _near_rotations(plain)), model.dimension)
     exact = (idle_mirrors(model, operations)[:, None] @ [op.rotation for op in operations]).reshape(-1, 3, 3)
-    invariance = Invariance(model, NOISE * model.largest_hopping)
-    near = keeping_bands(invariance, keeping_metric(hopping_metric(invariance), model.dimension, NOISE))
-    lattice = _upright(ideal_lattice(ideal_lattice(np.eye(3), near), exact), model.dimension)
+    lattice = _upright(
+        ideal_lattice(ideal_lattice(np.eye(3), _near_rotations(model)), exact), model.dimension
+    )
     if np.abs(lattice[:2] @ lattice[2]).max() > 1e-9:
         stretched = stretched_lattice(lattice, model)
         factors = np.linalg.norm(np.linalg.solve(lattice, stretched), axis=0)
@@ -35,6 +41,11 @@ def cartesian_lattice(model: Model, operations: Sequence[Operation]) -> np.ndarr
             turn = np.array([[x, -y, 0], [y, x, 0], [0, 0, 0]]) / np.hypot(x, y)
             return stretched / factors @ (turn + np.diag([0, 0, _LAYER_SPACING]))
     return standard_lattice(exact, lattice)
+
+
+def _near_rotations(model: Model) -> np.ndarray:
+    invariance = Invariance(model, NOISE * model.largest_hopping)
+    return keeping_bands(invariance, keeping_metric(hopping_metric(invariance), model.dimension, NOISE))
 
 
 def stretched_lattice(lattice: np.ndarray, model: Model) -> np.ndarray:

@@ -10,6 +10,7 @@ from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.harmonics import harmonic_of, rotation_matrix
 from flexmpi.symmetry.operation import Operation
 
+_NEGLIGIBLE = 1e-9  # of the largest hopping
 _LATTICE_SLACK = 2e-3  # of squared lengths
 _POSITION_SLACK = 0.01  # in the shortest lattice vector
 
@@ -36,6 +37,9 @@ def idle_mirrors(model: Model, operations: Sequence[Operation], everywhere: bool
     They belong to the group's name if the geometry has them, or `everywhere`.
     """
     idle, lattice = np.eye(3, dtype=int)[None], np.array(model.lattice or np.eye(3))
+    spins = {op.spin_rotation.round(3).tobytes() for op in operations if op.turns_spin}
+    if len(spins) > 1 or model.spin_axis(_NEGLIGIBLE * model.largest_hopping) is None:
+        return idle  # the spin turns with space, so a mirror is an operation, or no symmetry
     for axis in range(model.dimension, 3):
         mirror = np.diag(np.where(np.arange(3) == axis, -1, 1))
         cartesian = lattice.T @ mirror @ np.linalg.inv(lattice.T)

@@ -59,6 +59,21 @@ def rotation_matrix(degree: int, rotation: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(before, after, rcond=None)[0]
 
 
+def angular_momentum(degree: int) -> np.ndarray:
+    """L[axis, a, b] among the harmonics of one degree. A turn by θ is exp(-iθL)."""
+    found, angle = [], 0.3
+    for axis in np.eye(3):
+        turn = (
+            np.outer(axis, axis)
+            + np.cos(angle) * np.diag(1 - axis)
+            + np.sin(angle) * np.cross(np.eye(3), axis)
+        )
+        d = rotation_matrix(degree, turn)
+        sines, states = np.linalg.eigh(0.5j * (d - d.T))
+        found.append(states * np.rint(np.arcsin(sines) / angle) @ states.conj().T)
+    return 1j * np.array(found).imag.round(13)
+
+
 class Harmonic(NamedTuple):
     """Those of one degree that carry an irrep."""
 

@@ -17,6 +17,7 @@ from flexmpi.symmetry.harmonics import Harmonic, harmonics_of, plain
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.point_group import PointGroup, standard_lattice
 from flexmpi.symmetry.rotations import ideal_lattice
+from flexmpi.symmetry.search import space_group
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +118,9 @@ def little_group(
 
     crystal, members = crystal or operations, [operations[g] for g in kept]
     lattice = cartesian_lattice(model, crystal)
-    group, irreps = _labelled(members, idle_mirrors(model, crystal), lattice)
+    # Harmonics that are odd under a mirror which only the spin feels are no names.
+    flat = idle_mirrors(model.without_spin, space_group(model.without_spin)) if model.has_spin else None
+    group, irreps = _labelled(members, idle_mirrors(model, crystal), lattice, flat)
     if note:
         note += f"the states are named in the subgroup {group.name}."
     aliases = partial(_aliases, model, crystal, members)
@@ -125,13 +128,20 @@ def little_group(
 
 
 def _labelled(
-    members: Sequence[Operation], idle: np.ndarray, lattice: np.ndarray
+    members: Sequence[Operation], idle: np.ndarray, lattice: np.ndarray, flat: np.ndarray | None = None
 ) -> tuple[PointGroup, list[Irrep]]:
     """The `idle` mirrors change no state, but belong to the names."""
     rotations = (idle[:, None] @ [op.rotation for op in members]).reshape(-1, 3, 3)
     group, size = PointGroup(rotations, ideal_lattice(lattice, rotations)), len(members)
+    mirrors = np.eye(3)[None] if flat is None else lattice.T @ flat @ np.linalg.inv(lattice.T)
+    cartesian = (mirrors[:, None] @ group.cartesian).reshape(-1, 3, 3)
     irreps = [
-        Irrep(group.label(chi), harmonics_of(chi, group.cartesian), round(chi[0].real), chi[:size])
+        Irrep(
+            group.label(chi),
+            harmonics_of(np.tile(chi, len(mirrors)), cartesian),
+            round(chi[0].real),
+            chi[:size],
+        )
         for chi in group.characters()
         if np.allclose(chi[::size], chi[0])
     ]

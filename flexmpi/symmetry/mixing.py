@@ -7,16 +7,18 @@ shifts, that is linear in the mixing, which is then the null vector of a small m
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from flexmpi.model.placing import Springs
+from flexmpi.model.spin import pauli_components
 from flexmpi.symmetry.claims import snapped
 from flexmpi.symmetry.groups import multiplication_table
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.terms import Invariance
 
-_GENERIC_K = np.sin(np.arange(1.0, 25.0) ** 2).reshape(8, 3)
+GENERIC_K = np.sin(np.arange(1.0, 25.0) ** 2).reshape(8, 3)
 _MOST_UNKNOWNS = 900
 _SAME_PLACE = 0.06  # in lattice coordinates
 _TRIES = 8  # where blocks of orbitals are decoupled, each has a sign of its own
@@ -26,26 +28,35 @@ class Mixer:
     def __init__(self, invariance: Invariance) -> None:
         model, size = invariance.model, len(invariance.model.orbitals)
         self._model, self._slack = model, invariance.band_tolerance / size  # of one element of H(k)
-        self._h_kab = model.bloch_hamiltonian(_GENERIC_K)
-        rest = Springs(model.hoppings, model.site_numbers).pull(np.zeros((size, 3)))
+        rest = Springs(model.strengths, model.site_numbers).pull(np.zeros((size, 3)))
         # Where nothing tells the sites, the orbitals may all be of one atom.
         self._layouts = [rest] + [0 * rest] * bool(0 < np.abs(rest).max() < 0.75 and not model.positions)
 
-    def matches(self, rotation: np.ndarray) -> list[Operation]:
+    def matches(self, rotation: np.ndarray, is_antiunitary: bool = False) -> list[Operation]:
         """Candidates for one rotation; the whole Hamiltonian is checked afterwards."""
         if len(self._model.orbitals) == 1:
             return []
-        k = _GENERIC_K @ np.rint(np.linalg.inv(rotation))
-        turned, found = self._model.bloch_hamiltonian(k), list[Operation]()
+        k = GENERIC_K @ np.rint(np.linalg.inv(rotation))
+        turned, found = self._matrices(k), list[Operation]()
+        h_kab = self._matrices(-GENERIC_K).conj() if is_antiunitary else self._matrices(GENERIC_K)
         for allowed, shifts in self._site_maps(rotation):
-            phases = np.exp(-2j * np.pi * k @ shifts.T)
-            before = phases[:, :, None] * self._h_kab * phases[:, None].conj()
-            for mixing in _solutions(turned, before, allowed):
-                for m in (snapped(mixing, 0.02), mixing):
+            phases = np.resize(np.exp(-2j * np.pi * k @ shifts.T), h_kab.shape[:2])
+            before = phases[:, :, None] * h_kab * phases[:, None].conj()
+            kinds = (True,) if self._model.is_real else (True, False)
+            for mixing in (x for is_real in kinds for x in _solutions(turned, before, allowed, is_real)):
+                for m in (snapped(mixing, 0.02), mixing) if np.isrealobj(mixing) else (mixing,):
                     is_new = all(np.abs(m - op.mixing).max() > 1e-12 for op in found)
                     if is_new and np.sqrt(np.mean(np.abs(turned @ m - m @ before) ** 2)) < self._slack:
-                        found.append(Operation(rotation, shifts, m))
+                        found.append(Operation(rotation, shifts, m, is_antiunitary))
         return found
+
+    def _matrices(self, k: np.ndarray) -> np.ndarray:
+        """H(k); or with spin, those parts of it that no turn of the spin changes."""
+        h_kab = self._model.bloch_hamiltonian(k)
+        if not self._model.has_spin:
+            return h_kab
+        plain, *others = pauli_components(h_kab)
+        return np.concatenate([plain, sum(h @ h for h in others) / (np.abs(h_kab).max() or 1)])
 
     def _site_maps(self, rotation: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Which orbitals each may go into, and its shift."""
@@ -64,23 +75,27 @@ class Mixer:
                     yield allowed, shifts
 
 
-def _solutions(after: np.ndarray, before: np.ndarray, allowed: np.ndarray) -> Iterator[np.ndarray]:
-    """Orthogonal M, zero where not allowed, with after[k] M = M before[k] as nearly as can be."""
+def _solutions(
+    after: np.ndarray, before: np.ndarray, allowed: np.ndarray, is_real: bool
+) -> Iterator[np.ndarray]:
+    """Unitary M, zero where not allowed, with after[k] M = M before[k] as nearly as can be."""
     b, a = np.nonzero(allowed)
     rows, columns = np.ix_(b, b), np.ix_(a, a)
     gram = (after @ after).sum(axis=0)[rows] * (a[:, None] == a)
     gram += (before @ before).sum(axis=0).T[columns] * (b[:, None] == b)
     gram -= 2 * sum(x[rows] * y.T[columns] for x, y in zip(after, before, strict=True))
-    misfit, vectors = np.linalg.eigh(gram.real)
+    misfit, vectors = np.linalg.eigh(gram.real if is_real else gram)
     null = vectors[:, misfit <= 30 * abs(misfit[0]) + 1e-12 * misfit[-1]]
     if misfit[0] > 1e-3 * misfit[-1]:
         return
     for weights in np.sin(np.arange(1.0, 1 + _TRIES * null.shape[1]) ** 2).reshape(_TRIES, -1)[
         : 4 * null.shape[1] - 3
     ]:
-        matrix = np.zeros(allowed.shape)
+        matrix = np.zeros(allowed.shape, null.dtype)
         matrix[b, a] = null @ weights
-        yield nearest_unitary(matrix) * allowed
+        matrix = nearest_unitary(matrix) * allowed
+        matrix = np.where(np.abs(matrix) < 1e-9, 0, matrix) * np.exp(-0.5j * np.angle(np.sum(matrix**2)))
+        yield matrix if np.abs(matrix.imag).max() > 1e-9 else matrix.real
 
 
 def nearest_unitary(matrix: np.ndarray) -> np.ndarray:
@@ -91,13 +106,47 @@ def nearest_unitary(matrix: np.ndarray) -> np.ndarray:
 def made_exact(operations: Sequence[Operation]) -> list[Operation]:
     """Mixings found from noisy hoppings multiply only nearly as a group's do. Averages mend that."""
     table = multiplication_table(np.array([op.rotation for op in operations]))
-    mixing = np.array([op.mixing for op in operations])
+    mixing = _multiplying_exactly(np.array([op.mixing for op in operations]), table)
+    spins = _multiplying_exactly(np.array([op.spin_rotation for op in operations]), table)
+    return [
+        replace(op, mixing=m, spin=spin if op.turns_spin else None)
+        for op, m, spin in zip(operations, mixing, spins, strict=True)
+    ]
+
+
+def _multiplying_exactly(matrices: np.ndarray, table: np.ndarray) -> np.ndarray:
     for _ in range(6):
-        told = mixing[table] @ mixing.conj().swapaxes(1, 2)  # what each h makes of g
-        overlaps = np.einsum("ghab,gab->gh", told.conj(), mixing)
+        told = matrices[table] @ matrices.conj().swapaxes(1, 2)  # what each h makes of g
+        overlaps = np.einsum("ghab,gab->gh", told.conj(), matrices)
         told *= (overlaps / np.abs(overlaps))[..., None, None]
-        if np.abs(told - mixing[:, None]).max() < 1e-13:
+        if np.abs(told - matrices[:, None]).max() < 1e-13:
             break
-        mixing = nearest_unitary(told.mean(axis=1))
-    mixing = np.where(np.abs(mixing) < 1e-13, 0, mixing)
-    return [Operation(op.rotation, op.shifts, m) for op, m in zip(operations, mixing, strict=True)]
+        matrices = nearest_unitary(told.mean(axis=1))
+    return np.where(np.abs(matrices) < 1e-13, 0, matrices)
+
+
+def in_phase(operations: Sequence[Operation], pair: np.ndarray) -> list[Operation] | None:
+    """With phases such that they act on pairs as a true group, if any do.
+
+    The choices differ by a character, which would rename every pair. That one is taken which best keeps
+    Σ pair[a, b] c†_a c†_b.
+    """
+    table, mixing = (
+        multiplication_table(np.array([op.rotation for op in operations])),
+        np.array([op.mixing for op in operations]),
+    )
+    count = len(table)
+    factors = (np.einsum("ghab,ghab->gh", mixing[table].conj(), mixing[:, None] @ mixing) / len(pair)) ** 2
+    # Phases f(g) f(h) = factor f(gh) are the one-dimensional parts of this twisted regular representation.
+    regular = np.zeros((count,) * 3, complex)
+    regular[np.arange(count)[:, None], table, np.arange(count)] = factors
+    generic = np.tensordot(
+        np.exp(1j * np.arange(1.0, count + 1) ** 2) / np.sqrt(np.arange(2, count + 2)), regular, 1
+    )
+    vectors = np.linalg.eigh(generic + generic.conj().T)[1]
+    phases = np.einsum("in,gij,jn->ng", vectors.conj(), regular, vectors)
+    if not len(phases := phases[(np.abs(phases) > 1 - 1e-8).all(axis=1)]):
+        return None
+    kept = np.einsum("ab,gab->g", pair.conj(), mixing @ pair @ mixing.swapaxes(1, 2))
+    best = phases[(phases.conj() @ kept).real.round(6).argmax()]
+    return [replace(op, mixing=op.mixing / np.sqrt(f)) for op, f in zip(operations, best, strict=True)]

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
+
+from flexmpi.model.hamiltonian import Model
+from flexmpi.model.spin import SINGLET, on_spinors
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
     """c†_a(R) → Σ_b mixing[b, a] c†_b(rotation @ R + shifts[a]).
 
-    `mixing` is real and orthogonal, and orbitals that it mixes have the same shift. A mirror that
+    `mixing` is unitary, and orbitals that it mixes have the same shift. A mirror that
     exchanges layers or legs reverses an axis beyond the model's dimension, where no cell lies.
+    In a model with spin terms, `spin` turns them: σ_j → Σ_i spin[i, j] σ_i.
     """
 
     rotation: np.ndarray  # [3, 3] integers
     shifts: np.ndarray  # [orbital, 3] integers
     mixing: np.ndarray  # [orbital, orbital]
     is_antiunitary: bool = False  # it reverses time too
+    spin: np.ndarray | None = None
 
     @classmethod
     def identity(cls, orbitals: int) -> Operation:
@@ -26,7 +32,7 @@ class Operation:
 
     @property
     def is_permutation(self) -> bool:
-        """Whether each orbital goes into a single one, up to a sign."""
+        """Whether each orbital goes into a single one, up to a phase."""
         return bool(np.all(np.abs(self.mixing).max(axis=0) > 1 - 1e-12))
 
     @property
@@ -39,16 +45,33 @@ class Operation:
         """For each orbital, one that it goes into."""
         return np.abs(self.mixing).argmax(axis=0)
 
+    @property
+    def spin_rotation(self) -> np.ndarray:
+        return np.eye(3) if self.spin is None else self.spin
+
+    @property
+    def turns_spin(self) -> bool:
+        return bool(np.abs(self.spin_rotation - np.eye(3)).max() > 1e-2)
+
     def after(self, first: Operation) -> Operation:
         """The operation that applies `first`, then this one."""
         shifts = first.shifts @ self.rotation.T + self.shifts[first.image]
         mixing = self.mixing @ (first.mixing.conj() if self.is_antiunitary else first.mixing)
-        return Operation(
-            self.rotation @ first.rotation, shifts, mixing, self.is_antiunitary != first.is_antiunitary
-        )
+        spins = [op.spin for op in (self, first) if op.spin is not None]
+        spin = reduce(np.matmul, spins) if spins else None
+        is_antiunitary = self.is_antiunitary != first.is_antiunitary
+        return Operation(self.rotation @ first.rotation, shifts, mixing, is_antiunitary, spin)
+
+    def unfolded(self, model: Model) -> Operation:
+        """As it acts on the rows of the model's G."""
+        if not model.has_spin:
+            return self
+        u = on_spinors(self.spin_rotation) @ (SINGLET if self.is_antiunitary else np.eye(2))
+        return replace(self, shifts=self.shifts.repeat(2, axis=0), mixing=np.kron(self.mixing, u))
 
     def acts_like(self, other: Operation) -> bool:
-        """Whether the two treat the orbitals alike, up to a translation, a global sign and noise."""
+        """Whether the two treat the orbitals alike, up to a translation, a global phase and noise."""
         offset = self.shifts - other.shifts
         overlap = abs(np.vdot(self.mixing, other.mixing))
-        return bool(overlap > len(self.mixing) - 1e-2 and (offset == offset[0]).all())
+        is_alike = overlap > len(self.mixing) - 1e-2 and (offset == offset[0]).all()
+        return bool(is_alike and np.vdot(self.spin_rotation, other.spin_rotation) > 3 - 1e-2)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from flexmpi.model.placing import echelon_form
 from flexmpi.symmetry.groups import is_whole, multiplication_table, translations
 from flexmpi.symmetry.operation import Operation
 
@@ -26,21 +29,12 @@ def centred(operations: list[Operation]) -> list[Operation]:
     drift = drifts[is_whole(drifts).all(axis=2).sum(axis=1).argmax()]
     drift = drift + moves @ _solve_modulo_one(moves.reshape(-1, 3), (np.rint(drift) - drift).ravel())
     cells = np.floor(drift + 0.5 - 1e-6).astype(int)
-    return [Operation(op.rotation, op.shifts - t, op.mixing) for op, t in zip(operations, cells, strict=True)]
+    return [replace(op, shifts=op.shifts - t) for op, t in zip(operations, cells, strict=True)]
 
 
 def _solve_modulo_one(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """An x with matrix @ x = target up to integers, by Euclid's algorithm on the rows; zero if none."""
-    rows = np.column_stack([matrix, target])
-    echelon = np.zeros((3, 4))
-    for column in range(3):
-        while rows[:, column].any():
-            live = np.flatnonzero(rows[:, column])
-            pivot = rows[live[np.abs(rows[live, column]).argmin()]].copy()
-            rows = rows - np.outer(rows[:, column] // pivot[column], pivot)
-            if rows[:, column].any():
-                rows = np.vstack([rows, pivot])
-            echelon[column] = pivot
+    """An x with matrix @ x = target up to integers; zero if none."""
+    echelon, rows = echelon_form(np.column_stack([matrix, target]), 3)
     if not is_whole(rows[:, 3]).all():
         return np.zeros(3)
     return np.linalg.lstsq(echelon[:, :3], echelon[:, 3] - np.rint(echelon[:, 3]), rcond=None)[0]

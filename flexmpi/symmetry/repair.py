@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from flexmpi.model.hamiltonian import Model
+from flexmpi.model.spin import in_pauli_parts
 from flexmpi.model.terms import partners
 from flexmpi.symmetry.groups import beyond
 from flexmpi.symmetry.irreps import little_group
@@ -23,11 +24,15 @@ class MissedGroup(NamedTuple):
 
 def symmetrize(model: Model, tolerance: float, with_interaction: bool = False) -> tuple[Model, float]:
     """Average the terms over the operations that hold within an energy; also the largest change."""
-    if (operations := _larger_group(model, tolerance, with_interaction)) is None:
+    operations, reversal = _larger_group(model, tolerance, with_interaction), _near_reversal(model, tolerance)
+    if operations is None and not reversal:
         return model, 0.0
-    mean = (hoppings := Terms.of_bonds(model.hoppings)).averaged(operations)
-    rows = zip(mean.orbitals.tolist(), mean.cells[:, 0].tolist(), mean.values.tolist(), strict=True)
-    model = replace(model, hoppings={(a, b, (x, y, z)): value for (a, b), (x, y, z), value in rows})
+    operations = operations or space_group(model)[:1]
+    mean = hoppings = Terms.of_bonds(model.unfolded.hoppings)
+    for group in filter(None, [operations, reversal]):
+        mean = mean.averaged([op.unfolded(model) for op in group])
+    bonds = mean.as_bonds()
+    model = model.with_parts(in_pauli_parts(bonds)) if model.has_spin else replace(model, hoppings=bonds)
     change = mean.plus(hoppings, -1).largest
     if with_interaction and model.interaction:
         mean = (interaction := Terms.of_interaction(model)).averaged(operations)
@@ -42,6 +47,14 @@ def symmetrize(model: Model, tolerance: float, with_interaction: bool = False) -
         }
         model, change = replace(model, interaction=elements), max(change, mean.plus(interaction, -1).largest)
     return model, change
+
+
+def _near_reversal(model: Model, tolerance: float) -> list[Operation]:
+    """The group of time reversal, if noise keeps a model with spin from it."""
+    identity = Operation.identity(len(model.orbitals))
+    reversal = replace(identity, is_antiunitary=True)
+    is_near = model.has_spin and not model.is_real and Invariance(model, tolerance).holds(reversal)
+    return [identity, reversal] * is_near
 
 
 def missed_group(model: Model, with_interaction: bool = False) -> MissedGroup | None:
@@ -75,8 +88,11 @@ def _larger_group(model: Model, tolerance: float, with_interaction: bool) -> lis
 
 
 def _deviation(model: Model, operations: list[Operation], with_interaction: bool) -> float:
-    parts = [Terms.of_bonds(model.hoppings), *[Terms.of_interaction(model)] * with_interaction]
-    return max(part.change_by(op) for part in parts if part.largest for op in operations)
+    parts = [
+        Terms.of_bonds(model.unfolded.hoppings),
+        *[Terms.of_interaction(model.unfolded)] * with_interaction,
+    ]
+    return max(part.change_by(op.unfolded(model)) for part in parts if part.largest for op in operations)
 
 
 def _moves(model: Model, operations: list[Operation]) -> int:

@@ -22,7 +22,7 @@ def hopping_metric(invariance: Invariance, on_one_site: bool = False) -> np.ndar
     to which cell the user gave each one. Only those of one site move together, and may be mixed.
     """
     size, dimension = len(invariance.model.orbitals), invariance.model.dimension
-    hoppings, couplings = invariance.hoppings, Terms.of_bonds(invariance.couplings)
+    hoppings, couplings = invariance.strengths, Terms.of_bonds(invariance.couplings)
     strengths = np.abs(hoppings.values) * (
         np.abs(hoppings.values) > min(invariance.tolerance, 1e-3 * hoppings.largest)
     )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -14,60 +15,149 @@ from flexmpi.symmetry.claims import claimed_operations
 from flexmpi.symmetry.geometry import allows
 from flexmpi.symmetry.groups import beyond, generated, largest_group
 from flexmpi.symmetry.matching import Matcher
-from flexmpi.symmetry.mixing import Mixer, made_exact
+from flexmpi.symmetry.mixing import Mixer, in_phase, made_exact
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.origin import centred
 from flexmpi.symmetry.rotations import hopping_metric, keeping_bands, keeping_metric, mirror
+from flexmpi.symmetry.spin_rotations import Rule, SpinRotations, unturned
 from flexmpi.symmetry.terms import Invariance
 
 Candidates = Callable[[np.ndarray], list[Operation]]
 
 _METRIC_SLACK = 0.2  # wide, since the metric of noisy hoppings only proposes rotations
-_last_searched: list[tuple[Model, list[Operation]]] = []
+_last_searched: deque[tuple[Model, list[Operation]]] = deque(maxlen=3)  # with and without its spin terms
 
 
 def space_group(model: Model) -> list[Operation]:
     """The exact operations. The estimate of a job, the job and its figures share one search."""
     unfilled = replace(model, filling=0.0)
-    if not _last_searched or _last_searched[0][0] != unfilled:
-        _last_searched[:] = [(unfilled, find_operations(model))]
+    for searched, operations in _last_searched:
+        if searched == unfilled:
+            return operations
+    _last_searched.appendleft((unfilled, find_operations(model)))
     return _last_searched[0][1]
 
 
 def find_operations(model: Model, tolerance: float = 0.0, with_interaction: bool = False) -> list[Operation]:
-    """The space group modulo translations and a global sign: one operation a rotation, identity first.
+    """The space group modulo translations and a global phase: one operation a rotation, identity first.
 
     Each keeps the geometry, the interaction and the double counting, and changes no hopping by more than
     `tolerance`.
     """
-    invariance = Invariance(model, tolerance, with_interaction)
-    metric, matcher, rotations = (
-        hopping_metric(invariance),
-        Matcher(invariance),
-        possible_rotations(invariance),
-    )
+    search = _Search(Invariance(model, tolerance, with_interaction))
+    return centred(search.with_spin() if model.has_spin else search.group(unturned))
 
-    def completed(start: list[Operation], candidates: Candidates) -> list[Operation]:
-        flipped = partial(_with_flips, model, candidates)
-        group = largest_group(start, rotations, flipped, invariance.holds, model.dimension)
-        for axis in range(model.dimension, 3):
-            group = _with_inner_mirror(group, axis, matcher, invariance)
+
+def time_reversal(model: Model, operations: Sequence[Operation]) -> Operation | None:
+    """An antiunitary symmetry that moves no cell and commutes with these. It may turn the spin as well."""
+    plain = replace(operations[0], is_antiunitary=True)
+    if model.is_real:
+        return plain
+    invariance = Invariance(model)
+    rule = SpinRotations(invariance, plain.rotation[None]).fitted if model.has_spin else unturned
+    for op in map(rule, [plain, *Mixer(invariance).matches(plain.rotation, is_antiunitary=True)]):
+        commutes = all(op.after(g).acts_like(g.after(op)) for g in operations)
+        if commutes and op.after(op).acts_like(operations[0]) and invariance.holds(op):
+            return op
+    return None
+
+
+class _Search:
+    def __init__(self, invariance: Invariance) -> None:
+        self._invariance, self._model = invariance, invariance.model
+        self._metric, self._rotations = hopping_metric(invariance), possible_rotations(invariance)
+        self._matcher, self._trivial = Matcher(invariance), [Operation.identity(len(self._model.orbitals))]
+
+    def with_spin(self) -> list[Operation]:
+        """Of the rules for the spin, the plainest that gives as many rotations as any."""
+        model, spin = self._model, SpinRotations(self._invariance, self._rotations)
+        best = self._trivial
+        if spin.axis is not None and self._is_whole(best := self.group(unturned)):
+            return best
+        best = max(best, self.group(spin.with_space, is_axial=True), key=self._reach)
+        if self._is_whole(best):
+            return best
+        fitted = self.group(spin.fitted)
+        # Time reversal makes the bands even, which a turn of the spin can pass off as a rotation.
+        return made_exact(fitted) if self._reach(fitted) > self._reach(best) * (1 + model.is_real) else best
+
+    def group(self, rule: Rule, is_axial: bool = False) -> list[Operation]:
+        """`is_axial` says that the rule turns the spin with space."""
+        model, trivial, has_claims = (
+            self._model,
+            self._trivial,
+            self._model.characters or self._model.positions,
+        )
+        completed = partial(self._completed, rule, is_axial)
+        group = completed(self._confirmed(rule, is_axial) if has_claims else trivial, self._matcher.matches)
+        if not self._is_whole(group) and has_claims:
+            # Characters in another sign convention than the hoppings' can lead into a smaller group.
+            group = max(group, completed(trivial, self._matcher.matches), key=len)
+        if not self._is_whole(group) and len(model.orbitals) > 1:
+            mixer = Mixer(self._invariance)
+            for start in (group, trivial):
+                if not self._is_whole(group) and len(mixed := completed(start, mixer.matches)) > len(group):
+                    group = self._in_phase(made_exact(mixed)) or group
         return group
 
-    def is_whole(group: list[Operation]) -> bool:
-        return not len(beyond(group, rotations, model.dimension))
+    def _is_whole(self, group: list[Operation]) -> bool:
+        return not len(beyond(group, self._rotations, self._model.dimension))
 
-    trivial, has_claims = [Operation.identity(len(model.orbitals))], model.characters or model.positions
-    group = completed(_confirmed(invariance, metric) if has_claims else trivial, matcher.matches)
-    if not is_whole(group) and has_claims:
-        # Characters in another sign convention than the hoppings' can lead into a smaller group.
-        group = max(group, completed(trivial, matcher.matches), key=len)
-    if not is_whole(group) and len(model.orbitals) > 1:
-        mixer = Mixer(invariance)
-        for start in (group, trivial):
-            if not is_whole(group) and len(mixed := completed(start, mixer.matches)) > len(group):
-                group = made_exact(mixed)
-    return centred(group)
+    def _reach(self, group: list[Operation]) -> int:
+        return len({op.rotation[: self._model.dimension].tobytes() for op in group})
+
+    def _in_phase(self, group: list[Operation]) -> list[Operation] | None:
+        if all(np.isrealobj(op.mixing) for op in group):
+            return group
+        reversal = time_reversal(self._model.without_spin, [replace(op, spin=None) for op in group])
+        return in_phase(group, (reversal or group[0]).mixing)
+
+    def _completed(
+        self, rule: Rule, is_axial: bool, start: list[Operation], candidates: Candidates
+    ) -> list[Operation]:
+        model = self._model
+        # In a buckled plane an operation may have to turn the heights over too, and so may one on the spin.
+        may_flip = is_axial or model.positions
+        flips = list(
+            product(*((1, -1) if axis >= model.dimension and may_flip else (1,) for axis in range(3)))
+        )
+
+        def flipped(rotation: np.ndarray) -> list[Operation]:
+            return [
+                rule(replace(op, rotation=op.rotation * x)) for op, x in product(candidates(rotation), flips)
+            ]
+
+        group = largest_group(start, self._rotations, flipped, self._invariance.holds, model.dimension)
+        for axis in range(model.dimension, 3):
+            group = self._with_inner_mirror(group, axis, rule)
+        return group
+
+    def _confirmed(self, rule: Rule, is_axial: bool) -> list[Operation]:
+        """The group of those claims of the geometry that the Hamiltonian bears out."""
+        by_rotation: dict[bytes, list[Operation]] = {}
+        for op in claimed_operations(self._model, self._metric, is_axial):
+            by_rotation.setdefault(op.rotation.tobytes(), []).append(rule(op))
+        rotations = [listed[0].rotation for listed in by_rotation.values()]
+        return largest_group(
+            self._trivial, rotations, lambda w: by_rotation[w.tobytes()], self._invariance.holds
+        )
+
+    def _with_inner_mirror(self, group: list[Operation], axis: int, rule: Rule) -> list[Operation]:
+        """Add a symmetry that turns no cell, such as the exchange of two layers, as the mirror of an axis."""
+        model, orbitals = self._model, np.arange(len(self._model.orbitals))
+        inner = [op for op in group if (op.rotation == np.eye(3))[: model.dimension].all()]
+        if any(op.rotation[axis, axis] < 0 for op in (inner if model.has_spin else group)):
+            return group
+        for op in sorted(
+            map(rule, self._matcher.matches(mirror(axis))), key=lambda op: np.sum(op.image == orbitals)
+        ):
+            # Where characters are given, they alone say which orbitals are odd.
+            if any(map(op.acts_like, inner)) or (model.characters and (op.image == orbitals).all()):
+                continue
+            larger = generated(group[0], [op, *group[1:]])
+            if larger and all(self._invariance.holds(g) for g in larger if g.rotation[axis, axis] < 0):
+                return larger
+        return group
 
 
 def possible_rotations(invariance: Invariance) -> np.ndarray:
@@ -83,40 +173,3 @@ def possible_rotations(invariance: Invariance) -> np.ndarray:
     return keeping_bands(
         invariance, rotations[[allows(bare, replace(identity, rotation=w)) for w in rotations]]
     )
-
-
-def _with_flips(model: Model, candidates: Candidates, rotation: np.ndarray) -> list[Operation]:
-    """In a buckled plane, an operation may have to turn the heights over too."""
-    flips = product(
-        *((1,) if axis < model.dimension or not model.positions else (1, -1) for axis in range(3))
-    )
-    return [replace(op, rotation=op.rotation * flip) for op, flip in product(candidates(rotation), flips)]
-
-
-def _confirmed(invariance: Invariance, metric: np.ndarray) -> list[Operation]:
-    """The group of those claims of the geometry that the Hamiltonian bears out."""
-    by_rotation: dict[bytes, list[Operation]] = {}
-    for op in claimed_operations(invariance.model, metric):
-        by_rotation.setdefault(op.rotation.tobytes(), []).append(op)
-    rotations = [listed[0].rotation for listed in by_rotation.values()]
-    trivial = [Operation.identity(len(invariance.model.orbitals))]
-    return largest_group(trivial, rotations, lambda w: by_rotation[w.tobytes()], invariance.holds)
-
-
-def _with_inner_mirror(
-    group: list[Operation], axis: int, matcher: Matcher, invariance: Invariance
-) -> list[Operation]:
-    """Add a symmetry that turns no cell, such as the exchange of two layers, as the mirror of an axis."""
-    if any(op.rotation[axis, axis] < 0 for op in group):
-        return group
-    model = invariance.model
-    orbitals = np.arange(len(model.orbitals))
-    inner = [op for op in group if (op.rotation == np.eye(3))[: model.dimension].all()]
-    for op in sorted(matcher.matches(mirror(axis)), key=lambda op: np.sum(op.image == orbitals)):
-        # Where characters are given, they alone say which orbitals are odd.
-        if any(map(op.acts_like, inner)) or (model.characters and (op.image == orbitals).all()):
-            continue
-        larger = generated(group[0], [op, *group[1:]])
-        if larger and all(invariance.holds(g) for g in larger if g.rotation[axis, axis] < 0):
-            return larger
-    return group

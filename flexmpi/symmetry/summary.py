@@ -21,8 +21,20 @@ def describe(model: Model, operations: Sequence[Operation]) -> str:
     return "; ".join(filter(None, [line, lacking(model)]))
 
 
+def has_other_signs(model: Model) -> bool:
+    """Whether the hoppings have rotations which fail with the orbitals taken as their characters say."""
+    invariance, axes = Invariance(model := model.without_spin), model.dimension
+    claimed = claimed_operations(model, hopping_metric(invariance))
+    implied, held, found = (
+        {op.rotation[:axes, :axes].tobytes() for op in ops}
+        for ops in (claimed, filter(invariance.holds, claimed), space_group(model))
+    )
+    return bool(implied & found - held)
+
+
 def lacking(model: Model) -> str | None:
-    """Where the Hamiltonian has less symmetry than its geometry."""
+    """Where the Hamiltonian has less symmetry than its geometry. Spin terms are meant to lower it."""
+    model = model.without_spin
     if not (model.lattice or model.characters):
         return None
     invariance = Invariance(model)

@@ -54,13 +54,19 @@ class Terms:
     def moved(self, op: Operation) -> Terms:
         """The image under an operation. Where orbitals mix, a term can be listed several times."""
         cells = self.cells @ op.rotation.T + op.shifts[self.orbitals]
-        orbitals, values, source = self.orbitals.copy(), self.values, np.arange(len(cells))
+        orbitals, source = self.orbitals.copy(), np.arange(len(cells))
+        values = self.values.conj() if op.is_antiunitary else self.values
         for n in range(orbitals.shape[1]):
+            mixing = op.mixing if 2 * n < orbitals.shape[1] else op.mixing.conj()  # creators come first
             term, image = np.nonzero((np.abs(op.mixing.T) > 1e-14)[orbitals[:, n]])
-            values = values[term] * op.mixing[image, orbitals[term, n]]
+            values = values[term] * mixing[image, orbitals[term, n]]
             orbitals, source = orbitals[term], source[term]
             orbitals[:, n] = image
         return Terms(orbitals, (cells - cells[:, -1:])[source], values)
+
+    def as_bonds(self) -> dict[Bond, complex]:
+        rows = zip(self.orbitals.tolist(), self.cells[:, 0].tolist(), self.values.tolist(), strict=True)
+        return {(a, b, (x, y, z)): value for (a, b), (x, y, z), value in rows}
 
     def change_by(self, op: Operation) -> float:
         if self.orbitals.shape[1] != 2:
@@ -71,6 +77,7 @@ class Terms:
         cells, slot = np.unique(np.concatenate([self.cells[:, 0], moved]) @ _POWERS[:3], return_inverse=True)
         before, after = np.zeros((2, len(cells), size, size), complex)
         before[slot[: len(a)], a, b] = after[slot[len(a) :], a, b] = self.values
+        after = after.conj() if op.is_antiunitary else after
         return float(np.abs(op.mixing @ after @ op.mixing.conj().T - before).max(initial=0))
 
     def averaged(self, operations: Sequence[Operation]) -> Terms:
@@ -104,8 +111,10 @@ class Invariance:
         self.model = model
         self.hoppings = Terms.of_bonds(model.hoppings)
         self.interaction = Terms.of_interaction(model)
-        self.tolerance = max(tolerance, ROUNDING * self.hoppings.largest)
-        errors = np.minimum(self.tolerance, 2 * np.abs(self.hoppings.values))
+        self.strengths = Terms.of_bonds(model.strengths) if model.has_spin else self.hoppings
+        self._with_spin = Terms.of_bonds(model.unfolded.hoppings) if model.has_spin else None
+        self.tolerance = max(tolerance, ROUNDING * self.strengths.largest)
+        errors = np.minimum(self.tolerance, 2 * np.abs((self._with_spin or self.hoppings).values))
         self.band_tolerance = 3 * float(np.linalg.norm(errors)) + self.tolerance  # for errors of random phase
         shifts = model.double_counting if isinstance(model.double_counting, tuple) else ()
         levels = Terms.of_bonds({(a, a, ORIGIN): shift for a, shift in enumerate(shifts)})
@@ -118,7 +127,11 @@ class Invariance:
 
     def holds(self, op: Operation) -> bool:
         changes = ((part.change_by(op), allowed) for part, allowed in self._parts if part.largest)
-        return allows(self.model, op) and self._may_hold(op) and all(x <= allowed for x, allowed in changes)
+        if not (
+            allows(self.model, op) and self._may_hold(op) and all(x <= allowed for x, allowed in changes)
+        ):
+            return False
+        return self._with_spin is None or self._with_spin.change_by(op.unfolded(self.model)) <= self.tolerance
 
     def _may_hold(self, op: Operation) -> bool:
         """A sample of the hoppings refutes most permutations, at a fraction of the cost."""

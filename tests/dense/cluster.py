@@ -2,6 +2,8 @@
 
 import numpy as np
 
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
 
 def three(values, fill=0):
     return np.array([*values, fill, fill][:3])
@@ -22,6 +24,13 @@ class Cluster:
         self.h0 = np.zeros((self.size,) * 2, complex)
         for (a, b, r), value in model.hoppings.items():
             self.h0[self.site(a, self.cells + r), self.site(b, self.cells)] += value
+        # Spin-orbital = 2 × site + spin.
+        self.h0_with_spin = np.kron(self.h0, np.eye(2))
+        for part, sigma in zip(model.spin_hoppings or (), PAULI, strict=False):
+            for (a, b, r), value in part.items():
+                for cell in self.cells:
+                    i, j = 2 * self.site(a, cell + r), 2 * self.site(b, cell)
+                    self.h0_with_spin[i : i + 2, j : j + 2] += value * sigma
         self.v = np.zeros((self.size,) * 4)
         for sites, value in model.interaction.items():
             self.v[tuple(self.site(a, self.cells + r) for a, r in sites)] += value
@@ -36,5 +45,6 @@ class Cluster:
     def to_momentum(self, x):
         """x[..., i, j] → x[..., k, a, b], with x(R) = 1/N Σ exp(ik·R) x(k)."""
         phases = np.exp(-2j * np.pi * (self.cells / self.mesh) @ self.cells.T)
-        to_origin = x[..., : self.orbitals].reshape(*x.shape[:-2], -1, self.orbitals, self.orbitals)
+        rows = x.shape[-1] // len(self.cells)
+        to_origin = x[..., :rows].reshape(*x.shape[:-2], -1, rows, rows)
         return np.einsum("kr,...rab->...kab", phases, to_origin)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+import scipy.sparse.csgraph
 from scipy import sparse
 
 from tests.dense.cluster import Cluster
@@ -16,41 +17,50 @@ def annihilators(count):
     return [reduce(lambda a, b: sparse.kron(a, b, "csr"), string) for string in strings]
 
 
-def exact_green(cluster, temperature, mu, n):
-    """G[n, i, j] in the grand-canonical ensemble, from Lehmann's sum."""
-    size = cluster.size
-    operators = annihilators(2 * size)
-    spins = up, down = operators[:size], operators[size:]
-    h = cluster.h0 - mu * np.eye(size)
-    hamiltonian = sum(h[i, j] * c[i].T @ c[j] for i, j in np.ndindex(h.shape) for c in spins)
+def exact_green(cluster, temperature, mu, n, pairing=None):
+    """G[n, i, j] on spin-orbitals in the grand-canonical ensemble, from Lehmann's sum.
+
+    With a field 1/2 Σ pairing[i, j] c†_i c†_j and its conjugate, it is the Nambu matrix of (c, c†).
+    """
+    c = annihilators(2 * cluster.size)
+    h = cluster.h0_with_spin - mu * np.eye(len(c))
+    hamiltonian = sum(h[i, j] * c[i].T @ c[j] for i, j in np.ndindex(h.shape))
     for i, j, k, m in np.argwhere(cluster.v):
-        pairs = sum(c[i].T @ d[j].T @ d[m] @ c[k] for c in spins for d in spins)
-        hamiltonian += cluster.v[i, j, k, m] / 2 * pairs
+        spins = (c[0::2], c[1::2])
+        hamiltonian += (
+            cluster.v[i, j, k, m] / 2 * sum(x[i].T @ y[j].T @ y[m] @ x[k] for x in spins for y in spins)
+        )
+    if pairing is not None:
+        field = sum(pairing[i, j] / 2 * c[i].T @ c[j].T for i, j in np.argwhere(pairing))
+        hamiltonian, c = hamiltonian + field + field.conj().T, c + [x.T.tocsr() for x in c]
 
-    n_up, n_down = (sum(c.T @ c for c in spin).diagonal() for spin in (up, down))
-    sectors = {}
-    for key in np.ndindex(size + 1, size + 1):
-        rows = np.flatnonzero((n_up == key[0]) & (n_down == key[1]))
-        sectors[key] = rows, *np.linalg.eigh(hamiltonian[rows][:, rows].toarray())
-    ground = min(energies[0] for _, energies, _ in sectors.values())
-    weights = {key: np.exp((ground - sector[1]) / temperature) for key, sector in sectors.items()}
+    count, label = scipy.sparse.csgraph.connected_components(abs(hamiltonian) > 0)
+    rows = [np.flatnonzero(label == block) for block in range(count)]
+    energies, states = zip(*(np.linalg.eigh(hamiltonian[x][:, x].toarray()) for x in rows), strict=True)
+    weights = [np.exp((min(map(min, energies)) - x) / temperature) for x in energies]
 
-    green = np.zeros((len(n), size, size), complex)
-    for ups, downs in np.ndindex(size, size + 1):
-        (rows, energies, states), (rows1, energies1, states1) = sectors[ups, downs], sectors[ups + 1, downs]
-        c = np.array([(states.conj().T @ (c[rows][:, rows1] @ states1)).ravel() for c in up])
-        weight = np.add.outer(weights[ups, downs], weights[ups + 1, downs]).ravel()
-        gap = np.subtract.outer(energies, energies1).ravel()
+    green = np.zeros((len(n), len(c), len(c)), complex)
+    joined = [set(zip(*(label[side].tolist() for side in x.nonzero()), strict=True)) for x in c]
+    for a, b in set.union(*joined):
+        own = [i for i, blocks in enumerate(joined) if (a, b) in blocks]
+        elements = np.array(
+            [(states[a].conj().T @ (c[i][rows[a]][:, rows[b]] @ states[b])).ravel() for i in own]
+        )
+        weight, gap = (
+            np.add.outer(weights[a], weights[b]).ravel(),
+            np.subtract.outer(energies[a], energies[b]).ravel(),
+        )
         for g, omega in zip(green, (2 * np.asarray(n) + 1) * np.pi * temperature, strict=True):
-            g += c * (weight / (1j * omega + gap)) @ c.conj().T
-    return green / sum(weight.sum() for weight in weights.values())
+            g[np.ix_(own, own)] += elements * (weight / (1j * omega + gap)) @ elements.conj().T
+    return green / sum(map(sum, weights))
 
 
 def exact_sigma(model, mesh, temperature, mu, n):
     """Σ[k, a, b, n], with its Hartree-Fock part."""
     cluster = Cluster(model, mesh)
-    z = np.multiply.outer(1j * (2 * np.asarray(n) + 1) * np.pi * temperature + mu, np.eye(cluster.size))
-    sigma = z - cluster.h0 - np.linalg.inv(exact_green(cluster, temperature, mu, n))
+    z = np.multiply.outer(1j * (2 * np.asarray(n) + 1) * np.pi * temperature + mu, np.eye(2 * cluster.size))
+    sigma = z - cluster.h0_with_spin - np.linalg.inv(exact_green(cluster, temperature, mu, n))
+    sigma = sigma if model.spin_hoppings else sigma[:, ::2, ::2]
     return np.moveaxis(cluster.to_momentum(sigma), 0, -1)
 
 

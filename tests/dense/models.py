@@ -1,6 +1,7 @@
 """Small models with no symmetry to hide a wrong sign or index behind."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import permutations
 
 from flexmpi.model.hamiltonian import ORIGIN, Model
@@ -57,3 +58,22 @@ KANAMORI = build(
     hund=0.4,
     pair_hopping=0.25,
 )
+
+
+def with_spin(model, *parts):
+    """Three more tables of hoppings, each bond once."""
+    return replace(
+        model, spin_hoppings=tuple(build(model.orbitals, 1, 0, part, {}).hoppings for part in parts)
+    )
+
+
+SPIN_ONE_BAND = with_spin(
+    ONE_BAND, {(0, 0, Y): 0.1 - 0.3j, (0, 0, ORIGIN): 0.2}, {(0, 0, X): 0.25j}, {(0, 0, X): -0.15}
+)
+_TWISTS = (
+    {(0, 1, ORIGIN): 0.2j, (0, 0, X): 0.1j},
+    {(0, 1, X): 0.15 + 0.1j},
+    {(0, 1, ORIGIN): -0.25j, (1, 1, ORIGIN): 0.1},
+)
+SPIN_NON_LOCAL, SPIN_KANAMORI = with_spin(NON_LOCAL, *_TWISTS), with_spin(KANAMORI, *_TWISTS)
+SZ_KANAMORI = with_spin(KANAMORI, {}, {}, _TWISTS[2])

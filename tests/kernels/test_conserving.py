@@ -56,7 +56,8 @@ def test_left_vectors_of_the_conserving_kernel():
     solution = precisely_solved(NON_LOCAL, (3,), 0.4)
     found = channel(solution, "magnetic", (1,), vertex="conserving", left=True)
     kernel = Kernel(
-        Vertex(solution, found.channel), PairSpace(solution.problem, "magnetic", found.q, EVERYTHING)
+        Vertex(solution, found.channel, "magnetic"),
+        PairSpace(solution.problem, "magnetic", found.q, EVERYTHING),
     )
     psi, (_, *orbitals, _) = found.states[0].left.at(kernel.space.zone.points), kernel.shape
     x = kernel(np.tile(np.random.default_rng(0).normal(size=(3, *orbitals, 1)), (2, 1, 1, kernel.axis.slots)))

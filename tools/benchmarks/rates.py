@@ -63,7 +63,7 @@ def _loops() -> Iterator[Measure]:
     flops = 2 * 8 * (size + 2 * np.count_nonzero(problem.v_qrp[1]) / (2 * size)) * chi.size
     yield (
         "Ladders: 11×11 inverses, and products with V",
-        lambda: ladders.ladder_sum(problem, chi, ladders.SELF_ENERGY, scale),
+        lambda: ladders.ladder_sum(problem, chi, ladders.self_energy_weights(problem.bonds), scale),
         flops,
         "zgemm",
     )

@@ -107,7 +107,7 @@ def counted_bytes(n: int, team: Team) -> list[int]:
     before = team.bytes_sent
     solution = equations(nothing, 0.3, problem.band_center)
     iteration = team.bytes_sent - before
-    kernel = Kernel(Vertex(solution, Channel("singlet")), _d_wave(problem))
+    kernel = Kernel(Vertex(solution, Channel("singlet"), "singlet"), _d_wave(problem))
     before = team.bytes_sent
     kernel(np.ones(kernel.shape, complex))
     return team.sum([iteration, team.bytes_sent - before]).tolist()

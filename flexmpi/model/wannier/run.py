@@ -5,34 +5,33 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from flexmpi.errors import InputError
-from flexmpi.model.hamiltonian import Bond, Model
+from flexmpi.model.hamiltonian import Bond
 from flexmpi.model.placing import unwrapped
+from flexmpi.model.spin import in_pauli_parts
 from flexmpi.model.terms import nonzero, reverse
 from flexmpi.model.wannier.side_files import SideFile, read_geom, read_win, read_wout, read_xyz
+from flexmpi.model.wannier.spinors import aligned, has_kramers_pairs, order_of, spin_orbitals
 from flexmpi.model.wannier.tables import Elements, as_hoppings, nearest_images, read_elements, read_images
 
 # In eV.
 _LARGEST_REPAIR = 1e-2  # of Hermiticity; more is not rounding
 _IMAGINARY_ROUNDING = 1e-5
-_KRAMERS_SPLITTING = 2e-3
 
 _SIDE_FILES = ("_wsvec.dat", ".win", ".wout", "_centres.xyz", "_geom.dat")
 _STRAYED = 1.0  # Å, of a centre from its projection; further away it is another function
 
-_SPINORS = "spin-orbit (spinor) models are outside these equations, which add the spin themselves"
-
 
 @dataclass(frozen=True, eq=False)
 class WannierRun:
-    size: int
+    size: int  # in orbitals
     hoppings: Mapping[Bond, complex]
     lattice: np.ndarray | None  # in ångström
     centres: np.ndarray | None  # Cartesian, in the cells that the hoppings count from
@@ -40,24 +39,52 @@ class WannierRun:
     characters: tuple[str, ...] | None
     listed_centres: np.ndarray | None  # as _centres.xyz has them
     notes: tuple[str, ...]
+    spin_hoppings: tuple[Mapping[Bond, complex], ...] = ({},) * 3
+    is_spinful: bool = False  # the files have two functions for each orbital
 
 
-def read_wannier90(path: Path) -> WannierRun:
-    """Files that have not changed are read once."""
+def read_wannier90(path: Path, spinors: bool | str | None = None) -> WannierRun:
+    """`spinors` is what the job says of them, or their order. Files that have not changed are read once."""
     seed = re.sub(r"(_hr|_tb)?\.dat$", "", path.name, flags=re.IGNORECASE)
     present = [
         file if os.path.isfile(file) else None for file in (path.parent / (seed + x) for x in _SIDE_FILES)
     ]
     stats = [os.stat(file) for file in (path, *present) if file and os.path.isfile(file)]
-    return _read(path, tuple(present), tuple((stat.st_mtime_ns, stat.st_size) for stat in stats))
+    return _read(path, tuple(present), tuple((stat.st_mtime_ns, stat.st_size) for stat in stats), spinors)
+
+
+def read_both_spins(up_path: Path, down_path: Path) -> WannierRun:
+    up, down = (read_wannier90(path, False) for path in (up_path, down_path))
+    if up.size != down.size:
+        raise InputError(f"{up_path} has {up.size} functions, and {down_path} has {down.size}")
+    if up.lattice is not None and down.lattice is not None and np.abs(up.lattice - down.lattice).max() > 1e-3:
+        raise InputError(f"{up_path} and {down_path} have different lattices")
+    hoppings = {
+        (2 * a + s, 2 * b + s, cell): x
+        for s, run in enumerate((up, down))
+        for (a, b, cell), x in run.hoppings.items()
+    }
+    known = [run.centres for run in (up, down) if run.centres is not None]
+    centres = np.hstack([known[0], known[-1]]).reshape(-1, 3) if known else None
+    placed = down if up.lattice is None else up
+    notes = list(dict.fromkeys(up.notes + down.notes))
+    return _with_spin(replace(placed, hoppings=hoppings, centres=centres), notes)
+
+
+def _with_spin(run: WannierRun, notes: list[str]) -> WannierRun:
+    """From hoppings and centres that are those of spin-orbitals."""
+    hoppings, centres = aligned(run.hoppings, run.lattice, run.centres, notes)
+    plain, *others = in_pauli_parts(hoppings)
+    changes: dict[str, Any] = {"listed_centres": centres, "spin_hoppings": tuple(others), "is_spinful": True}
+    return replace(run, hoppings=plain, centres=centres, notes=tuple(notes), **changes)
 
 
 @lru_cache(maxsize=4)
-def _read(path: Path, present: tuple[Path | None, ...], versions: tuple) -> WannierRun:
+def _read(
+    path: Path, present: tuple[Path | None, ...], versions: tuple, spinors: bool | str | None
+) -> WannierRun:
     table, (wsvec, win_path, *others) = read_elements(path), present
     win = read_win(win_path) if win_path else SideFile()
-    if win.flags.get("spinors"):
-        raise InputError(f"{win_path} has spinors = true: {_SPINORS}")
     readers = (read_wout, read_xyz, read_geom)
     wout, xyz, geom = (
         read(x, table.size) if x else SideFile() for read, x in zip(readers, others, strict=True)
@@ -70,6 +97,10 @@ def _read(path: Path, present: tuple[Path | None, ...], versions: tuple) -> Wann
     # The input has more digits than the log.
     lattice = _first(win.lattice, table.lattice, wout.lattice, geom.lattice)
     hoppings = as_hoppings(table.values, read_images(wsvec, table.values) if wsvec else {})
+    order = _order(path, table.size, hoppings, spinors, win.flags.get("spinors"), notes)
+    index = spin_orbitals(table.size, order or "interleaved").tolist()
+    if order and 2 * len(win.projections) == table.size:
+        win.projections = [win.projections[n // 2] for n in index]
     centres = _centres(lattice, hoppings, _first(wout.centres, table.centres, geom.centres), xyz, win, notes)
     if win_path and not wsvec and win.flags.get("use_ws_distance", True):
         known = centres if _first(wout.centres, table.centres, xyz.centres) is not None else None
@@ -79,14 +110,39 @@ def _read(path: Path, present: tuple[Path | None, ...], versions: tuple) -> Wann
     if 0 < imaginary <= _IMAGINARY_ROUNDING:
         hoppings = nonzero({bond: complex(value.real) for bond, value in hoppings.items()})
         notes.append(f"dropped imaginary parts of up to {imaginary:.1e} eV as rounding")
-    if _has_kramers_pairs(table.size, hoppings):
-        notes.append(
-            f"warning: the bands of {path.name} come in Kramers pairs, as if its functions were spinors; "
-            f"{_SPINORS}, so each state would count twice"
-        )
     atoms = np.reshape([place for _, place in win.atoms or xyz.atoms or wout.atoms], (-1, 3))
     characters = _characters(win, centres, notes)
-    return WannierRun(table.size, hoppings, lattice, centres, atoms, characters, xyz.centres, tuple(notes))
+    if not order:
+        return WannierRun(
+            table.size, hoppings, lattice, centres, atoms, characters, xyz.centres, tuple(notes)
+        )
+    hoppings, functions = {(index[a], index[b], r): x for (a, b, r), x in hoppings.items()}, np.argsort(index)
+    centres = None if centres is None else centres[functions]
+    characters = characters and tuple(characters[n] for n in functions[::2])
+    return _with_spin(
+        WannierRun(table.size // 2, hoppings, lattice, centres, atoms, characters, None, ()), notes
+    )
+
+
+def _order(
+    path: Path,
+    size: int,
+    hoppings: Mapping[Bond, complex],
+    in_job: bool | str | None,
+    in_win: bool | None,
+    notes: list[str],
+) -> str | None:
+    """None unless the functions are spinors."""
+    if in_job is not None and in_win is not None and bool(in_job) != in_win:
+        raise InputError(f"model.spinors contradicts the .win file of {path.name}")
+    if in_job or in_win:
+        return order_of(path.name, size, hoppings, in_job if isinstance(in_job, str) else None, notes)
+    if in_job is None and in_win is None and has_kramers_pairs(size, hoppings):
+        notes.append(
+            f"warning: the bands of {path.name} come in Kramers pairs, as if its functions were spinors, "
+            "and then each state counts twice. Say model.spinors = true, or false"
+        )
+    return None
 
 
 def _first(*choices: np.ndarray | None) -> np.ndarray | None:
@@ -181,12 +237,3 @@ def _hermitian(path: Path, hoppings: dict[Bond, complex], notes: list[str]) -> d
     if change > 1e-12:
         notes.append(f"restored Hermiticity, changing elements by up to {change:.1e} eV")
     return nonzero(mean)
-
-
-def _has_kramers_pairs(size: int, hoppings: Mapping[Bond, complex]) -> bool:
-    """Spinors pair up where k = -k, and without inversion nowhere else."""
-    if size % 2:
-        return False
-    model = Model(("",) * size, 3, 0.0, hoppings, {})
-    bands = np.linalg.eigvalsh(model.bloch_hamiltonian(np.array(list(product((0, 0.5), repeat=3)))))
-    return bool(np.abs(bands[:, 1::2] - bands[:, ::2]).max() < _KRAMERS_SPLITTING)

@@ -1,0 +1,68 @@
+"""Spin as an index. Spin-orbital 2a + s is orbital a with spin s: up, then down."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from flexmpi.model.hamiltonian import Bond
+
+AXES = ("x", "y", "z")
+PAULI = np.array(
+    [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
+)  # 1, σx, σy, σz
+SINGLET = (1j * PAULI[2]).real  # iσy, which also reverses time
+
+
+def on_spin_orbitals(parts: Sequence[Mapping[Bond, complex]]) -> dict[Bond, complex]:
+    """Σ_μ h_μ σ_μ."""
+    hoppings: dict[Bond, complex] = defaultdict(complex)
+    for part, matrix in zip(parts, PAULI, strict=True):
+        for s, t in np.argwhere(matrix).tolist():
+            factor = complex(matrix[s, t])
+            for (a, b, cell), value in part.items():
+                hoppings[2 * a + s, 2 * b + t, cell] += factor * value
+    return {bond: value for bond, value in hoppings.items() if value}
+
+
+def in_pauli_parts(hoppings: Mapping[Bond, complex]) -> list[dict[Bond, complex]]:
+    """The four h_μ, without what is mere rounding."""
+    parts: list[dict[Bond, complex]] = [defaultdict(complex) for _ in PAULI]
+    factors = (PAULI.conj() / 2).transpose(1, 2, 0).tolist()
+    for (i, j, cell), value in hoppings.items():
+        for part, factor in zip(parts, factors[i % 2][j % 2], strict=True):
+            if factor:
+                part[i // 2, j // 2, cell] += factor * value
+    least = 1e-14 * max(map(abs, hoppings.values()), default=0)
+
+    def cleaned(x: complex) -> complex:
+        return complex(x.real * (abs(x.real) > least), x.imag * (abs(x.imag) > least))
+
+    return [{bond: x for bond, value in part.items() if (x := cleaned(value))} for part in parts]
+
+
+def pauli_components(x_ij: np.ndarray, is_pair: bool = False) -> np.ndarray:
+    """x[μ, ..., a, b] of x[..., i, j] = Σ_μ x_μ σ_μ, or for a pair of Σ_μ x_μ σ_μ iσy."""
+    size = x_ij.shape[-1] // 2
+    matrices = PAULI @ SINGLET if is_pair else PAULI
+    return np.einsum(
+        "mst,...asbt->m...ab", matrices.conj() / 2, x_ij.reshape(*x_ij.shape[:-2], size, 2, size, 2)
+    )
+
+
+def with_pauli_matrices(x_ij: np.ndarray, has_spin: bool) -> np.ndarray:
+    """Tr σ_μ x on each orbital as [μ, ..., a], for a Hermitian x. Without spin there is only μ = 0."""
+    return (2 * pauli_components(x_ij) if has_spin else x_ij[None]).diagonal(0, -2, -1).real
+
+
+def on_spinors(rotation: np.ndarray) -> np.ndarray:
+    """One of the two unitary u with u σ_j u† = Σ_i rotation[i, j] σ_i."""
+    turned = np.concatenate([PAULI[:1], np.tensordot(rotation.T, PAULI[1:], 1)])
+    multiples = np.einsum("mab,nbc,mcd->nad", turned, PAULI, PAULI)  # each is 2 Tr(u† σ_n) u
+    u = multiples[np.abs(multiples).sum(axis=(1, 2)).argmax()]
+    u = u / np.sqrt(np.linalg.det(u))
+    return np.where(np.abs(u.real) > 1e-13, u.real, 0) + 1j * np.where(np.abs(u.imag) > 1e-13, u.imag, 0)

@@ -1,0 +1,129 @@
+"""FLEX on every spin-orbital of a periodic cluster, with whole tensors, as the equations are written.
+
+A function of two times is one array: its constant part, and then the rest at the sampling times.
+"""
+
+import numpy as np
+import scipy.sparse.linalg
+
+from tests.dense import flex
+from tests.dense.cluster import PAULI, Cluster
+from tests.dense.frequencies import dot, frequencies_covering
+
+
+class Theory:
+    def __init__(self, model, mesh, temperature, third_ladder=False):
+        self.cluster = cluster = Cluster(model, mesh)
+        self.size, self.third_ladder, self.h0 = 2 * cluster.size, third_ladder, cluster.h0_with_spin
+        v = np.kron(cluster.v, np.einsum("ik,jl->ijkl", np.eye(2), np.eye(2)))
+        u = v - v.swapaxes(2, 3)
+        self.u, self.v = (x.reshape(self.size**2, -1) for x in (u, np.einsum("adbc->abcd", u)))
+        spread = np.ptp(np.linalg.eigvalsh(self.h0)) + abs(v).max()
+        self.frequencies = frequencies_covering(temperature, 5 * spread)
+        self.fermion, self.boson = self.frequencies.fermion, self.frequencies.boson
+        self.dyson = flex.Equations(self.frequencies, [np.zeros((1,) * 4)], [1])
+        self.particles = model.filling * len(cluster.cells)
+
+    def bubble(self, indices, left, right):
+        """As a matrix on pairs, in frequency."""
+        return dot(self.boson.to_frequency, np.einsum(indices, left, right).reshape(len(left), *self.v.shape))
+
+    def ladder(self, vertex, chi):
+        """Φ, and the second order in it."""
+        second, touched = -vertex @ chi @ vertex, np.flatnonzero(abs(vertex).sum(0))
+        inner, phi = np.ix_(range(len(chi)), touched, touched), np.zeros_like(chi)
+        phi[inner] = np.linalg.solve(np.eye(len(touched)) + (vertex @ chi)[inner], second[inner])
+        return phi, second
+
+    def in_time(self, w):
+        return dot(self.boson.to_time, w).reshape(-1, *(self.size,) * 4)
+
+    def static(self, vertex, x):
+        return (vertex @ x.ravel()).reshape(1, *x.shape)
+
+    def fluctuations(self, g):
+        """Φ and Φ2, and then Ψ and Ψ2."""
+        ph = self.ladder(self.v, self.bubble("tac,tdb->tabcd", g, g[::-1]))
+        pp = self.third_ladder and self.ladder(self.u, self.bubble("tac,tbd->tabcd", g / 2, g))
+        return ph, pp
+
+    def self_energy(self, g):
+        (phi, phi2), pp = self.fluctuations(g)
+        dynamic = -np.einsum("tacbd,tcd->tab", self.in_time(phi - phi2 / 2), g)
+        if pp:
+            dynamic += np.einsum("tabcd,tdb->tac", self.in_time(pp[0] - pp[1]), -g[::-1])
+        return np.concatenate([self.static(self.v, self.density_matrix(g)), dynamic])
+
+    def density_matrix(self, g):
+        return -dot(self.fermion.at_end, g)
+
+    def green(self, sigma, mu=None, field=0):
+        h = self.h0 - field
+        mu = self.dyson.chemical_potential(h, sigma, self.particles) if mu is None else mu
+        return mu, self.dyson.green(h - mu * np.eye(self.size), sigma)
+
+    def solve(self, start=None, mu=None, field=0, tolerance=1e-10):
+        """Σ, μ and G."""
+        start = np.zeros((1 + len(self.fermion.to_time), *self.h0.shape), complex) if start is None else start
+        sigma = flex.fixed_point(lambda x: self.self_energy(self.green(x, mu, field)[1]), start, tolerance)
+        return sigma, *self.green(sigma, mu, field)
+
+    def on_mesh(self, sigma, n):
+        """[k, a, b, n]."""
+        return np.moveaxis(
+            self.cluster.to_momentum(sigma[0] + dot(self.fermion.at_frequency(n), sigma[1:])), 0, -1
+        )
+
+    def operator(self, part, orbital, q):
+        """Σ_R exp(iq·R) σ_part on one orbital."""
+        sites = np.diag(self.cluster.wave(q) * (self.cluster.orbital_of == orbital))
+        return np.kron(sites, PAULI[part - 1] if part else np.eye(2))
+
+    def response(self, solved, part, orbital, q, step=1e-4):
+        """χ[μ, a] to one field, by finite differences at fixed μ."""
+        (sigma, mu, _), field = solved, step * self.operator(part, orbital, q)
+        more, less = (self.solve(sigma, mu, sign * field, 1e-12)[2] for sign in (1, -1))
+        change = self.density_matrix(more - less) / (2 * step * len(self.cluster.cells))
+        return np.array(
+            [
+                [np.vdot(self.operator(m, a, q), change) for a in range(self.cluster.orbitals)]
+                for m in range(4)
+            ]
+        )
+
+    def eigenvalues(self, g, kind, q, count):
+        """The real parts of the leading ones of a kernel with a single exchange."""
+        (phi, _), pp = self.fluctuations(g)
+        phi, psi, g_w = self.in_time(phi), pp and self.in_time(pp[0]), dot(self.fermion.to_frequency, g)
+        g_back = dot(self.fermion.at_frequency(-1 - self.fermion.n), g).swapaxes(1, 2)
+        cluster, shape = self.cluster, (1 + len(g), self.size, self.size)
+
+        def with_momentum(x):
+            total = np.zeros_like(x)
+            for cell in cluster.cells:
+                moved = np.add.outer(
+                    2 * cluster.site(cluster.orbital_of, cluster.cell_of + cell), [0, 1]
+                ).ravel()
+                total += x[:, moved[:, None], moved] / cluster.wave(q)[cluster.site(0, cell)]
+            return total / len(cluster.cells)
+
+        def product(x):
+            x = with_momentum(x.reshape(shape))
+            if kind == "pairing":
+                x = (x - np.concatenate([x[:1], -x[:0:-1]]).swapaxes(1, 2)) / 2
+            x_w = x[0] + dot(self.fermion.to_frequency, x[1:])
+            f = dot(self.fermion.to_time, g_w @ x_w @ (g_back if kind == "pairing" else g_w))
+            at_once = dot((self.fermion.at_start - self.fermion.at_end) / 2, f)
+            if kind == "pairing":
+                return np.concatenate(
+                    [self.static(-self.u / 2, at_once), -np.einsum("tacdb,tcd->tab", phi, f)]
+                )
+            dynamic = -np.einsum("tacbd,tcd->tab", phi, f)
+            dynamic += np.einsum("tabcd,tdb->tac", psi, -f[::-1]) if pp else 0
+            return np.concatenate([self.static(self.v, at_once), dynamic])
+
+        size = np.prod(shape)
+        matrix = scipy.sparse.linalg.LinearOperator((size, size), lambda x: product(x).ravel(), dtype=complex)
+        start = np.random.default_rng(0).normal(size=size) + 0j
+        values = scipy.sparse.linalg.eigs(matrix, count + 2, which="LR", v0=start, tol=1e-9, ncv=40)[0]
+        return np.sort(values.real)[::-1][:count]
