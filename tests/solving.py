@@ -34,9 +34,9 @@ def solved(model, mesh, temperature, team=None, grid=None, **solver):
     return solve(Problem(Job(model, grid, Solver(**solver)), team or Team()), temperature)
 
 
-def precisely_solved(model, mesh, temperature, team=None):
+def precisely_solved(model, mesh, temperature, team=None, **solver):
     grid = {"accuracy": 1e-10}
-    return solved(model, mesh, temperature, team, grid, tolerance=1e-10, eigen_tolerance=1e-9)
+    return solved(model, mesh, temperature, team, grid, tolerance=1e-10, eigen_tolerance=1e-9, **solver)
 
 
 def channel(solution, kind, q=(0,), **settings):

@@ -14,6 +14,7 @@ LEADING = {
     "honeycomb": ("D6h", "E2g"),
     "nickelate": ("D4h", "A1g"),
     "pnictide": ("D4h", "A1g"),
+    "rashba": ("C4v", "B1"),
     "ruthenate": ("D4h", "B1g"),
 }
 
@@ -36,3 +37,16 @@ def test_leading_state(name, coarse, tmp_path):
         flexmpi.load_job(JOBS / f"{name}.toml", smaller if coarse else {}), tmp_path
     ).channels[0]
     assert (channel.summary["group"], channel.states[0].symmetry) == LEADING[name]
+
+
+def test_a_field_weakens_the_singlet_and_gives_it_a_momentum(tmp_path):
+    smaller = {"grid.mesh": [48, 48], "grid.accuracy": 1e-6}
+    none, strong = (
+        flexmpi.run(
+            flexmpi.load_job(JOBS / "field.toml", smaller | {"model.zeeman.2": h}), tmp_path / str(h)
+        ).channels[0]
+        for h in (0, 0.1)
+    )
+    assert not none.q.any() and strong.q[0] > 0
+    assert strong.scan[1][0].real < strong.eigenvalues[0].real < none.eigenvalues[0].real
+    assert none.states[0].name == strong.states[0].name == "d_x²−y²"

@@ -12,6 +12,7 @@ from flexmpi.flex.problem import Problem
 from flexmpi.job.read import load_job
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.parallel.team import Team
+from flexmpi.storage.summary import solution_summary
 from tests.solving import channel, eigenvalues, on_one_and_three_ranks, preset, solved
 
 REFERENCE = Path(__file__).parent / "reference"
@@ -39,6 +40,8 @@ def test_small_clusters(name, team, _):
     assert solution.occupations() == pytest.approx(expected["occupations"], abs=2e-5)
     stoner = solution.stoner() if isinstance(expected["stoner"], dict) else max(solution.stoner().values())
     assert stoner == pytest.approx(expected["stoner"], abs=2e-5)
+    for key in expected.keys() & {"energy", "thouless"}:
+        assert solution_summary(solution)[key] == pytest.approx(expected[key], abs=2e-5)
     for asked, answer in zip(job.channels, expected["channels"], strict=True):
         distinct = sorted({round(state.value.real, 6) for state in solve_channel(solution, asked).states})
         assert distinct[:-3:-1] == pytest.approx(answer["leading"], abs=2e-5), asked
@@ -92,7 +95,7 @@ def test_half_filling():
     assert [eigenvalues(warm, "singlet")[0], eigenvalues(warm, "density", (8, 8))[0].real] == low(
         [0.82640, 0.73769]
     )
-    assert [eigenvalues(cold, "singlet")[0], cold.largest_stoner] == low([1.09385, 0.99987])
+    assert [eigenvalues(cold, "singlet")[0], cold.stoner()["magnetic"]] == low([1.09385, 0.99987])
 
 
 def test_equal_levels():

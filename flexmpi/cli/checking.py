@@ -52,7 +52,7 @@ def _report(arguments: argparse.Namespace, ranks: int) -> None:
         *(f"note: {note}" for note in job.notes),
         *["for the largest point of the sweep:"] * (whole.sweep is not None),
         *model_lines(job.model, job.grid.mesh),
-        f"orbitals {sizes.orbitals}, bonds {sizes.bonds}, mesh {mesh}, channels {len(job.channels)}",
+        f"orbitals {len(job.model.orbitals)}, bonds {sizes.bonds}, mesh {mesh}, channels {len(job.channels)}",
         f"about {sizes.times} frequencies at T = {1 / sizes.beta:.5g}",
         f"memory per rank: {node.in_words(peak_bytes(job, sizes, ranks))} on {counted(ranks, 'rank')}",
         sep="\n",

@@ -28,7 +28,13 @@ MOST_RANKS = 1 << 14
 
 
 def peak_bytes(job: Job, sizes: Sizes, ranks: int) -> int:
-    parts = [_flex(job, sizes, ranks), *(_channel(channel, sizes, ranks) for channel in job.channels)]
+    parts = [
+        _flex(job, sizes, ranks),
+        *(
+            _channel(channel, sizes, ranks, 3 if job.solver.particle_particle else 1)
+            for channel in job.channels
+        ),
+    ]
     return int(_INTERPRETER + _tables(sizes, ranks) + _WITH_GAPS * max(parts))
 
 
@@ -150,7 +156,8 @@ def _tables(sizes: Sizes, ranks: int) -> float:
     return sizes.momenta * (150 + 20 * sum(field.leaders for field in fields)) + size.link * links + vertices
 
 
-def _channel(channel: Channel, sizes: Sizes, ranks: int) -> float:
+def _channel(channel: Channel, sizes: Sizes, ranks: int, screenings: int) -> float:
+    """Those of a pair have both signs of ν, and so count twice."""
     slots, times = _slots_and_times(channel, sizes)
     flex, own, lattice = _Bytes(ranks, sizes.times // 2), _Bytes(ranks, slots), _Bytes(ranks, times)
     g, chi, w = (
@@ -167,7 +174,9 @@ def _channel(channel: Channel, sizes: Sizes, ranks: int) -> float:
     solving = own.owned * (3 * every + (krylov + found) * largest) + 3 * lattice.seated * largest
     solving += own.link * (12 * every + sizes.pairs * sum(points))
     if channel.vertex == "conserving":
-        solving += sizes.bonds**2 * (
-            flex.owned * (2 * sum(points) + 2 * max(points)) + 14 * own.link * sum(points)
+        solving += (
+            screenings
+            * sizes.bonds**2
+            * (flex.owned * (2 * sum(points) + 2 * max(points)) + 14 * own.link * sum(points))
         )
     return 3 * g + chi + w + max(chi + 1.5 * w, solving)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,7 @@ from flexmpi.parallel.team import Team
 _STAND_IN = 6  # momenta to an axis, which is enough for the band width
 
 
-@dataclass(frozen=True)
-class Extent:
+class Extent(NamedTuple):
     """The rows of a field, each of which holds its frequencies or times of one sign."""
 
     points: float  # of its irreducible zone
@@ -37,8 +37,12 @@ class Sizes:
         self._small = small = Problem(job, Team(), stand_in=(n0, n1, n2))
         self.beta = 1 / (temperature or job.tc.floor or small.default_floor)
         self.times = _basis_size(octave_for(self.beta, small.omega_max), job.grid.accuracy)
-        self.orbitals, self.bonds, self.pairs = small.orbitals, len(small.bonds), len(small.bonds.pairs)
-        self.fermions, self.bosons = self._extent(small.fermions), self._extent(small.bosons)
+        self.orbitals, self.bonds = small.orbitals, len(small.bonds)
+        self.pairs = sum(len(x.bonds.pairs) for x in small.fluctuations)
+        self.fermions = self._extent(small.fermions)
+        self.bosons = Extent(
+            *map(sum, zip(*(self._extent(x.transform) for x in small.fluctuations), strict=True))
+        )
         self._sectors: dict[Channel, list[float]] = {}
 
     def sectors(self, channel: Channel) -> list[float]:

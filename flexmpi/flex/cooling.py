@@ -6,14 +6,18 @@ aim is the one that slow cooling reaches: the hot branch for as long as it exist
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from flexmpi.errors import NotConverged
+from flexmpi.flex.branches import compared
 from flexmpi.flex.equations import Equations, Solution, State
-from flexmpi.flex.iteration import carried_to, is_causal, iterate
+from flexmpi.flex.iteration import FIRST_MARGIN, carried_to, is_causal, iterate
+from flexmpi.flex.ladders import WEAK
 from flexmpi.flex.meshes import MOST_AT_EDGE, coarser_meshes, left_at_edge, may_have_two_solutions
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
@@ -147,14 +151,22 @@ def _stage(
     omega = equations.basis.fermions.omega
     if state is None:
         nothing = np.zeros((*problem.h_kab.shape, len(omega)), complex)
-        state = State(problem, beta, omega, nothing, 0.3, problem.band_center)
+        state = State(problem, beta, omega, nothing, (FIRST_MARGIN,), problem.band_center)
     solution, count = iterate(equations, carried_to(state, problem, beta, omega), tolerance, care, observer)
     if not is_causal(solution, slack=10 * tolerance + 100 * accuracy * problem.energy_scale):
         raise NotConverged("the self-energy is not causal")
+    names = ("Stoner", "Thouless")
+    factors = (
+        f"{name} factor {_shown(1 - x)}" for name, x in zip(names, solution.state.margins, strict=False)
+    )
     return solution, (
         f"T = {1 / beta:<11.5g} {count:3d} iterations   residual {solution.residual:.1e}   "
-        f"mu = {solution.state.mu:.6f}   Stoner factor {solution.largest_stoner:.6f}"
+        f"mu = {solution.state.mu:.6f}   {'   '.join(factors)}"
     )
+
+
+def _shown(factor: float) -> str:
+    return f"{factor:.6f}" if factor > 1.01 * WEAK else f"≤ {WEAK}"
 
 
 def _watched_for_jump(before: State, solution: Solution, longest: float, observer: Observer) -> Solution:
@@ -162,13 +174,23 @@ def _watched_for_jump(before: State, solution: Solution, longest: float, observe
 
     That is accepted only of a step no longer than the `longest`.
     """
-    step, margin, jumped_at = solution.state.beta / before.beta, solution.state.margin, before.jumped_at
+    step, margin = solution.state.beta / before.beta, solution.state.margin
+    jumped_at, branches = before.jumped_at, before.branches
     if step > 1 and before.margin < 0.1 and margin > before.margin * 1.3 * step**0.3:
         if step > longest:
             raise NotConverged("the Stoner factor fell, so the step may have changed branches")
         jumped_at = solution.temperature
         observer.say(f"the solution jumped to another branch above T = {jumped_at:.4g}; try a finer mesh")
-    return replace(solution, state=replace(solution.state, jumped_at=jumped_at))
+        branches = compared(before, solution.state, partial(_converged, solution.problem))
+    return replace(solution, state=replace(solution.state, jumped_at=jumped_at, branches=branches))
+
+
+def _converged(problem: Problem, state: State, beta: float) -> Solution | None:
+    """Off the way of the cooling, so no checkpoint may come of it."""
+    for care in range(2):
+        with contextlib.suppress(NotConverged):
+            return _stage(problem, beta, True, state, care, Observer())[0]
+    return None
 
 
 def _advice(beta: float, target: float, reached: State | None, failure: NotConverged) -> str:

@@ -5,25 +5,37 @@
     W        = -1/2 (Φ_d - Φ2_d / 2) - 3/2 (Φ_m - Φ2_m / 2)
     Σ(12)    = V_d(12;34) ρ(34) + W(13;24) G(34)
 
-The ladders are built from χ (1 - δ) / α, where α is the Stoner factor of χ and the margin δ is
-one more unknown. They then never cross their pole, and at δ = 1 - α the equations are the true ones.
+With the ladders of a pair, Σ(13) gains (Ψ - Ψ2)(12;34) G(42).
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import iadd
+from typing import NamedTuple
 
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.flex import dyson, ladders
+from flexmpi.flex import dyson
+from flexmpi.flex.fluctuations import Fluctuations
 from flexmpi.flex.hartree_fock import HartreeFock
+from flexmpi.flex.ladders import Bubble, PoleSearch
 from flexmpi.flex.problem import Problem
 from flexmpi.grids.basis import Basis, signed_interpolation
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import spread
 
-_WEAK = 0.2  # smaller Stoner factors count as this one, so that χ / α stays finite
+
+class Branches(NamedTuple):
+    """Two solutions at one temperature."""
+
+    temperature: float
+    free_energy_hot: float
+    free_energy_cold: float
+    crossing: float  # the temperature at which they are equal; nan if there is none
 
 
 @dataclass(frozen=True)
@@ -34,9 +46,15 @@ class State:
     beta: float
     omega: np.ndarray
     sigma_kabw: np.ndarray
-    margin: float
+    margins: tuple[float, ...]  # of each kind of fluctuation
     mu: float
     jumped_at: float | None = None  # the temperature where cooling left the high-temperature branch
+    branches: Branches | None = None  # how the two compare there
+
+    @property
+    def margin(self) -> float:
+        """That of the nearest instability."""
+        return min(self.margins)
 
 
 @dataclass(frozen=True)
@@ -46,11 +64,9 @@ class Solution:
     basis: Basis
     state: State
     g_kabw: np.ndarray
-    chi_qpw: np.ndarray  # on the pairs of the bond basis
-    alpha: float
+    bubbles: tuple[Bubble, ...]
     static_kab: np.ndarray  # the part of Σ that remains at infinite frequency
     sigma_change: np.ndarray
-    margin_change: float
     residual: float
 
     @property
@@ -62,15 +78,13 @@ class Solution:
         return 1 / self.basis.beta
 
     @property
-    def chi_scale(self) -> float:
-        return _scale(self.alpha, self.state.margin)
+    def margin_changes(self) -> np.ndarray:
+        return np.array([1 - x.alpha - x.margin for x in self.bubbles])
 
     @property
-    def largest_stoner(self) -> float:
-        return self.alpha * self.chi_scale
-
-    def ladder_sum(self, mixture: np.ndarray) -> np.ndarray:
-        return ladders.ladder_sum(self.problem, self.chi_qpw, mixture, self.chi_scale)
+    def is_past_instability(self) -> bool:
+        """Only RPA can be."""
+        return self.state.margin <= 0
 
     def shared_by(self, team: Team) -> Solution:
         """The whole of it on some of its ranks. Collective for them all."""
@@ -81,9 +95,14 @@ class Solution:
             old.green_at(x, new.zone.points)
             for x in (self.state.sigma_kabw, self.g_kabw, self.static_kab[..., None])
         )
-        chi_qpw = old.bosons.zone.values_at(self.chi_qpw, new.bosons.zone.points)
+        bubbles = tuple(
+            replace(
+                x, fluctuations=moved, chi_qpw=x.fluctuations.zone.values_at(x.chi_qpw, moved.zone.points)
+            )
+            for x, moved in zip(self.bubbles, new.fluctuations, strict=True)
+        )
         state = replace(self.state, problem=new, sigma_kabw=sigma)
-        return replace(self, state=state, g_kabw=g, chi_qpw=chi_qpw, static_kab=static[..., 0])
+        return replace(self, state=state, g_kabw=g, bubbles=bubbles, static_kab=static[..., 0])
 
     def sketched(self, accuracy: float) -> Solution:
         """With G and χ, and nothing else, in a smaller basis."""
@@ -91,12 +110,21 @@ class Solution:
         to_fermions = signed_interpolation(old.poles, old.fermions.omega, new.fermions.omega)
         to_bosons = signed_interpolation(old.poles, old.bosons.omega, new.bosons.omega)
         g_kabw = problem.zone.on_other_frequencies(self.g_kabw, to_fermions)
-        return replace(
-            self,
-            basis=new,
-            g_kabw=g_kabw,
-            chi_qpw=problem.bosons.zone.on_other_frequencies(self.chi_qpw, to_bosons),
+        bubbles = (
+            replace(x, chi_qpw=x.fluctuations.zone.on_other_frequencies(x.chi_qpw, to_bosons))
+            for x in self.bubbles
         )
+        return replace(self, basis=new, g_kabw=g_kabw, bubbles=tuple(bubbles))
+
+    @cached_property
+    def bubbles_with_sites(self) -> list[Bubble]:
+        """On `problem.with_sites`. Collective."""
+        problem, found = self.problem, list(self.bubbles)
+        for n, larger in enumerate(problem.with_sites):
+            if larger is not found[n].fluctuations:
+                g_rt = problem.fermions.to_cells(self.g_kabw, self.basis.fermions.to_time)
+                found[n] = replace(found[n], fluctuations=larger, chi_qpw=_bubble(larger, g_rt, self.basis))
+        return found
 
     def moments(self) -> np.ndarray:
         return dyson.moments(self.problem, self.basis, self.g_kabw)
@@ -105,58 +133,59 @@ class Solution:
         return self.moments()[0]
 
     def stoner(self) -> dict[str, float]:
-        return {
-            kind: self.chi_scale * ladders.StonerSearch(self.problem, slice(r, r + 1))(self.chi_qpw)
-            for r, kind in enumerate(self.problem.bonds.ladders)
-        }
-
-
-def _scale(alpha: float, margin: float) -> float:
-    return (1 - margin) / max(alpha, _WEAK)
+        return self.bubbles[0].factors()
 
 
 class Equations:
     def __init__(self, problem: Problem, basis: Basis) -> None:
         self.problem, self.basis = problem, basis
         self._hartree_fock = HartreeFock(problem, basis)
-        self._stoner = ladders.StonerSearch(problem)
+        self._poles = [PoleSearch(x) for x in problem.fluctuations]
 
-    def __call__(self, sigma_kabw: np.ndarray, margin: float, mu_guess: float) -> Solution:
+    def __call__(self, sigma_kabw: np.ndarray, margins: Sequence[float], mu_guess: float) -> Solution:
         problem, fermions, bosons = self.problem, self.basis.fermions, self.basis.bosons
-        mu, g_kabw, g_rt, chi_qpw = self._propagators(sigma_kabw, mu_guess)
-        alpha = self._stoner(chi_qpw)
-        if not np.isfinite(alpha):
-            raise NotConverged("the iteration diverged")
-        scale = _scale(alpha, margin)
-        w_rt = problem.bosons.to_cells(
-            ladders.ladder_sum(problem, chi_qpw, ladders.self_energy_weights(problem.bonds), scale),
-            bosons.to_time,
-        )
+        mu, g_kabw, g_rt, bubbles = self._propagators(sigma_kabw, margins, mu_guess)
+
+        def exchanged(bubble: Bubble) -> np.ndarray:
+            own = bubble.fluctuations
+            return own.exchange(own.transform.to_cells(bubble.ladder_sum(own.in_sigma), bosons.to_time), g_rt)
+
         static_kab = self._hartree_fock(g_kabw)
-        change = problem.fermions.to_zone(problem.exchange(w_rt, g_rt), fermions.from_time)
+        change = problem.fermions.to_zone(reduce(iadd, map(exchanged, bubbles)), fermions.from_time)
         if problem.model.double_counting == "fermi-surface":
             static_kab = -(change[..., 0] + change[..., 0].conj().swapaxes(1, 2)) / 2
-        gap = 1 - max(alpha, _WEAK) - margin
-        residual = problem.team.max(np.max([abs(gap), *_make_difference(change, static_kab, sigma_kabw)]))
-        state = State(problem, self.basis.beta, fermions.omega, sigma_kabw, margin, mu)
-        return Solution(self.basis, state, g_kabw, chi_qpw, alpha, static_kab, change, gap, residual)
+        gaps = [abs(1 - x.alpha - x.margin) for x in bubbles]
+        residual = problem.team.max(np.max([*gaps, *_make_difference(change, static_kab, sigma_kabw)]))
+        state = State(problem, self.basis.beta, fermions.omega, sigma_kabw, tuple(margins), mu)
+        return Solution(self.basis, state, g_kabw, bubbles, static_kab, change, residual)
 
     def bare(self) -> Solution:
         """The bands of H0 with no self-energy, on which RPA builds its ladders."""
         omega, nothing = self.basis.fermions.omega, np.zeros_like(self.problem.h_kab)
         sigma_kabw = np.zeros((*nothing.shape, len(omega)), complex)
-        mu, g_kabw, _, chi_qpw = self._propagators(sigma_kabw, self.problem.band_center)
-        alpha = self._stoner(chi_qpw)
-        state = State(self.problem, self.basis.beta, omega, sigma_kabw, 1 - max(alpha, _WEAK), mu)
-        return Solution(self.basis, state, g_kabw, chi_qpw, alpha, nothing, sigma_kabw, 0.0, 0.0)
+        mu, g_kabw, _, bubbles = self._propagators(
+            sigma_kabw, [0.0] * len(self._poles), self.problem.band_center
+        )
+        bubbles = tuple(replace(x, margin=1 - x.alpha) for x in bubbles)
+        state = State(self.problem, self.basis.beta, omega, sigma_kabw, tuple(x.margin for x in bubbles), mu)
+        return Solution(self.basis, state, g_kabw, bubbles, nothing, sigma_kabw, 0.0)
 
     def _propagators(
-        self, sigma_kabw: np.ndarray, mu: float
-    ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        problem, basis = self.problem, self.basis
+        self, sigma_kabw: np.ndarray, margins: Sequence[float], mu: float
+    ) -> tuple[float, np.ndarray, np.ndarray, tuple[Bubble, ...]]:
+        problem, basis, bubbles = self.problem, self.basis, []
         mu, g_kabw = dyson.fill(problem, basis, sigma_kabw, mu)
         g_rt = problem.fermions.to_cells(g_kabw, basis.fermions.to_time)
-        return mu, g_kabw, g_rt, problem.bosons.to_zone(problem.bubble(g_rt, g_rt), basis.bosons.from_time)
+        for own, pole, margin in zip(problem.fluctuations, self._poles, margins, strict=True):
+            chi_qpw = _bubble(own, g_rt, basis)
+            if not np.isfinite(alpha := pole(chi_qpw)):
+                raise NotConverged("the iteration diverged")
+            bubbles.append(Bubble(own, chi_qpw, alpha, margin))
+        return mu, g_kabw, g_rt, tuple(bubbles)
+
+
+def _bubble(fluctuations: Fluctuations, g_rt: np.ndarray, basis: Basis) -> np.ndarray:
+    return fluctuations.transform.to_zone(fluctuations.bubble(g_rt, g_rt), basis.bosons.from_time)
 
 
 def _make_difference(dynamic_kabw: np.ndarray, static_kab: np.ndarray, sigma_kabw: np.ndarray) -> list[float]:

@@ -21,5 +21,7 @@ class HartreeFock:
             self._subtracted = self(fill(problem, basis, free, problem.band_center)[1])
 
     def __call__(self, g_kabw: np.ndarray) -> np.ndarray:
-        rho_i = density(self._basis, self._on_bonds, g_kabw)
-        return self._on_bonds.as_field(self._vertex @ rho_i) - self._subtracted
+        return self.whole(g_kabw) - self._subtracted
+
+    def whole(self, g_kabw: np.ndarray) -> np.ndarray:
+        return self._on_bonds.as_field(self._vertex @ density(self._basis, self._on_bonds, g_kabw))

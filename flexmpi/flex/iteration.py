@@ -16,6 +16,7 @@ from flexmpi.grids.basis import along_last_axis, both_signs, with_negative_frequ
 from flexmpi.grids.resampling import resampled
 from flexmpi.grids.zone import Field
 
+FIRST_MARGIN = 0.3
 _MARGIN_WEIGHT = 2.0  # of log δ beside Σ, in the norm that mixing minimises
 _LONGEST_MARGIN_STEP = 1.2
 _PATIENCE = 25  # iterations without a halved residual, before Anderson's method gives up
@@ -47,28 +48,30 @@ def _mix(
     problem, shape = equations.problem, start.sigma_kabw.shape
     unit = problem.energy_scale / 8
     weights = np.repeat(problem.zone.weights / unit**2, 2 * math.prod(shape[1:]))
-    weights = np.append(weights, _MARGIN_WEIGHT**2 / problem.team.size)
+    size = len(weights)
+    weights = np.append(weights, [_MARGIN_WEIGHT**2 / problem.team.size] * len(start.margins))
     damping = _DAMPING * 0.7 ** np.clip(care - 2, 0, 4)
     mixer = method(weights, problem.team, damping)
-    x = np.append(start.sigma_kabw.view(float), math.log(start.margin))
+    x = np.append(start.sigma_kabw.view(float), np.log(start.margins))
     mu, best, best_at = start.mu, math.inf, 0
     for count in range(1, problem.solver.max_iterations + 1):
-        margin = math.exp(x[-1])
-        solution = equations(x[:-1].view(complex).reshape(shape), margin, mu)
-        residual, gap, mu = solution.residual, solution.margin_change, solution.state.mu
+        margins = np.exp(x[size:])
+        solution = equations(x[:size].view(complex).reshape(shape), margins.tolist(), mu)
+        residual, gaps, mu = solution.residual, solution.margin_changes, solution.state.mu
         observer.iterated(solution, count)
         # The margin must be right relative to itself too, or the true ladders could be past their pole.
-        if residual < tolerance and abs(gap) < margin / 2:
+        if residual < tolerance and (np.abs(gaps) < margins / 2).all():
             return solution, count
         if residual < best / 2:
             best, best_at = residual, count
         if not math.isfinite(residual) or count - best_at > _PATIENCE * (8 if method is Relaxation else 1):
             break
-        change = np.append(solution.sigma_change.view(float), math.asinh(gap / max(margin, 0.3)))
+        change = np.append(solution.sigma_change.view(float), np.arcsinh(gaps / np.maximum(margins, 0.3)))
         del solution
         move = mixer.step(x, change)
-        x = x + move / max(1, abs(move[-1]) / _LONGEST_MARGIN_STEP)
-        x[-1] = problem.team.max(min(x[-1], math.log(0.9)))  # rounding must not part the ranks' copies
+        x = x + move / max(1, np.abs(move[size:]).max() / _LONGEST_MARGIN_STEP)
+        # Rounding must not part the ranks' copies.
+        x[size:] = [problem.team.max(min(each, math.log(0.9))) for each in x[size:]]
     raise NotConverged(f"the residual was {residual:.1e} after {count} iterations")
 
 
@@ -81,16 +84,17 @@ def is_causal(solution: Solution, slack: float) -> bool:
 
 def carried_to(state: State, problem: Problem, beta: float, omega: np.ndarray) -> State:
     """A first guess on another mesh, at another temperature or on other frequencies."""
-    sigma_kabw, margin, old = state.sigma_kabw, state.margin, state.problem
+    sigma_kabw, old = state.sigma_kabw, state.problem
+    margins = np.array([*state.margins, FIRST_MARGIN][: 1 + problem.solver.particle_particle])
     if beta != state.beta or not np.array_equal(omega, state.omega):
         known, wanted = (np.arcsinh(w / (3 * state.omega[0])) for w in (both_signs(state.omega), omega))
         sigma_kabw = along_last_axis(with_negative_frequencies(sigma_kabw), _local_cubic(known, wanted) + 0j)
         # Close to the instability the margin falls about as fast as the temperature.
-        odds = margin / (1 - margin) * (state.beta / beta) ** 0.8
-        margin = min(odds / (1 + odds), 0.8)
+        odds = margins / (1 - margins) * (state.beta / beta) ** 0.8
+        margins = np.where(margins > 0.799, 0.8, np.minimum(odds / (1 + odds), 0.8))
     if old is not problem:
         sigma_kabw = resampled(Field(old.zone, sigma_kabw).at, old.mesh, problem.zone)
-    return State(problem, beta, omega, sigma_kabw, margin, state.mu)
+    return State(problem, beta, omega, sigma_kabw, tuple(margins.tolist()), state.mu)
 
 
 def _local_cubic(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -1,63 +1,73 @@
-"""The particle-hole ladders of Eq. 24, and their Stoner factors.
+"""The ladders of Eq. 24 on one bubble, and how close they are to their pole.
 
-Φ_r = -V_r χ (1 + V_r χ)⁻¹ V_r,    Φ2_r = -V_r χ V_r,    r = density, magnetic
+    Φ_r = -V_r χ (1 + V_r χ)⁻¹ V_r,    Φ2_r = -V_r χ V_r
 
-Where an index includes the spin, one ladder takes the place of the two.
+r is density or magnetic, or for a pair singlet or triplet. Where an index includes the spin, one ladder takes
+the place of the two. They are built from χ (1 - δ) / α, where α is the largest eigenvalue of any -V_r χ(q,
+0), and the margin δ is one more unknown. They then never cross their pole, and at δ = 1 - α they are the true
+ones.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from flexmpi.flex.problem import Problem
+from flexmpi.flex.fluctuations import Fluctuations
 from flexmpi.grids.small_matrices import is_positive_definite, ladders
 from flexmpi.model.bonds import BondBasis
 from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
 
+WEAK = 0.2  # a smaller α counts as this one, so that χ / α stays finite
 # Below this squared pivot, elimination without pivoting could lose more than three digits.
 _SAFE_PIVOT = 1e-6
+_AT_ONCE = 1 << 17  # numbers of χ
 
 
-# The share of each ladder in what a kernel exchanges.
-EXCHANGED = {
-    "singlet": (-0.5, 1.5),
-    "triplet": (-0.5, -0.5),
-    "density": (-0.5, -1.5),
-    "magnetic": (-0.5, 0.5),
-    "pairing": (-1.0,),
-    "particle-hole": (-1.0,),
-}
+@dataclass(frozen=True)
+class Bubble:
+    fluctuations: Fluctuations
+    chi_qpw: np.ndarray  # on the pairs of the bond basis
+    alpha: float  # no less than WEAK
+    margin: float
 
+    @property
+    def scale(self) -> float:
+        return (1 - self.margin) / self.alpha
 
-def weights(shares: Sequence[float] | np.ndarray, second_order: float = 0.0) -> np.ndarray:
-    """For Σ_r share_r (Φ_r + second_order Φ2_r)."""
-    return np.outer(shares, [1.0, second_order])
+    @timed("dense_algebra")
+    def ladder_sum(self, weights: np.ndarray, run: slice = slice(None)) -> np.ndarray:
+        """Σ_r weights[r, 0] Φ_r + weights[r, 1] Φ2_r, at all momenta or at some."""
+        bonds, v_qrp, chi_qpw = self.fluctuations.bonds, self.fluctuations.v_qrp[run], self.chi_qpw[run]
+        sizes = np.array([len(block) for block in bonds.blocks])
+        total, pivots = ladders(chi_qpw, v_qrp, sizes, self.scale, weights)
+        for q in np.flatnonzero(~(pivots > _SAFE_PIVOT)):
+            parts = (in_blocks(bonds, *x) for x in ((total[q], 0), (chi_qpw[q], 0), (v_qrp[q], 1)))
+            for out, chi_ijw, v_rij in zip(*parts, strict=True):
+                out[:] = _with_pivoting(self.scale * chi_ijw, v_rij, weights)
+        return total
 
+    def ladder(self, r: int, run: slice = slice(None)) -> np.ndarray:
+        """Φ_r."""
+        return self.ladder_sum(np.outer(np.eye(len(self.fluctuations.bonds.ladders))[r], [1.0, 0.0]), run)
 
-def self_energy_weights(bonds: BondBasis) -> np.ndarray:
-    """The ladders hold the second-order diagram twice, so half of it comes off."""
-    return weights(EXCHANGED[bonds.ladders[0]], -0.5)
+    def in_runs(self, task: Callable[[slice], None]) -> None:
+        """For a few momenta at a time, on every thread."""
+        size = math.prod(self.chi_qpw.shape[1:])
+        spread(
+            lambda start, stop: task(slice(start, stop)), len(self.chi_qpw), 10 * size, 1 + _AT_ONCE // size
+        )
 
-
-@timed("dense_algebra")
-def ladder_sum(problem: Problem, chi_qpw: np.ndarray, mixture: np.ndarray, scale: float = 1.0) -> np.ndarray:
-    """The sum of ladders with the `weights` in `mixture`, built from scale·χ."""
-    return ladders_on(problem.bonds, problem.v_qrp, chi_qpw, mixture, scale)
-
-
-def ladders_on(
-    bonds: BondBasis, v_qrp: np.ndarray, chi_qpw: np.ndarray, mixture: np.ndarray, scale: float
-) -> np.ndarray:
-    total, pivots = ladders(chi_qpw, v_qrp, np.array([len(block) for block in bonds.blocks]), scale, mixture)
-    for q in np.flatnonzero(~(pivots > _SAFE_PIVOT)):
-        for out, chi_ijw, v_rij in zip(
-            *(in_blocks(bonds, *x) for x in ((total[q], 0), (chi_qpw[q], 0), (v_qrp[q], 1))), strict=True
-        ):
-            out[:] = _with_pivoting(scale * chi_ijw, v_rij, mixture)
-    return total
+    def factors(self) -> dict[str, float]:
+        """The Stoner or Thouless factor of each ladder."""
+        return {
+            kind: self.scale * PoleSearch(self.fluctuations, slice(r, r + 1), -np.inf)(self.chi_qpw)
+            for r, kind in enumerate(self.fluctuations.bonds.ladders)
+        }
 
 
 def in_blocks(bonds: BondBasis, x: np.ndarray, axis: int) -> Iterator[np.ndarray]:
@@ -76,26 +86,30 @@ def _with_pivoting(chi_ijw: np.ndarray, v_rij: np.ndarray, mixture: np.ndarray) 
     return np.einsum("rn,nrwij->ijw", mixture, np.array([full, second]))
 
 
-class StonerSearch:
-    """The largest eigenvalue α of -V χ(q, 0) over the zone.
+class PoleSearch:
+    """The largest eigenvalue α of -V χ(q, 0) over the zone, or else `least`.
 
     Eigenvalues are costly, so it takes them where the last maximum was, and then only where
     αχ + χVχ fails to be positive definite, which is where a larger one can be.
     """
 
-    def __init__(self, problem: Problem, ladders: slice = slice(None)) -> None:
-        self._problem, self._v_qrp = problem, problem.v_qrp[:, ladders]
-        self._best = 0
+    def __init__(self, fluctuations: Fluctuations, ladders: slice = slice(None), least: float = WEAK) -> None:
+        self._bonds, self._team, self._v_qrp = (
+            fluctuations.bonds,
+            fluctuations.zone.team,
+            fluctuations.v_qrp[:, ladders],
+        )
+        self._best, self._least = 0, least
 
     @timed("dense_algebra")
     def __call__(self, chi_qpw: np.ndarray) -> float:
-        found = [(-np.inf, 0)]
+        found = [(self._least, self._best)]
 
         def search(start: int, stop: int, known: float) -> None:
             chi_qp = np.ascontiguousarray(chi_qpw[start:stop, :, 0])
             if not np.isfinite(chi_qp).all():
                 return found.append((np.inf, 0))
-            bonds = self._problem.bonds
+            bonds = self._bonds
             for chi, v in zip(
                 in_blocks(bonds, chi_qp[:, None], 2),
                 in_blocks(bonds, self._v_qrp[start:stop], 2),
@@ -109,7 +123,7 @@ class StonerSearch:
             known = max(found)[0]
             spread(lambda start, stop: search(start, stop, known), len(chi_qpw), 15 * chi_qpw.shape[1], 256)
         alpha, self._best = max(found)
-        return self._problem.team.max(alpha)
+        return self._team.max(alpha)
 
 
 def _largest_above(known: float, chi_q1ij: np.ndarray, v_chi_qrij: np.ndarray) -> tuple[float, int]:

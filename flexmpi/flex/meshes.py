@@ -39,14 +39,15 @@ def coarser_meshes(problem: Problem) -> list[Cell]:
 def left_at_edge(solution: Solution, whole: Cell | None = None) -> float:
     """The largest |G(R, iπT)| half way round an axis, over the largest of all.
 
-    Axes as long as in `whole` do not count.
+    Axes as long as in `whole` do not count. Without it, those do not that are far shorter than the longest.
     """
     problem, shape = solution.problem, solution.problem.mesh.shape
     g_kab = problem.green_at(solution.g_kabw[..., :1], np.arange(problem.mesh.size * problem.team.is_root))
 
     def on_root() -> float:
         size = np.abs(np.fft.ifftn(g_kab.reshape(*shape, -1), axes=(0, 1, 2)))
-        axes = [(axis, n) for axis, n in enumerate(shape) if n > 1 and (whole is None or n < whole[axis])]
+        counts = [4 * n >= max(shape) if whole is None else n < whole[axis] for axis, n in enumerate(shape)]
+        axes = [(axis, n) for axis, n in enumerate(shape) if n > 1 and counts[axis]]
         # G oscillates, and may vanish in one plane.
         edges = [size.take([n // 2 - (n >= 8), n // 2], axis).max() for axis, n in axes]
         return max(edges, default=0.0) / size.max()

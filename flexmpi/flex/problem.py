@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from flexmpi.flex.fluctuations import Fluctuations
 from flexmpi.grids.basis import Basis
 from flexmpi.grids.mesh import Mesh
-from flexmpi.grids.products import Factor, Product
 from flexmpi.grids.relations import Legs, Relations, every_pair, images_of_bonds
 from flexmpi.grids.transform import Transform
 from flexmpi.grids.zone import Zone
@@ -41,7 +41,8 @@ class Problem:
         self._crystal = [op.unfolded(job.model) for op in crystal]
         self.operations = on_mesh(self._crystal, job.grid.mesh)
         self._little_groups: dict[tuple[float, ...], LittleGroup] = {}
-        self.bonds = self.basis_with(set())
+        self.bonds = self._basis_with(set(), False)
+        self._bases = [self.bonds, *([self._basis_with(set(), True)] if job.solver.particle_particle else [])]
         # The orbitals themselves come first, and then the bonds that symmetry turns them into.
         rows = np.arange(self.orbitals).reshape(len(job.model.orbitals), -1).tolist()
         on_site = Bonds((i, j, ORIGIN) for own in rows for i in own for j in own)
@@ -80,11 +81,11 @@ class Problem:
         other._lay_out(shape, team)
         return other
 
-    def basis_with(self, more: set[Bond]) -> BondBasis:
+    def _basis_with(self, more: set[Bond], is_pair: bool) -> BondBasis:
         """The bonds that the interaction touches, any more, and all that symmetry turns them into."""
-        bonds = BondBasis(self.model, more)
+        bonds = BondBasis(self.model, more, is_pair)
         whole = images_of_bonds(self.operations, bonds)
-        return bonds if len(whole) == len(bonds) else BondBasis(self.model, whole)
+        return bonds if len(whole) == len(bonds) else BondBasis(self.model, whole, is_pair)
 
     @cached_property
     def probes(self) -> np.ndarray:
@@ -102,34 +103,20 @@ class Problem:
         return Transform(self.zone, apart.shape, apart.ravel())
 
     @cached_property
-    def bosons(self) -> Transform:
-        """Of χ and the ladders."""
-        return Transform(self.bosonic_zone(self.bonds, self.bonds.pairs), (len(self.bonds.pairs),))
-
-    def bosonic_zone(self, bonds: Bonds, pairs: np.ndarray) -> Zone:
-        """All have the same points. Beside G's relations, χ(12;34) = χ(43;21)."""
-        legs = Legs.of_bonds(self.folding, bonds)
-        relations = Relations.of_matrix(self.folding, legs, legs.conjugated(), pairs).hermitian(pairs)
-        return Zone(relations.exchanged(pairs, 1, np.zeros(3), bonds), self.mesh, self.team)
+    def fluctuations(self) -> list[Fluctuations]:
+        """Those of a particle and a hole, and then those of a pair if the job has them."""
+        return [Fluctuations(bonds, self.fermions, self.folding) for bonds in self._bases]
 
     @cached_property
-    def bubble(self) -> Product:
-        return self.bubble_on(self.bosons, self.bonds)
-
-    def bubble_on(self, bosons: Transform, bonds: BondBasis) -> Product:
-        """χ(12;34) = -G(13) G(42)."""
-        fields = (Factor(bosons), Factor(self.fermions), Factor(self.fermions))
-        return Product({"1234 = 13 42": -1}, fields, bonds, bonds.pairs)
-
-    @cached_property
-    def exchange(self) -> Product:
-        """Σ(13) = W(12;34) G(24)."""
-        fields = (Factor(self.fermions), Factor(self.bosons), Factor(self.fermions))
-        return Product({"13 = 1234 24": 1}, fields, self.bonds, self.bonds.pairs)
-
-    @cached_property
-    def v_qrp(self) -> np.ndarray:
-        return vertices(self.bonds, self.bosons.zone.k)
+    def with_sites(self) -> list[Fluctuations]:
+        """The same on bonds that include every orbital's own, which may have no interaction."""
+        sites = set(self.sites.bonds)
+        return [
+            x
+            if sites <= set(x.bonds.bonds)
+            else Fluctuations(self._basis_with(sites, x.is_pair), self.fermions, self.folding)
+            for x in self.fluctuations
+        ]
 
     def little_group(self, q: Cell) -> LittleGroup:
         return self.little_group_at(np.divide(q, self.mesh.shape))
@@ -146,10 +133,3 @@ class Problem:
     def green_at(self, g_kabw: np.ndarray, points: Any) -> np.ndarray:
         """G, or any field on orbitals, at points that any rank may hold. Collective."""
         return self.zone.values_at(g_kabw, points)
-
-
-def vertices(bonds: BondBasis, q: np.ndarray) -> np.ndarray:
-    """V[q, ladder, pair]."""
-    return np.stack(
-        [bonds.vertex(kind, q)[:, bonds.pairs[:, 0], bonds.pairs[:, 1]] for kind in bonds.ladders], axis=1
-    )

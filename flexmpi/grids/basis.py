@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,12 @@ class Basis:
         self.sum_weights = (tables["u_ends"] @ np.linalg.pinv(_interleaved(tables["u_fermionic"])))[
             ::2
         ] / beta
+
+    @cached_property
+    def boson_sum_weights(self) -> np.ndarray:
+        """T Σ_n X(iν_n) from the Hermitian parts at ν ≥ 0."""
+        nu, sums = self.bosons.omega, -0.5 / np.tanh(self.beta * self.poles[:, None] / 2)
+        return from_poles(self.poles, np.concatenate([nu, -nu]), sums).reshape(2, -1).sum(axis=0).real
 
     @classmethod
     def covering(cls, beta: float, omega_max: float, accuracy: float, team: Team) -> Basis:

@@ -132,11 +132,11 @@ class Relations:
 
     def hermitian(self, pairs: np.ndarray) -> Relations:
         """With x_ij(R, τ) = conj x_ji(-R, τ) as well."""
-        return self.with_inverse(_numbered(pairs, pairs[:, 1], pairs[:, 0]), conjugates=True)
+        return self.doubled(_numbered(pairs, pairs[:, 1], pairs[:, 0]), conjugates=True)
 
     def transposed(self, pairs: np.ndarray, sign: float, q: np.ndarray) -> Relations:
         """With x(12) = sign x(21) as well, where 1 and 2 trade places but not times."""
-        return self.with_inverse(_numbered(pairs, pairs[:, 1], pairs[:, 0]), sign, momentum=-q)
+        return self.doubled(_numbered(pairs, pairs[:, 1], pairs[:, 0]), sign, momentum=-q)
 
     def exchanged(
         self, pairs: np.ndarray, sign: float, q: np.ndarray, bonds: Bonds | None = None
@@ -144,12 +144,21 @@ class Relations:
         """With x(12) = sign x(21) as well, or on bonds with x(12;34) = sign x(43;21)."""
         i, j = pairs.T
         if bonds is None:
-            return self.with_inverse(_numbered(pairs, j, i), sign, momentum=-q, reflects=True)
+            return self.doubled(_numbered(pairs, j, i), sign, momentum=-q, reflects=True)
         source = _numbered(pairs, bonds.reversed[j], bonds.reversed[i])
         factor = sign * np.exp(-2j * np.pi * bonds.cells[j] @ q)
-        return self.with_inverse(source, factor, bonds.cells[i] - bonds.cells[j], -q, reflects=True)
+        return self.doubled(source, factor, bonds.cells[i] - bonds.cells[j], -q, reflects=True)
 
-    def with_inverse(
+    def swapped(self, pairs: np.ndarray, sign: float, q: np.ndarray, bonds: Bonds) -> Relations:
+        """On bonds, with x(12;34) = sign x(21;43) as well."""
+        i, j = pairs.T
+        source, factor = (
+            _numbered(pairs, bonds.reversed[i], bonds.reversed[j]),
+            np.exp(-2j * np.pi * bonds.cells[i] @ q),
+        )
+        return self.doubled(source, sign * factor, bonds.cells[j] - bonds.cells[i], direction=1)
+
+    def doubled(
         self,
         source: np.ndarray,
         factor: np.ndarray | complex = 1.0,
@@ -157,16 +166,17 @@ class Relations:
         momentum: np.ndarray | float = 0.0,
         conjugates: bool = False,
         reflects: bool = False,
+        direction: int = -1,
     ) -> Relations:
-        """Twice as many: each is also put into the right side of one more relation, which has R → -R."""
+        """Twice as many: each is also put into the right side of one more, with R → direction · R."""
         shift = np.broadcast_to(shift, (len(source), 3))
         inner = self.factor[:, source] * np.exp(2j * np.pi * self.momentum @ shift.T)[..., None]
         more = Relations(
-            rotation=-self.rotation,
+            rotation=direction * self.rotation,
             shift=shift @ self.rotation.swapaxes(1, 2) + self.shift[:, source],
             source=self.source[:, source],
             factor=np.reshape(factor, (-1, 1)) * (inner.conj() if conjugates else inner),
-            momentum=momentum + (self.momentum if conjugates else -self.momentum),
+            momentum=momentum + direction * (-self.momentum if conjugates else self.momentum),
             conjugates=self.conjugates ^ conjugates,
             reflects=self.reflects ^ reflects,
         )

@@ -28,6 +28,7 @@ from flexmpi.job.values import (
     text,
 )
 from flexmpi.model import limits
+from flexmpi.model.bonds import is_mainly_attractive
 from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.repair import missed_group, symmetrize
 
@@ -58,6 +59,12 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     in_units = energy(model.electron_volts)
     grid = _grid(grid_table, sizes or (), in_units)
     solver = _solver(top, folder)
+    if not solver.particle_particle and is_mainly_attractive(model):
+        top.note(
+            "solver.particle_particle",
+            "warning: the interaction is mainly attractive, so pair fluctuations are the strongest, and Σ "
+            "and the particle-hole kernels lack them. Set this to true",
+        )
     sound = None if any(problem.startswith("model") for problem in top.findings.problems) else model
     momenta = Momenta(grid.mesh, min(len(sizes), model.dimension), sound) if sizes else Momenta(None, 1)
     channels = tuple(
@@ -145,6 +152,7 @@ def _solver(top: Table, folder: Path) -> Solver:
         "max_iterations": integer(1, 1_000_000),
         "eigen_tolerance": between(1e-15, 0.1),
         "symmetry": flag,
+        "particle_particle": flag,
         "seed": lambda value: file_path(value, folder),
     }
     return Solver(**top.table("solver", converters).given(**converters))

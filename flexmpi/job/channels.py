@@ -112,9 +112,7 @@ def _check_combinations(table: Table, channel: Channel, method: str) -> None:
         ("susceptibility", "", channel.susceptibility),
     ):
         if asked and channel.kind in PAIRING:
-            table.refuse(
-                key, f"{subject}is for density, magnetic and particle-hole channels, not {channel.kind}"
-            )
+            table.refuse(key, f"{subject}is for density and magnetic states, not {channel.kind}")
         if asked and ("cutoff" in table or channel.total_frequency):
             table.refuse(key, f"{subject}cannot be combined with a cutoff or a total_frequency")
     if conserving and method == "rpa":

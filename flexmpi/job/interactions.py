@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from flexmpi.job.values import between, energy, file_path, integer, list_of, num
 from flexmpi.model import limits
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Shell
 from flexmpi.model.sites import Placed
-from flexmpi.model.terms import Element, Terms, partners, reverse
+from flexmpi.model.terms import Element, Terms, coulomb, exchange, pair_hopping, partners, reverse, tensor
 from flexmpi.model.wannier.tables import as_hoppings, read_elements
 from flexmpi.symmetry.harmonics import orbital_harmonics
 from flexmpi.symmetry.slater import coulomb_tensor, integrals_of
@@ -38,10 +39,10 @@ def on_site_groups(table: Table, model: Model) -> list[tuple[int, ...]]:
 
 def add_interactions(table: Table, placed: Placed, terms: Terms, folder: Path) -> list[Shell]:
     model, real, shells = placed.model, energy(placed.model.electron_volts), list[Shell]()
-    for _, bond, value in bond_terms(
+    for entry, bond, value in bond_terms(
         table, "interactions", placed, ("value",), lambda x: x.require("value", real), shells
     ):
-        terms.add_coulomb(bond, value)
+        terms.add(_name(entry), value, coulomb(bond))
     keys = ("J", "J_pair", "heisenberg")
     for entry, bond, given in bond_terms(
         table, "exchange", placed, keys, lambda x: x.given(**dict.fromkeys(keys, real)), shells
@@ -50,7 +51,11 @@ def add_interactions(table: Table, placed: Placed, terms: Terms, folder: Path) -
     for entry, site in site_entries(table, "kanamori", model):
         u, others = entry.require("U", real) or 0.0, entry.given(J=real, U_prime=real, J_pair=real)
         j = others.get("J", 0.0)
-        terms.add_kanamori(site, u, others.get("U_prime", u - 2 * j), j, others.get("J_pair", j))
+        for a in site:
+            terms.add(_name(entry, "U"), u, coulomb((a, a, ORIGIN)))
+        for bond in ((a, b, ORIGIN) for a, b in combinations(site, 2)):
+            terms.add(_name(entry, "U_prime"), others.get("U_prime", u - 2 * j), coulomb(bond))
+            _add_hund(entry, bond, others, terms)
     for entry, site in site_entries(table, "slater", model):
         _add_slater(entry, site, model, terms)
     _add_tensor(table, placed, terms, folder)
@@ -72,10 +77,21 @@ def _add_exchange(entry: Table, bond: Bond, given: dict[str, float], terms: Term
         entry.refuse("orbitals", "an orbital has no exchange with itself; give a cell or a shell")
     if ("heisenberg" in entry) == ("J" in entry or "J_pair" in entry):
         entry.refuse("", "give J, with J_pair if it differs, or else heisenberg")
-    # S·S = -(exchange of the two particles) / 2 - n n / 4
-    heisenberg, j = given.get("heisenberg", 0.0), given.get("J", 0.0)
-    terms.add_exchange(bond, j - heisenberg / 2, given.get("J_pair", j))
-    terms.add_coulomb(bond, -heisenberg / 4)
+    if "heisenberg" in given:  # S·S = -(exchange of the two particles) / 2 - n n / 4
+        terms.add(
+            _name(entry, "heisenberg"), given["heisenberg"], exchange(bond, -0.5) + coulomb(bond, -0.25)
+        )
+    else:
+        _add_hund(entry, bond, given, terms)
+
+
+def _add_hund(entry: Table, bond: Bond, given: dict[str, float], terms: Terms) -> None:
+    terms.add(_name(entry, "J"), j := given.get("J", 0.0), exchange(bond))
+    terms.add(_name(entry, "J_pair"), given.get("J_pair", j), pair_hopping(bond))
+
+
+def _name(entry: Table, *key: str) -> str:
+    return ".".join([entry.path.removeprefix("model."), *key])
 
 
 def shell_of(entry: Table, site: tuple[int, ...], model: Model) -> tuple[int, tuple[int, ...]] | None:
@@ -104,7 +120,7 @@ def _add_slater(entry: Table, site: tuple[int, ...], model: Model, terms: Terms)
         )
     averaged = integrals_of(degree, given.get("U", 0.0), given.get("J", 0.0))
     integrals = averaged if "U" in entry else [given.get(name, 0.0) for name in names]
-    terms.add_tensor(site, coulomb_tensor(degree, members, integrals))
+    terms.add(_name(entry), 1.0, tensor(site, coulomb_tensor(degree, members, integrals)))
 
 
 def _add_tensor(table: Table, placed: Placed, terms: Terms, folder: Path) -> None:
@@ -125,7 +141,7 @@ def _add_tensor(table: Table, placed: Placed, terms: Terms, folder: Path) -> Non
             if entry.entries.keys() & {"cells", "value"} or len(set(site)) < len(site):
                 entry.refuse("values", "is for different orbitals of one cell, and excludes value and cells")
             elif (v := entry.get("values", partial(_whole_tensor, len(site), folder))) is not None:
-                terms.add_tensor(site, v)
+                terms.add(_name(entry), 1.0, tensor(site, v))
         elif (value := entry.require("value", real)) is not None:
             cells = [padded(r, 0) for r in entry.get("cells", list_of(cell, 4, 4)) or [ORIGIN] * 4]
             sites = [
@@ -137,8 +153,8 @@ def _add_tensor(table: Table, placed: Placed, terms: Terms, folder: Path) -> Non
                     entry.refuse(
                         "value", f"differs from {first[1]}, which is the same element or its partner"
                     )
-    for element, (value, _) in elements.items():
-        terms.interaction[element] += value
+    for element, (value, path) in elements.items():
+        terms.add(path.removeprefix("model."), value, [(element, 1.0)])
 
 
 def _whole_tensor(size: int, folder: Path, value: Any) -> np.ndarray:
@@ -184,7 +200,7 @@ def _add_respack(table: Table, placed: Placed, terms: Terms, folder: Path) -> No
         }
 
     for bond, value in (table.require("U_file", kept) or {}).items():
-        terms.add_coulomb(bond, value)
+        terms.add("respack.U", 1.0, coulomb(bond, value))
     for bond, value in (table.get("J_file", kept) or {}).items():
         if bond != reverse(bond):  # that one is U
-            terms.add_exchange(bond, value, value)
+            terms.add("respack.J", 1.0, exchange(bond, value) + pair_hopping(bond, value))

@@ -78,6 +78,7 @@ def read_model(table: Table, parameters: Parameters, mesh_dimension: int, folder
         interaction=nonzero(terms.interaction),
         double_counting=table.get("double_counting", lambda value: _double_counting(value, model)),
         shells=tuple(shells),
+        terms=terms.named,
     )
     if model.strengths and not table.findings.problems and "preset" not in table:
         remarks = disagreements(model, on_site, run is not None)

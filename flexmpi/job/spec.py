@@ -30,6 +30,7 @@ class Solver:
     eigen_tolerance: float = 1e-7
     symmetry: bool = True  # False computes on the whole zone in complex arithmetic
     seed: Path | None = None  # a stored result to start from
+    particle_particle: bool = False  # that ladder too
 
 
 @dataclass(frozen=True)

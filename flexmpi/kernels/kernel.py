@@ -7,6 +7,7 @@ With F the wave function times its two Green's functions:
 
 and w a sum of ladders. The Pauli principle makes the two pair exchanges of Eq. 5 equal.
 Where an index includes the spin, the kernels are "pairing" and "particle-hole", of the same two forms.
+With the ladders of a pair, the second form gains Ψ(12;34) F(42) in Kφ(13).
 """
 
 from __future__ import annotations
@@ -16,7 +17,6 @@ from functools import cached_property
 
 import numpy as np
 
-from flexmpi.flex import ladders
 from flexmpi.flex.equations import Solution
 from flexmpi.grids.parities import Matrices
 from flexmpi.grids.small_matrices import add_constant
@@ -24,7 +24,7 @@ from flexmpi.job.spec import PAIRING, PARTICLE_HOLE, Channel
 from flexmpi.kernels.frequencies import Axis, SparseAxis
 from flexmpi.kernels.propagator import Propagator
 from flexmpi.kernels.space import PairSpace
-from flexmpi.kernels.two_fluctuations import Screening, TwoFluctuations
+from flexmpi.kernels.two_fluctuations import TwoFluctuations, screenings
 from flexmpi.kernels.window import WindowAxis
 from flexmpi.model.hamiltonian import Model
 
@@ -56,10 +56,19 @@ class Vertex:
         self.kept = problem.mesh.within(
             math.inf if channel.max_displacement is None else channel.max_displacement
         )
-        self.screening = Screening(solution) if channel.vertex == "conserving" else None
-        # δΣ/δG holds the second-order diagram once, as Σ does. The paper's vertex keeps both copies.
-        mixture = ladders.weights(ladders.EXCHANGED[kind], -0.5 if self.screening else 0.0)
-        self.w_rt = problem.bosons.to_cells(solution.ladder_sum(mixture), self.axis.boson_to_time)
+        bubbles, is_conserving = (
+            solution.bubbles[: 1 if kind in PAIRING else None],
+            channel.vertex == "conserving",
+        )
+        self.screenings = screenings(solution) if is_conserving else []
+        # δΣ/δG holds the second-order diagram once, as Σ does. The paper's vertex keeps every copy.
+        self.w_rt = [
+            x.fluctuations.transform.to_cells(
+                x.ladder_sum(x.fluctuations.shares(kind, -x.fluctuations.overcounted * is_conserving)),
+                self.axis.boson_to_time,
+            )
+            for x in bubbles
+        ]
 
     @cached_property
     def sketch(self) -> Vertex | None:
@@ -77,11 +86,8 @@ class Kernel:
         self.size = math.prod(self.shape[1:]) * len(space.zone.irreducible)  # over all ranks
         self.propagator = Propagator(vertex.solution, space, self.axis)
 
-        self._exchange = space.exchange.with_left(vertex.w_rt)
-        self._two_fluctuations = (
-            None if vertex.screening is None else TwoFluctuations(vertex.screening, space)
-        )
-
+        self._exchanges = [x.with_left(w_rt) for x, w_rt in zip(space.exchanges, vertex.w_rt, strict=True)]
+        self._exchanges += [TwoFluctuations(screening, space) for screening in vertex.screenings]
         self._cut = np.flatnonzero(~vertex.kept[space.transform.cells.points[space.transform.own]])
         kept_bonds = vertex.kept[problem.mesh.index(bonds.cells)]
         self._bare = bonds.vertex(space.kind, space.q[None])[0] * np.outer(kept_bonds, kept_bonds)
@@ -95,9 +101,9 @@ class Kernel:
         f_rt = self.space.transform.to_cells(f_kabw, self.axis.to_time)
         del f_kabw
         f_rt[self._cut] = 0
-        x_rt = self._exchange(f_rt)
-        if self._two_fluctuations is not None:
-            x_rt += self._two_fluctuations(f_rt)
+        x_rt = self._exchanges[0](f_rt)
+        for exchange in self._exchanges[1:]:
+            x_rt += exchange(f_rt)
         del f_rt
         x_rt[self._cut] = 0
         result = self.space.transform.to_zone(x_rt, self.axis.from_time)

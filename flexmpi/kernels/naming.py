@@ -17,6 +17,7 @@ from flexmpi.symmetry.irreps import Irrep
 ORDERS = ("sites", "bonds", "currents")
 
 _FINE_MESH = {1: 512, 2: 64, 3: 24}  # on which the Fermi surface's sheets are told apart, by dimension
+_SMALL_Q = 0.13  # up to which a state is still like one at q = 0
 _CLEARLY = 2.0  # times the weight of the usual harmonic, for another to give the name
 
 
@@ -34,6 +35,10 @@ class Shape:
     @cached_property
     def on_lattice(self) -> np.ndarray:
         return np.fft.ifftn(self.phi, axes=(0, 1, 2))
+
+    @property
+    def _short_q(self) -> np.ndarray:
+        return self.q - np.rint(self.q)
 
     def order_weights(self) -> dict[str, float]:
         """Of a particle and a hole. A bond's part out of phase with its hopping is a current."""
@@ -62,7 +67,7 @@ class Shape:
         rivals = [name for x in irrep.harmonics if (x.degree - degree) % 2 == 0 for name in x.members]
         trace = np.einsum("...aa->...", self.on_lattice).ravel()
         is_telling = np.linalg.norm(trace) > 0.05 * np.linalg.norm(self.on_lattice)
-        if irrep.dimension > 1 or len(rivals) < 2 or self.q.any() or not is_telling:
+        if irrep.dimension > 1 or len(rivals) < 2 or np.abs(self._short_q).max() > _SMALL_Q or not is_telling:
             return usual
         weights = self._weights_of(rivals, trace)
         first, second = sorted(rivals, key=lambda name: -round(weights[name], 9))[:2]
@@ -75,6 +80,7 @@ class Shape:
         geometry = Geometry(self.model)
         source, cells = shortest_images(geometry, self.phi.shape[: self.model.dimension], np.zeros(3))
         values, xyz = trace[source] / np.sqrt(np.bincount(source)[source]), cells @ geometry.lattice
+        values = values * np.exp(1j * np.pi * cells @ self._short_q)  # as seen from the centre of mass
         lengths = np.linalg.norm(xyz, axis=1)
         ordered = np.unique(lengths)
         shell = np.searchsorted(ordered[1:][ordered[1:] > 1.03 * ordered[:-1] + 1e-9], lengths, "right")

@@ -51,11 +51,18 @@ class PairSpace:
         return Transform(self.zone, (self.problem.orbitals,) * 2, self.vanishes)
 
     @cached_property
-    def exchange(self) -> Product:
-        """Of w and F."""
-        phi, bonds = Factor(self.transform, self.q), self.problem.bonds
-        formula = "14 = 1234 23" if self.kind in PAIRING else "13 = 1234 24"
-        return Product({formula: 1}, (phi, Factor(self.problem.bosons), phi), bonds, bonds.pairs)
+    def exchanges(self) -> list[Product]:
+        """Of w and F, for each kind of fluctuation. A pair exchanges only the first."""
+        phi, is_pair = Factor(self.transform, self.q), self.kind in PAIRING
+        return [
+            Product(
+                {"14 = 1234 23" if is_pair else x.exchanging: 1},
+                (phi, Factor(x.transform), phi),
+                x.bonds,
+                x.bonds.pairs,
+            )
+            for x in self.problem.fluctuations[: 1 if is_pair else None]
+        ]
 
     @cached_property
     def on_bonds(self) -> BondValues:

@@ -264,7 +264,7 @@ def _fixed_basis(
 ) -> np.ndarray:
     """Members with one representation each, one parity under each axial mirror, and one spin."""
     rotations = cartesian.round(2)
-    order = sorted(range(len(rotations)), key=lambda g: np.count_nonzero(rotations[g]))
+    order = np.argsort(np.count_nonzero(rotations * (1 - np.eye(3)), axis=(1, 2)), kind="stable")
     commuting: list[np.ndarray] = []
     for candidate in [*p_rmn, *(d_gmn[g] + d_gmn[g].conj().T for g in order), *spins]:
         splits = np.ptp(np.linalg.eigvalsh(candidate)) > 1e-3

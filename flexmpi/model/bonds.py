@@ -11,12 +11,14 @@ V = Vdir - Vexc            u = v(12,34) - v(12,43)
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell, Model, Site
 from flexmpi.model.placing import components, echelon_form
+from flexmpi.model.terms import Element
 
 # For each channel: a weight, and which of the sites (i, j, k, l) of v(ij,kl) are 1, 2, 3 and 4.
 _DIRECT, _EXCHANGE = (0, 2, 3, 1), (0, 3, 2, 1)
@@ -53,22 +55,27 @@ class Bonds:
 
 
 class BondBasis(Bonds):
-    def __init__(self, model: Model, also: Iterable[Bond] = ()) -> None:
-        kinds = _WITH_SPIN if model.has_spin else _VERTICES
-        self.ladders = tuple(kinds)[: len(kinds) // 2]  # the particle-hole ones; the first gives Hartree-Fock
-        terms = {kind: list(_vertex_terms(model.unfolded, orders)) for kind, orders in kinds.items()}
-        touched = {bond for listed in terms.values() for term in listed for bond in term[:2]}.union(also)
+    """Of the particle-hole ladders, and then with every vertex; or of the ladders of a pair."""
+
+    def __init__(self, model: Model, also: Iterable[Bond] = (), is_pair: bool = False) -> None:
+        kinds = tuple(_WITH_SPIN if model.has_spin else _VERTICES)
+        self.is_pair, half = is_pair, len(kinds) // 2
+        self.ladders, self.pairings = kinds[half:] if is_pair else kinds[:half], kinds[half:]
+        terms = {kind: vertex_terms(model.unfolded.interaction, kind) for kind in kinds[half * is_pair :]}
+        if is_pair:  # two particles of one spin cannot share a site
+            terms = {kind: {key: x for key, x in own.items() if x} for kind, own in terms.items()}
+        touched = {bond for listed in terms.values() for key in listed for bond in key[:2]}.union(also)
         super().__init__(touched or {(0, 0, ORIGIN)})
         self._tables = {kind: self._by_cell(listed) for kind, listed in terms.items()}
         self.families = _families(model.unfolded)
         self.blocks = self._coupled_blocks()
         self.pairs = np.array([(i, j) for block in self.blocks for i in block for j in block])
 
-    def _by_cell(self, terms: list[tuple[Bond, Bond, Cell, float]]) -> tuple[np.ndarray, np.ndarray]:
+    def _by_cell(self, terms: dict[tuple[Bond, Bond, Cell], float]) -> tuple[np.ndarray, np.ndarray]:
         """The cells between two bonds that a vertex joins, and its matrix for each."""
         cells = {cell: n for n, cell in enumerate(sorted({term[2] for term in terms}))}
         table = np.zeros((len(cells), len(self), len(self)))
-        for left, right, cell, value in terms:
+        for (left, right, cell), value in terms.items():
             table[cells[cell], self.index[left], self.index[right]] += value
         return np.array(list(cells)).reshape(-1, 3), table
 
@@ -109,11 +116,24 @@ def _families(model: Model) -> np.ndarray:
     return (places[:, None] == places).all(axis=2).argmax(axis=1)
 
 
-def _vertex_terms(model: Model, orders: tuple) -> Iterator[tuple[Bond, Bond, Cell, float]]:
-    for sites, value in model.interaction.items():
-        for weight, order in orders:
+def vertex_terms(interaction: Mapping[Element, float], kind: str) -> dict[tuple[Bond, Bond, Cell], float]:
+    """By the two bonds, and the cell from the second to the first."""
+    terms: dict[tuple[Bond, Bond, Cell], float] = defaultdict(float)
+    for weight, order in (_VERTICES | _WITH_SPIN)[kind]:
+        for sites, value in interaction.items():
             one, two, three, four = (sites[n] for n in order)
-            yield _bond(one, two), _bond(three, four), _difference(one[1], three[1]), weight * value
+            terms[_bond(one, two), _bond(three, four), _difference(one[1], three[1])] += weight * value
+    return terms
+
+
+def is_mainly_attractive(model: Model) -> bool:
+    """By the strongest of the singlet pairs that the interaction acts on, or by all of them together."""
+    if min(model.interaction.values(), default=0) >= 0:
+        return False
+    strengths = np.linalg.eigvalsh(
+        BondBasis(model.without_spin, is_pair=True).vertex("singlet", np.zeros((1, 3)))
+    )[0]
+    return bool(min(strengths.sum(), strengths[0] + strengths[-1]) < -1e-9 * np.abs(strengths).max())
 
 
 def _bond(one: Site, two: Site) -> Bond:

@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexmpi.model.spin import on_spin_orbitals
+from flexmpi.model.spin import on_spin_orbitals, with_both_spins
 
 # Cells always have three components; those beyond the model's dimension are zero.
 Cell = tuple[int, int, int]
@@ -30,6 +29,13 @@ class Shell(NamedTuple):
     number: int
     bonds: int
     length: float
+
+
+class Term(NamedTuple):
+    """A part of the interaction: `value` times the operator with these elements."""
+
+    value: float
+    elements: dict[tuple[Site, Site, Site, Site], float]
 
 
 def _aside(default: Any = None) -> Any:
@@ -62,6 +68,7 @@ class Model:
     spin_hoppings: tuple[Mapping[Bond, complex], ...] | None = None
     sites: tuple[int, ...] | None = _aside()  # for each orbital, the first one on its site
     shells: tuple[Shell, ...] = _aside(())
+    terms: Mapping[str, Term] | None = _aside()  # by their names in the job
     # The lattice, positions and characters before any repair. A folder knows its model by these.
     as_written: Mapping[str, Any] | None = _aside()
 
@@ -118,16 +125,11 @@ class Model:
         def twice(values: Any) -> Any:
             return tuple(x for x in values for _ in "↑↓") if isinstance(values, tuple) else values
 
-        interaction = {
-            ((2 * i + s, r), (2 * j + t, u), (2 * k + s, v), (2 * m + t, w)): value
-            for ((i, r), (j, u), (k, v), (m, w)), value in self.interaction.items()
-            for s, t in product(range(2), repeat=2)
-        }
         return replace(
             self.without_spin,
             orbitals=tuple(name + arrow for name in self.orbitals for arrow in "↑↓"),
             hoppings=on_spin_orbitals(self.parts),
-            interaction=interaction,
+            interaction=with_both_spins(self.interaction),
             sites=twice(tuple((2 * self.site_numbers).tolist())),
             **{name: twice(getattr(self, name)) for name in ("double_counting", "positions", "characters")},
         )

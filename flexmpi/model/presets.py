@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from flexmpi.model.hamiltonian import ORIGIN, Cell, Vector
-from flexmpi.model.terms import Terms
+from flexmpi.model.terms import Terms, coulomb
 
 AXES: tuple[Cell, Cell, Cell] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
 
@@ -28,13 +28,13 @@ def _cuo2(parameters: Mapping[str, float], dimension: int) -> Terms:
     """Holes in a CuO2 plane, with the orbitals' phases chosen so that every hopping is negative."""
     d, x, y = range(3)
     terms = Terms()
-    terms.add_coulomb((d, d, ORIGIN), parameters["U_dd"])
+    terms.add("U_dd", parameters["U_dd"], coulomb((d, d, ORIGIN)))
     for oxygen, axis in ((x, AXES[0]), (y, AXES[1])):
         terms.add_hopping((oxygen, oxygen, ORIGIN), parameters["epsilon"])
-        terms.add_coulomb((oxygen, oxygen, ORIGIN), parameters["U_pp"])
+        terms.add("U_pp", parameters["U_pp"], coulomb((oxygen, oxygen, ORIGIN)))
         for cell in (ORIGIN, axis):
             terms.add_hopping((d, oxygen, cell), -parameters["t_pd"])
-            terms.add_coulomb((d, oxygen, cell), parameters["U_pd"])
+            terms.add("U_pd", parameters["U_pd"], coulomb((d, oxygen, cell)))
     for cell in (ORIGIN, (1, 0, 0), (0, -1, 0), (1, -1, 0)):
         terms.add_hopping((y, x, cell), -parameters["t_pp"])
     return terms
@@ -43,10 +43,10 @@ def _cuo2(parameters: Mapping[str, float], dimension: int) -> Terms:
 def _hubbard(parameters: Mapping[str, float], dimension: int) -> Terms:
     """One band. t_prime joins second neighbours: across a square, or two steps along a chain."""
     terms = Terms()
-    terms.add_coulomb((0, 0, ORIGIN), parameters["U"])
+    terms.add("U", parameters["U"], coulomb((0, 0, ORIGIN)))
     for axis in AXES[:dimension]:
         terms.add_hopping((0, 0, axis), -parameters["t"])
-        terms.add_coulomb((0, 0, axis), parameters["V"])
+        terms.add("V", parameters["V"], coulomb((0, 0, axis)))
     diagonals = [
         (r[0] + sign * s[0], r[1] + sign * s[1], r[2] + sign * s[2])
         for r, s in combinations(AXES[:dimension], 2)

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from flexmpi.model.hamiltonian import Bond
-
+Bond = tuple[int, int, tuple[int, int, int]]  # as a model has them
 AXES = ("x", "y", "z")
 PAULI = np.array(
     [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
@@ -27,6 +25,15 @@ def on_spin_orbitals(parts: Sequence[Mapping[Bond, complex]]) -> dict[Bond, comp
             for (a, b, cell), value in part.items():
                 hoppings[2 * a + s, 2 * b + t, cell] += factor * value
     return {bond: value for bond, value in hoppings.items() if value}
+
+
+def with_both_spins(interaction: Mapping[Any, float]) -> dict[Any, float]:
+    """v(ij,kl) on spin-orbitals. Each particle keeps its spin."""
+    return {
+        ((2 * i + s, r), (2 * j + t, u), (2 * k + s, v), (2 * m + t, w)): value
+        for ((i, r), (j, u), (k, v), (m, w)), value in interaction.items()
+        for s, t in ((0, 0), (0, 1), (1, 0), (1, 1))
+    }
 
 
 def in_pauli_parts(hoppings: Mapping[Bond, complex]) -> list[dict[Bond, complex]]:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Site
+from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Site, Term
 
 Element = tuple[Site, Site, Site, Site]
+Elements = list[tuple[Element, float]]
 Key = TypeVar("Key")
 Value = TypeVar("Value", float, complex)
 
@@ -42,6 +42,7 @@ class Terms:
         self.parts: list[dict[Bond, complex]] = [defaultdict(complex) for _ in range(4)]  # as a model's
         self.hoppings = self.parts[0]
         self.interaction: dict[Element, float] = defaultdict(float)
+        self.named: dict[str, Term] = {}
 
     def add_hopping(self, bond: Bond, value: complex, part: int = 0) -> None:
         """value c†_a(R + cell) σ_part c_b(R) and its conjugate; a level counts once."""
@@ -58,30 +59,36 @@ class Terms:
             ]
         )
 
-    def add_coulomb(self, bond: Bond, value: float) -> None:
-        """value n_a(R + cell) n_b(R), or value n↑ n↓ on one orbital and site."""
-        for a, b, cell in {bond, reverse(bond)}:
-            i, j = (b, ORIGIN), (a, cell)
-            self.interaction[i, j, i, j] += value
+    def add(self, name: str, value: float, elements: Iterable[tuple[Element, float]]) -> None:
+        """`value` times an operator. A name has one value."""
+        term = self.named.setdefault(name, Term(value, defaultdict(float)))
+        for element, amount in elements:
+            term.elements[element] += amount
+            self.interaction[element] += value * amount
 
-    def add_exchange(self, bond: Bond, exchange: float, pair_hopping: float) -> None:
-        """Between two different orbitals or sites: v(ij,ji) and v(ii,jj)."""
-        for a, b, cell in {bond, reverse(bond)}:
-            i, j = (b, ORIGIN), (a, cell)
-            self.interaction[i, j, j, i] += exchange
-            self.interaction[i, i, j, j] += pair_hopping
 
-    def add_tensor(self, site: Sequence[int], v: np.ndarray) -> None:
-        """v[i, j, k, l] among the orbitals of one cell."""
-        for indices in np.argwhere(np.abs(v) > 1e-13 * np.abs(v).max()):
-            i, j, k, m = ((site[n], ORIGIN) for n in indices)
-            self.interaction[i, j, k, m] += float(v[tuple(indices)])
+def coulomb(bond: Bond, amount: float = 1.0) -> Elements:
+    """n_a(R + cell) n_b(R), or n↑ n↓ on one orbital and site."""
+    return [((i, j, i, j), amount) for i, j in _both_ways(bond)]
 
-    def add_kanamori(self, site: Sequence[int], u: float, u_prime: float, j: float, j_pair: float) -> None:
-        for a, b in product([(orbital, ORIGIN) for orbital in site], repeat=2):
-            if a == b:
-                self.interaction[a, a, a, a] += u
-            else:
-                self.interaction[a, b, a, b] += u_prime
-                self.interaction[a, b, b, a] += j
-                self.interaction[a, a, b, b] += j_pair
+
+def exchange(bond: Bond, amount: float = 1.0) -> Elements:
+    """Between two different orbitals or sites."""
+    return [((i, j, j, i), amount) for i, j in _both_ways(bond)]
+
+
+def pair_hopping(bond: Bond, amount: float = 1.0) -> Elements:
+    return [((i, i, j, j), amount) for i, j in _both_ways(bond)]
+
+
+def tensor(site: Sequence[int], v: np.ndarray) -> Elements:
+    """v[i, j, k, l] among the orbitals of one cell."""
+    places = [(a, ORIGIN) for a in site]
+    return [
+        ((places[i], places[j], places[k], places[m]), float(v[i, j, k, m]))
+        for i, j, k, m in np.argwhere(np.abs(v) > 1e-13 * np.abs(v).max()).tolist()
+    ]
+
+
+def _both_ways(bond: Bond) -> list[tuple[Site, Site]]:
+    return [((b, ORIGIN), (a, cell)) for a, b, cell in {bond, reverse(bond)}]

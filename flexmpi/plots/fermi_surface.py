@@ -129,13 +129,19 @@ class FermiSurface:
         ]
         title = f"{component(self._plane, 2, '⟨σ⟩')} and, as arrows, the rest"
         self._draw_values(panels, [spin[:, 2] for spin in spins], title, Normalize(-1, 1), "coolwarm")
-        step = 0.16 * np.abs(self._plane.corners()).max() if self._plane.geometry.dimension > 1 else 0.16
+        step = 0.24 * np.abs(self._plane.corners()).max() if self._plane.geometry.dimension > 1 else 0.24
         for (cut, _, k), spin in zip(self._lines, spins, strict=True):
             xy = self._plane.seen(k)[:, :2]
             along = np.append(0, np.linalg.norm(np.diff(xy, axis=0), axis=1).cumsum())
             shown = np.unique(along // step, return_index=True)[1]
             if len(shown := shown[np.linalg.norm(spin[shown, :2], axis=1) > 0.05]):
-                look: dict[str, Any] = {"pivot": "mid", "scale": 16, "width": 0.005, "zorder": 4}
+                look: dict[str, Any] = {
+                    "pivot": "mid",
+                    "scale": 12,
+                    "width": 0.005,
+                    "headwidth": 5,
+                    "zorder": 4,
+                }
                 panels[cut].quiver(*xy[shown].T, *spin[shown, :2].T, **look)
         if remarks := self._remarks():
             canvas.note(remarks)

@@ -28,6 +28,11 @@ _LABELS = {
     "real": "Re λ",
     "susceptibility": "susceptibility",
     "stoner": "Stoner factor",
+    "thouless": "Thouless factor",
+    "energy": "energy per cell",
+    "free_energy": "free energy per cell",
+    "entropy": "entropy per cell (k$_B$)",
+    "specific_heat": "specific heat per cell (k$_B$)",
 }
 _FILES = {"tc_kelvin": "tc", "real": "lambda"}
 
@@ -42,7 +47,7 @@ def sweep_figures(
     if "tc" in rows[0]:
         columns = ["tc_kelvin" if electron_volts else "tc"]
     else:
-        wanted = ("real", "susceptibility", "stoner")
+        wanted = [*list(_LABELS)[2:], *(name for name in rows[0] if name.startswith(("double_", "mean_")))]
         columns = [column for column in wanted if any(row[column] is not None for row in rows)]
 
     def curves(column: str, canvas: Canvas) -> None:
@@ -52,10 +57,10 @@ def sweep_figures(
         if measured is not None and column == columns[0]:
             entries += _draw_measured(axes, measured, x, column)
         x.label(axes.xaxis)
-        axes.set_ylabel(_LABELS[column])
+        axes.set_ylabel(_label(column))
         if column.startswith("tc"):
             axes.set_ylim(bottom=0)
-        elif column != "susceptibility" and axes.get_ylim()[1] > 0.7:
+        elif column in ("real", "stoner", "thouless") and axes.get_ylim()[1] > 0.7:
             axes.axhline(1, **GUIDE)
         if entries:
             canvas.legend_beside(axes, *zip(*entries, strict=True))
@@ -65,6 +70,12 @@ def sweep_figures(
     if len(others) == 1 and min(x.count, others[0].count) > 3:
         drawings[f"{next(iter(drawings))}_map"] = partial(_map, rows, x, others[0], columns[0])
     return drawings
+
+
+def _label(column: str) -> str:
+    return _LABELS.get(column) or literal(
+        column.replace("double_", "double occupancy of ").replace("mean_", "mean of the term ")
+    )
 
 
 def _chosen(parameters: list[Parameter], against: str | None) -> Parameter:

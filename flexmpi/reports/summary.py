@@ -43,12 +43,23 @@ def summary_lines(summary: Entry) -> list[str]:
             "  Stoner factors      "
             + ", ".join(f"{kind} {value:.5f}" for kind, value in summary["stoner"].items()),
         ]
+        if "thouless" in summary:
+            lines.append(f"  Thouless factor     {round(summary['thouless'], 5) + 0.0:.5f}")
+        if summary.get("energy") is not None:
+            doubles = zip(summary["orbitals"], summary["double_occupancy"], strict=True)
+            lines += [
+                "  double occupancy    " + ", ".join(f"{name} {value:.5f}" for name, value in doubles),
+                f"  energy              {summary['energy']:.6f}, free energy {summary['free_energy']:.6f}, "
+                f"entropy {summary['entropy']:.5f}",
+            ]
         if any(moment := [round(x, 6) + 0.0 for x in summary.get("magnetization", ())]):
             lines.append(f"  magnetization ⟨σ⟩   {in_brackets(moment)}")
     if jump := summary.get("jumped_at"):
         lines.append(
             f"  on cooling the solution jumped to another branch above T = {jump:.4g}; try a finer mesh"
         )
+    if branches := summary.get("branches"):
+        lines.append(_branches_line(branches))
     for channel in summary.get("channels", []):
         lines += ["", *channel_lines(channel)]
     if "tc" in summary:
@@ -62,6 +73,15 @@ def summary_lines(summary: Entry) -> list[str]:
     if not summary.get("converged", True):
         lines += ["", f"INCOMPLETE ({summary['status']}). {summary.get('message', '')}".rstrip()]
     return lines
+
+
+def _branches_line(branches: Entry) -> str:
+    lower = "the one that it jumped to" if branches["stable"] == "cold" else "the one that it left"
+    rest = f"up to T = {branches['crossing']:.4g}" if branches["crossing"] else "as far up as both were found"
+    return (
+        f"  at T = {branches['temperature']:.4g} {lower} is the stable one: its free energy is lower by "
+        f"{abs(branches['free_energy_cold'] - branches['free_energy_hot']):.2g}, and stays lower {rest}"
+    )
 
 
 def channel_heading(channel: Entry) -> str:

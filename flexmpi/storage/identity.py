@@ -18,6 +18,7 @@ def identity_of(job: Job, command: str) -> Identity:
     """Everything that the FLEX solution depends on. Channels may come and go."""
     model = _rounded(to_record(replace(job.model, sites=None, **job.model.as_written or {})))
     fixed = {"model.mu": model.pop("mu")} if "mu" in model else {}
+    fixed |= {"solver.particle_particle": True} if job.solver.particle_particle else {}
     return fixed | {
         "command": command,
         "model.filling": model.pop("filling"),

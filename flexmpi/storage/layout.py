@@ -32,7 +32,8 @@ def state_tree(state: State) -> Tree:
     return {
         "@beta": state.beta,
         "@mu": state.mu,
-        "@margin": state.margin,
+        **dict(zip(("@margin", "@pair_margin"), state.margins, strict=False)),
+        **({"@branches": list(state.branches)} if state.branches else {}),
         "@jumped_at": state.jumped_at or 0.0,
         "@mesh": problem.mesh.shape,
         "@orbitals": list(problem.model.orbitals),

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from flexmpi.errors import InputError
-from flexmpi.flex.equations import State
+from flexmpi.flex.equations import Branches, State
 from flexmpi.flex.problem import Problem
 from flexmpi.grids.mesh import Mesh
 from flexmpi.grids.resampling import resampled
@@ -60,9 +60,11 @@ def read_state(problem: Problem, path: Path, is_own: bool = False) -> State:
         sigma_kabw = resampled(
             lambda k: _with_rows(rows_of(stored, k), problem.orbitals), Mesh(shape), problem.zone
         )
-        beta, margin, mu, jump = (float(file.attrs[name]) for name in ("beta", "margin", "mu", "jumped_at"))
-        margin = margin if margin > 0 else 0.1  # an RPA result may lie past the instability
-        return State(problem, beta, file["basis/omega"][()], sigma_kabw, margin, mu, jump or None)
+        beta, mu, jump = (float(file.attrs[name]) for name in ("beta", "mu", "jumped_at"))
+        stated = [float(file.attrs[name]) for name in ("margin", "pair_margin") if name in file.attrs]
+        margins = tuple(x if x > 0 else 0.1 for x in stated)  # an RPA result may lie past the instability
+        branches = Branches(*file.attrs["branches"].tolist()) if "branches" in file.attrs else None
+        return State(problem, beta, file["basis/omega"][()], sigma_kabw, margins, mu, jump or None, branches)
 
 
 def _with_rows(x_kabw: np.ndarray, rows: int) -> np.ndarray:

@@ -7,13 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexmpi.flex.doubts import doubts
-from flexmpi.flex.equations import Solution
+from flexmpi.flex.equations import Branches, Solution
 from flexmpi.flex.problem import Problem
+from flexmpi.flex.term_means import term_means
+from flexmpi.flex.thermodynamics import energies
 from flexmpi.job.spec import PAIRING
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.kernels.spin_content import SpinContent
 from flexmpi.kernels.states import State
-from flexmpi.model.hamiltonian import Cell, Model
+from flexmpi.model.hamiltonian import ORIGIN, Cell, Model
+from flexmpi.model.terms import coulomb
 from flexmpi.storage.folder import Summary
 
 
@@ -41,10 +44,36 @@ def solution_summary(solution: Solution) -> Summary:
         "occupations": occupations.tolist(),
         **({"magnetization": np.sum(spin, axis=1).tolist()} if spin else {}),
         "stoner": solution.stoner(),
+        **({"thouless": max(solution.bubbles[1].factors().values())} if solution.bubbles[1:] else {}),
+        **_thermodynamics(solution),
         "residual": solution.residual,
         "basis_size": solution.basis.size,
         "jumped_at": solution.state.jumped_at,
+        **({"branches": _branches(solution.state.branches)} if solution.state.branches else {}),
         "warnings": list(doubts(solution)),
+    }
+
+
+def _thermodynamics(solution: Solution) -> Summary:
+    model = solution.problem.model
+    if solution.problem.solver.method == "rpa":  # its G is no stationary point of a functional
+        return dict.fromkeys(("energy", "free_energy", "entropy", "double_occupancy", "terms"))
+    named, count = model.terms or {}, len(model.orbitals)
+    operators = [dict(coulomb((a, a, ORIGIN))) for a in range(count)] + [x.elements for x in named.values()]
+    means = term_means(solution, list(operators))
+    terms = {
+        name: {"value": term.value, "mean": mean}
+        for (name, term), mean in zip(named.items(), means[count:], strict=True)
+        if mean is not None
+    }
+    return {**energies(solution), "double_occupancy": means[:count], "terms": terms}
+
+
+def _branches(branches: Branches) -> Summary:
+    stable = "cold" if branches.free_energy_cold < branches.free_energy_hot else "hot"
+    return branches._asdict() | {
+        "stable": stable,
+        "crossing": None if np.isnan(branches.crossing) else branches.crossing,
     }
 
 

@@ -7,8 +7,11 @@ from __future__ import annotations
 
 import json
 import os
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from flexmpi.errors import InputError, is_warning
 from flexmpi.storage.folder import Summary, read_summary
@@ -20,11 +23,14 @@ POINTS, _RECORD = "points", "point.json"
 Record = dict[str, Any]
 
 _NAMES = ("symmetry", "name", "parity")
+_TEMPERATURE = ("grid.temperature", "grid.beta")
 _OPTIONAL = ("order", "singlet_weight", "charge_weight")
+_STATE = ("thouless", "energy", "free_energy", "entropy")
 _MOMENTUM = ("q1", "q2", "q3")
 _COLUMNS = {
     "run": (
         *("temperature", "kelvin", "mu", "stoner", "stoner_magnetic", "stoner_density", "jumped"),
+        *(*_STATE, "specific_heat"),
         *("channel", "kind", *_MOMENTUM, "state", "real", "imag", *_NAMES, *_OPTIONAL, "susceptibility"),
     ),
     "tc": ("tc", "tc_kelvin", "tc_low", "tc_high", "jumped", "kind", *_MOMENTUM, *_NAMES),
@@ -82,6 +88,10 @@ def _numbers(summary: Summary) -> list[Row]:
     common |= {name: summary[name] for name in ("temperature", "kelvin", "mu")}
     common |= {f"stoner_{kind}": factor for kind, factor in summary["stoner"].items()}
     common |= {f"n_{name}": n for name, n in zip(summary["orbitals"], summary["occupations"], strict=True)}
+    common |= {name: summary.get(name) for name in _STATE}
+    doubles = zip(summary["orbitals"], summary.get("double_occupancy") or (), strict=False)
+    common |= {f"double_{name}": value for name, value in doubles}
+    common |= {f"mean_{name}": term["mean"] for name, term in (summary.get("terms") or {}).items()}
     return [
         common
         | {"channel": index, "kind": channel["kind"], "susceptibility": channel.get("susceptibility")}
@@ -103,11 +113,31 @@ def table(folder: Path, summary: Summary) -> list[Row]:
         about = point["values"] | {"status": record["status"], "folder": point["folder"]}
         rows += [about | _with_stoner(found) for found in record.get("rows", [{}])]
     columns = [*summary["points"][0]["values"], "status", *_COLUMNS[summary["command"]]]
-    columns += dict.fromkeys(name for row in rows for name in row if name.startswith("n_"))
+    for prefix in ("n_", "double_", "mean_"):
+        columns += dict.fromkeys(name for row in rows for name in row if name.startswith(prefix))
+    _add_specific_heat(rows, [key for key in summary["points"][0]["values"] if key not in _TEMPERATURE])
     if summary["study"] == "converge":
         _add_changes(rows, summary["reference"], "tc" if summary["command"] == "tc" else "real")
         columns.append("change")
     return [{name: row.get(name) for name in (*columns, "message", "folder")} for row in rows]
+
+
+def _add_specific_heat(rows: list[Row], others: list[str]) -> None:
+    """T dS/dT, from points that differ in temperature alone and lie on one branch."""
+    series: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        if row.get("entropy") is not None:
+            series[repr([row.get(key) for key in (*others, "jumped", "paired")])].append(row)
+    for own in series.values():
+        entropies = dict(sorted((row["temperature"], row["entropy"]) for row in own))
+        if len(entropies) > 1:
+            slopes = np.gradient(
+                list(entropies.values()), list(entropies), edge_order=2 if len(entropies) > 2 else 1
+            )
+            for row in own:
+                row["specific_heat"] = float(
+                    row["temperature"] * slopes[list(entropies).index(row["temperature"])]
+                )
 
 
 def _with_stoner(row: Row) -> Row:

@@ -63,11 +63,13 @@ def finish(workspace: Workspace, solution: Solution | None) -> Summary:
         workspace.say(
             f"the FLEX solution is read from {workspace.folder}, with {len(workspace.channels)} channels"
         )
-    kind, stoner = max(workspace.summary["stoner"].items(), key=lambda item: item[1])
+    factors = workspace.summary["stoner"] | {"Thouless": workspace.summary.get("thouless", 0)}
+    kind, stoner = max(factors.items(), key=lambda item: item[1])
     if stoner >= 1:
         raise NotConverged(
-            f"RPA is past the Stoner instability: the {kind} factor is {stoner:.4f}, so no eigenvalue has a "
-            'meaning. Try a weaker interaction, a higher temperature, or solver.method = "flex".'
+            f"RPA is past the {'pairing' if kind == 'Thouless' else 'Stoner'} instability: the {kind} factor "
+            f"is {stoner:.4f}, so no eigenvalue has a meaning. "
+            'Try a weaker interaction, a higher temperature, or solver.method = "flex".'
         )
     for index, channel in enumerate(job.channels):
         if index in workspace.channels:

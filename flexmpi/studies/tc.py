@@ -91,7 +91,7 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
 
 
 def _leading(solution: Solution, channel: Channel, workspace: Workspace) -> Point:
-    if solution.largest_stoner >= 1:
+    if solution.is_past_instability:
         return Point(solution.temperature, None)
     entry = channel_summary(
         solve_channel(solution, channel, workspace, ranks_for_a_momentum(workspace.job, channel, solution))

@@ -197,8 +197,10 @@ class Workspace(Observer):
     def _stop_if_asked(self, unfinished: Solution | None) -> None:
         if reason := self._controls.stop.reason(self.team):
             if unfinished is not None and not self.summary and self._leads_on(unfinished):
-                jumped_at = self._behind.jumped_at if self._behind else None
-                self._store_checkpoint(replace(unfinished.state, jumped_at=jumped_at))
+                behind = self._behind or unfinished.state
+                self._store_checkpoint(
+                    replace(unfinished.state, jumped_at=behind.jumped_at, branches=behind.branches)
+                )
             raise Stopped(
                 f"stopped by {reason}. The work so far is in {self.folder}, and the same command resumes it."
             )

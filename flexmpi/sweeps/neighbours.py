@@ -21,7 +21,14 @@ from flexmpi.storage.sweeps import read_record
 from flexmpi.studies.workspace import Workspace
 from flexmpi.sweeps.plan import Point
 
-_SYSTEM_KEYS = ("model", "model.filling", "grid.mesh", "solver.method", "model.mu")
+_SYSTEM_KEYS = (
+    "model",
+    "model.filling",
+    "grid.mesh",
+    "solver.method",
+    "model.mu",
+    "solver.particle_particle",
+)
 _FAR_FROM_INSTABILITY = 0.25  # in 1 - the Stoner factor; second solutions have been seen up to 0.1
 
 
@@ -59,7 +66,7 @@ def as_neighbour(job: Job, summary: Summary) -> dict[str, Any]:
     return {
         "system": _system(job),
         "temperature": summary["temperature"],
-        "margin": 1 - max(summary["stoner"].values()),
+        "margin": 1 - max(*summary["stoner"].values(), summary.get("thouless", 0)),
         "jumped": summary["jumped_at"] is not None,
     }
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -66,7 +66,12 @@ class _Search:
     def __init__(self, invariance: Invariance) -> None:
         self._invariance, self._model = invariance, invariance.model
         self._metric, self._rotations = hopping_metric(invariance), possible_rotations(invariance)
-        self._matcher, self._trivial = Matcher(invariance), [Operation.identity(len(self._model.orbitals))]
+        self._trivial = [Operation.identity(len(self._model.orbitals))]
+        self._permuting = _remembered(Matcher(invariance).matches)
+
+    @cached_property
+    def _mixing(self) -> Candidates:
+        return _remembered(Mixer(self._invariance).matches)
 
     def with_spin(self) -> list[Operation]:
         """Of the rules for the spin, the plainest that gives as many rotations as any."""
@@ -89,14 +94,13 @@ class _Search:
             self._model.characters or self._model.positions,
         )
         completed = partial(self._completed, rule, is_axial)
-        group = completed(self._confirmed(rule, is_axial) if has_claims else trivial, self._matcher.matches)
+        group = completed(self._confirmed(rule, is_axial) if has_claims else trivial, self._permuting)
         if not self._is_whole(group) and has_claims:
             # Characters in another sign convention than the hoppings' can lead into a smaller group.
-            group = max(group, completed(trivial, self._matcher.matches), key=len)
+            group = max(group, completed(trivial, self._permuting), key=len)
         if not self._is_whole(group) and len(model.orbitals) > 1:
-            mixer = Mixer(self._invariance)
             for start in (group, trivial):
-                if not self._is_whole(group) and len(mixed := completed(start, mixer.matches)) > len(group):
+                if not self._is_whole(group) and len(mixed := completed(start, self._mixing)) > len(group):
                     group = self._in_phase(made_exact(mixed)) or group
         return group
 
@@ -149,7 +153,7 @@ class _Search:
         if any(op.rotation[axis, axis] < 0 for op in (inner if model.has_spin else group)):
             return group
         for op in sorted(
-            map(rule, self._matcher.matches(mirror(axis))), key=lambda op: np.sum(op.image == orbitals)
+            map(rule, self._permuting(mirror(axis))), key=lambda op: np.sum(op.image == orbitals)
         ):
             # Where characters are given, they alone say which orbitals are odd.
             if any(map(op.acts_like, inner)) or (model.characters and (op.image == orbitals).all()):
@@ -158,6 +162,17 @@ class _Search:
             if larger and all(self._invariance.holds(g) for g in larger if g.rotation[axis, axis] < 0):
                 return larger
         return group
+
+
+def _remembered(candidates: Candidates) -> Candidates:
+    known: dict[bytes, list[Operation]] = {}
+
+    def remembering(rotation: np.ndarray) -> list[Operation]:
+        if (key := rotation.tobytes()) not in known:
+            known[key] = candidates(rotation)
+        return known[key]
+
+    return remembering
 
 
 def possible_rotations(invariance: Invariance) -> np.ndarray:

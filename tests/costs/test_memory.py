@@ -34,7 +34,7 @@ def test_sizes_are_those_of_the_real_problem(path, mesh):
     job = load_job(path, {"grid.mesh": mesh, "channels": None})
     sizes, problem = Sizes(job, job.grid.temperature), Problem(job, Team())
     assert sizes.fermions.points == pytest.approx(len(problem.zone.points), rel=0.1)
-    assert sizes.bosons.on_lattice == pytest.approx(len(problem.bosons.cells), rel=0.15)
+    assert sizes.bosons.on_lattice == pytest.approx(len(problem.fluctuations[0].transform.cells), rel=0.15)
     assert sizes.times == pytest.approx(problem.basis(sizes.beta, job.grid.accuracy).size, abs=2)
 
 

@@ -23,7 +23,7 @@ from tests.solving import preset, self_energy, solved
 @pytest.mark.parametrize("filling, u", [(1.0, 4), (0.95, 6), (0.9, 8)])
 def test_the_answer_does_not_depend_on_the_path(filling, u):
     direct = solved(preset("hubbard", filling=filling, U=u), (16, 16), 0.01)
-    assert direct.largest_stoner < 1
+    assert max(direct.stoner().values()) < 1
     neighbour = solved(preset("hubbard", filling=filling - 0.05, U=u), (16, 16), 0.01)
     for start in (solve(direct.problem, 0.013), solve(direct.problem, 0.004), neighbour):
         again = solve(direct.problem, 0.01, start.state)
@@ -36,7 +36,7 @@ def test_cooling_passes_the_end_of_a_branch_and_heating_does_not_keep_the_other(
     assert 1 / 1024 <= cold.state.jumped_at < 1 / 512
     warm = solve(cold.problem, 1 / 512, cold.state)
     assert warm.state.jumped_at is None
-    assert warm.largest_stoner > cold.largest_stoner + 0.05
+    assert warm.state.margin < cold.state.margin - 0.05
 
 
 def test_cooling_finds_a_solution_that_relaxation_only_circles():

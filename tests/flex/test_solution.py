@@ -98,6 +98,6 @@ def test_rpa_susceptibilities_cover_orbitals_without_an_interaction():
     for row, q in enumerate(solution.problem.zone.k):
         bare = lindhard(model, solution, q)
         assert found["bare"].values[row, ..., 0] == pytest.approx(bare, abs=1e-6)
-        for name, sign in (("spin", -1), ("charge", 1)):
+        for name, sign in (("magnetic", -1), ("density", 1)):
             dressed = np.linalg.solve(np.eye(3) + sign * bare @ np.diag([0.5, 0, 0]), bare)
             assert found[name].values[row, ..., 0] == pytest.approx(dressed, abs=1e-6)

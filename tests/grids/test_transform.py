@@ -54,9 +54,9 @@ def test_lines_of_any_length(length, lanes, sign):
 
 def transforms(name, team):
     model, mesh, q = PROBLEMS[name]
-    problem = Problem(Job(model, Grid(padded(mesh, 1))), team)
+    problem = Problem(Job(model, Grid(padded(mesh, 1)), Solver(particle_particle=True)), team)
     group = problem.little_group(q)
-    yield from (problem.fermions, problem.bosons)
+    yield from (problem.fermions, *(x.transform for x in problem.fluctuations))
     for row in [row_of(irrep, group) for irrep in group.irreps] or [EVERYTHING]:
         yield PairSpace(problem, "triplet", q, row).transform
         yield PairSpace(problem, "density", q, row, -1 if model.is_real else 0).transform
@@ -93,7 +93,7 @@ def test_it_is_a_fourier_transform(name, most_groups, team, monkeypatch):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_sectors_together_hold_every_wave_function(name, team):
     model, mesh, q = PROBLEMS[name]
-    problem = Problem(Job(model, Grid(padded(mesh, 1))), team)
+    problem = Problem(Job(model, Grid(padded(mesh, 1)), Solver(particle_particle=True)), team)
     group, total = problem.little_group(q), 0
     for row in [row_of(irrep, group) for irrep in group.irreps] or [EVERYTHING]:
         zone = PairSpace(problem, "singlet", q, row).zone

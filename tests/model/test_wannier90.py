@@ -117,7 +117,7 @@ def test_a_file_cut_anywhere_is_refused_with_the_line(tmp_path):
         (hr_text({**CHAIN, (1, 0, 0): 2 * FORWARD}), {}, "not Hermitian"),
         (hr_text(degeneracies=(2, 0, 2)), {}, "positive degeneracies"),
         ("huge\n100\n999999\n", {}, "line 3: .*the limits"),
-        (hr_text(), {".win": WIN + "Spinors : .TRUE.\n"}, "spinor"),
+        (hr_text(), {".win": WIN + "Spinors : perhaps\n"}, "spinors is neither"),
         (hr_text(), {".win": WIN[:-26]}, "chain.win, line 3"),
         (hr_text(), {"_wsvec.dat": wsvec_text()[:-18]}, "chain_wsvec.dat, line .*truncated"),
         (hr_text(), {"_centres.xyz": CENTRES[:33]}, "1 centres for 2"),

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import timeit
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
 
 from benchmarks.runs import ROOT
-from flexmpi.flex import ladders
 from flexmpi.flex.equations import Equations
 from flexmpi.flex.problem import Problem
 from flexmpi.grids.fourier import transform_lines
@@ -59,17 +59,18 @@ def _loops() -> Iterator[Measure]:
     problem = Problem(load_job(ROOT / "jobs/cuo2.toml", [f"grid.mesh=[{_MESH},{_MESH}]"]), Team())
     basis, size = problem.basis(1024, problem.grid.accuracy), len(problem.bonds)
     bare = Equations(problem, basis).bare()
-    chi, g, scale = bare.chi_qpw, bare.g_kabw, 0.9 / bare.alpha
-    flops = 2 * 8 * (size + 2 * np.count_nonzero(problem.v_qrp[1]) / (2 * size)) * chi.size
+    bubble, own = replace(bare.bubbles[0], margin=0.1), problem.fluctuations[0]
+    chi, g = bubble.chi_qpw, bare.g_kabw
+    flops = 2 * 8 * (size + 2 * np.count_nonzero(own.v_qrp[1]) / (2 * size)) * chi.size
     yield (
         "Ladders: 11×11 inverses, and products with V",
-        lambda: ladders.ladder_sum(problem, chi, ladders.self_energy_weights(problem.bonds), scale),
+        lambda: bubble.ladder_sum(own.in_sigma),
         flops,
         "zgemm",
     )
 
     w_rt, g_rt = (
-        problem.bosons.to_cells(chi, basis.bosons.to_time),
+        own.transform.to_cells(chi, basis.bosons.to_time),
         problem.fermions.to_cells(g, basis.fermions.to_time),
     )
     x = w_rt[: len(w_rt) // _MESH * _MESH]
@@ -88,10 +89,10 @@ def _loops() -> Iterator[Measure]:
         5 * x.size * math.log2(_MESH),
         "SciPy's FFT in cache",
     )
-    yield "G·G on the lattice", lambda: problem.bubble(g_rt, g_rt), w_rt.nbytes + g_rt.nbytes, "copy"
+    yield "G·G on the lattice", lambda: own.bubble(g_rt, g_rt), w_rt.nbytes + g_rt.nbytes, "copy"
     yield (
         "W·G on the lattice",
-        lambda: problem.exchange(w_rt, g_rt),
+        lambda: own.exchange(w_rt, g_rt),
         2 * w_rt.nbytes + 2 * g_rt.nbytes,
         "copy",
     )

@@ -50,7 +50,7 @@ class Model:
 
     def iteration(self, ranks: int) -> Step:
         """Between the members of a group, each row of a field moves about 6 times, or 7 for a singlet."""
-        return self._step([self.problem.fermions, self.problem.bosons], ranks, 6.2)
+        return self._step([self.problem.fermions, self.problem.fluctuations[0].transform], ranks, 6.2)
 
     def product(self, ranks: int) -> Step:
         return self._step([_d_wave(self.problem).transform], ranks, 7)
@@ -105,7 +105,7 @@ def counted_bytes(n: int, team: Team) -> list[int]:
     equations = Equations(problem, problem.basis(1024, problem.grid.accuracy))
     nothing = np.zeros((*problem.h_kab.shape, len(equations.basis.fermions.omega)), complex)
     before = team.bytes_sent
-    solution = equations(nothing, 0.3, problem.band_center)
+    solution = equations(nothing, [0.3], problem.band_center)
     iteration = team.bytes_sent - before
     kernel = Kernel(Vertex(solution, Channel("singlet"), "singlet"), _d_wave(problem))
     before = team.bytes_sent

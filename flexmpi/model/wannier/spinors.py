@@ -96,12 +96,15 @@ def aligned(
 
 
 def _signs(size: int, hoppings: Mapping[Bond, complex]) -> list[int]:
-    """Hund's coupling needs one sign for both spins. Only strong hoppings that are plainly opposite count."""
+    """Hund's coupling needs one sign for both spins: that with which time reversal turns up into down.
+
+    Only hoppings that plainly have such a partner count.
+    """
     sums = np.zeros((3, size // 2, size // 2))
-    for (i, j, cell), up in hoppings.items():
-        if i % 2 == j % 2 == 0 and i != j:
-            down = hoppings.get((i + 1, j + 1, cell), 0)
-            sums[:, i // 2, j // 2] += up.real * down.real, abs(up) ** 2, abs(down) ** 2
+    for (i, j, cell), x in hoppings.items():
+        if i % 2 == 0 and i // 2 != j // 2:
+            partner = hoppings.get((i + 1, j ^ 1, cell), 0) * (-1) ** j
+            sums[:, i // 2, j // 2] += (x * partner).real, abs(x) ** 2, abs(partner) ** 2
     overlap, norms = sums[0], np.sqrt(sums[1] * sums[2])
     largest = max((abs(x) for (_, _, cell), x in hoppings.items() if any(cell)), default=0.0)
     links = overlap * (np.abs(overlap) > np.maximum(0.95 * norms, (0.02 * largest) ** 2))
@@ -112,4 +115,5 @@ def _signs(size: int, hoppings: Mapping[Bond, complex]) -> list[int]:
         signs[a] = signs[b] * np.sign(links[a, b]) or 1
     if (links * np.outer(signs, signs) < 0).any():  # no signs do it, so the hoppings do depend on spin
         signs[:] = 1
+    signs *= np.sign(signs.sum()) or 1
     return [sign for down in signs.tolist() for sign in (1, down)]
