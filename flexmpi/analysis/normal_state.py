@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from flexmpi.analysis.fermi_surface import Sheet, fermi_surface
 from flexmpi.analysis.fields import Grids, HermitianField
+from flexmpi.analysis.gap import nambu_hamiltonian
 from flexmpi.analysis.quasiparticles import Quasiparticles, quasiparticles
 from flexmpi.errors import InputError
 from flexmpi.geometry.crystal import Geometry
@@ -25,19 +26,27 @@ from flexmpi.geometry.planes import Plane
 from flexmpi.geometry.points import SpecialPoints, named
 from flexmpi.job.values import padded
 from flexmpi.model.records import from_record
+from flexmpi.storage.folder import PAIRED
 from flexmpi.storage.reader import ResultFile
 from flexmpi.storage.sealed import read_json
 
 
 class NormalState:
-    """`summary` is summary.json without the figures of the run itself, such as its time."""
+    """`summary` is summary.json without the figures of the run itself, such as its time.
 
-    def __init__(self, file: ResultFile) -> None:
+    Of a paired state, it gives the blocks of the particles.
+    """
+
+    def __init__(self, file: ResultFile, is_paired: bool = False) -> None:
+        self.is_paired, group = is_paired, f"{PAIRED}/" * is_paired
         with file.opened() as stored:
             self.model = from_record(read_json(stored, "model"))
             self.summary: dict[str, Any] = read_json(stored, "summary")
+            if is_paired:
+                self.summary |= read_json(stored[PAIRED], "summary")
+                self.model = self.model.with_spin if stored[PAIRED].attrs["has_spin"] else self.model
             poles, omega, nu = (stored["basis"][name][()] for name in ("poles", "omega", "nu"))
-            kinds = list(stored["susceptibility"])
+            kinds = list(stored[f"{group}susceptibility"])
         self.temperature: float = self.summary["temperature"]
         self.mu: float = self.summary["mu"]
         self.occupations = np.array(self.summary["occupations"])
@@ -45,9 +54,9 @@ class NormalState:
         self.mesh: tuple[int, ...] = tuple(self.summary["mesh"])
         self.grids = grids = Grids(file, self.mesh, self.temperature, poles)
         self.fields = {
-            "green": HermitianField(grids, "green", omega),
-            "self_energy": HermitianField(grids, "self_energy", omega, "static_self_energy"),
-            **{kind: HermitianField(grids, f"susceptibility/{kind}", nu, is_bosonic=True) for kind in kinds},
+            "green": HermitianField(grids, f"{group}green", omega),
+            "self_energy": HermitianField(grids, f"{group}self_energy", omega, f"{group}static_self_energy"),
+            **{x: HermitianField(grids, f"{group}susceptibility/{x}", nu, is_bosonic=True) for x in kinds},
         }
 
     @property
@@ -57,20 +66,37 @@ class NormalState:
 
     def green(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
         """At any `k` it is Dyson's equation, with the exact H0 and the interpolated Σ."""
-        if k is None:
-            return self.fields["green"].on_mesh(n)
-        k, omega = self.momenta(k), (2 * np.ravel(n) + 1) * np.pi * self.temperature
-        sigma = self.self_energy(n, k=k)
-        z = np.multiply.outer(1j * omega + self.mu, np.eye(len(self.model.unfolded.orbitals)))
-        h = np.moveaxis(
-            self.hamiltonian(k)[..., None] + sigma.reshape(*k.shape[:-1], *z.shape[1:], -1), -1, -3
-        )
-        return np.moveaxis(np.linalg.inv(z - h), -3, -1).reshape(sigma.shape)
+        return self._block(self._whole_green(n, k), n, 0)
 
     def self_energy(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
         """With its Hartree-Fock part, less any double counting. Any `k` is reached by a Fourier series."""
+        return self._block(self.whole_self_energy(n, k), n, 0)
+
+    def whole_self_energy(self, n: ArrayLike, k: ArrayLike | None) -> np.ndarray:
         sigma = self.fields["self_energy"].on_mesh(n)
-        return sigma if k is None else Interpolation(self.geometry, self.mesh, sigma)(self.momenta(k))
+        return (
+            sigma
+            if k is None
+            else Interpolation(self.geometry, self.mesh, sigma, self.is_paired)(self.momenta(k))
+        )
+
+    def levels(self, k: np.ndarray) -> np.ndarray:
+        """H0 - μ at k[point, 3], on the rows of the stored fields."""
+        h_kab, size = nambu_hamiltonian(self.model, k, self.mu), len(self.model.unfolded.orbitals)
+        return h_kab if self.is_paired else h_kab[:, :size, :size]
+
+    def _whole_green(self, n: ArrayLike, k: ArrayLike | None) -> np.ndarray:
+        if k is None:
+            return self.fields["green"].on_mesh(n)
+        sigma, h_kab = self.whole_self_energy(n, k), self.levels(self.momenta(k).reshape(-1, 3))
+        z = np.multiply.outer(1j * (2 * np.ravel(n) + 1) * np.pi * self.temperature, np.eye(h_kab.shape[1]))
+        h = np.moveaxis(h_kab[..., None] + sigma.reshape(*h_kab.shape, len(z)), -1, -3)
+        return np.moveaxis(np.linalg.inv(z - h), -3, -1).reshape(sigma.shape)
+
+    def _block(self, x: np.ndarray, n: ArrayLike, column: int) -> np.ndarray:
+        """In the first row of a Nambu matrix."""
+        size = len(self.model.unfolded.orbitals)
+        return x[(..., slice(size), slice(column * size, (column + 1) * size), *[slice(None)] * np.ndim(n))]
 
     def susceptibility(self, kind: str, n: ArrayLike = 0, *, q: ArrayLike | None = None) -> np.ndarray:
         """The "spin", "charge" or "bare" χ_ab(q, iν) inside FLEX, for both spins.

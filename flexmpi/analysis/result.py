@@ -6,9 +6,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from flexmpi.analysis.eigenstates import ChannelResult
+from flexmpi.analysis.gap import Gap, gap_on_fermi_surface
 from flexmpi.analysis.normal_state import NormalState
-from flexmpi.storage.folder import read_summary
+from flexmpi.errors import InputError
+from flexmpi.storage.folder import PAIRED, read_summary
 from flexmpi.storage.reader import ResultFile
 from flexmpi.storage.sealed import FORMAT, read_json
 
@@ -29,17 +34,47 @@ def open_summary(path: Path) -> dict[str, Any]:
 
 
 class Result(NormalState):
-    def __init__(self, file: ResultFile) -> None:
-        super().__init__(file)
-        self.path = file.path
+    """Below Tc it is the paired state, unless `as_normal`. Its channels are those of the normal one."""
+
+    def __init__(self, file: ResultFile, as_normal: bool = False) -> None:
         with file.opened() as stored:
+            super().__init__(file, not as_normal and f"{PAIRED}/green" in stored)
+            self.path, self._normal = file.path, Result(file, True) if self.is_paired else None
             self.job: dict[str, Any] = read_json(stored, "job")
             self.versions: dict[str, str] = read_json(stored, "versions")
             self.channels, self.earlier_channels = (
-                [ChannelResult(self, stored[group][n]) for n in sorted(stored.get(group, ()), key=int)]
+                [ChannelResult(self.normal, stored[group][n]) for n in sorted(stored.get(group, ()), key=int)]
                 for group in ("channels", "earlier_channels")
             )
+            if PAIRED in stored and not as_normal:
+                self.summary |= read_json(stored[PAIRED], "summary")
         self.summary["channels"] = [channel.summary for channel in self.channels]
+
+    @property
+    def normal(self) -> Result:
+        """The normal state at the same temperature."""
+        return self._normal or self
+
+    def anomalous_green(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
+        """F(12) = -⟨T c(1) c(2)⟩. Where spin is no index, 1 has spin up and 2 spin down."""
+        self._require_pairs()
+        return self._block(self._whole_green(n, k), n, 1)
+
+    def anomalous_self_energy(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
+        """Δ, likewise."""
+        self._require_pairs()
+        return self._block(self.whole_self_energy(n, k), n, 1)
+
+    def gap(self, kz: float | str = 0.0, *, plane: Any = None) -> Gap:
+        """On the pieces that `fermi_surface` gives."""
+        self._require_pairs()
+        sigma = self.whole_self_energy(0, None)
+        return gap_on_fermi_surface(self.model, self.geometry, sigma, self.mu, self.temperature, kz, plane)
+
+    def _require_pairs(self) -> None:
+        if not self.is_paired:
+            why = "it lies above Tc" if PAIRED in self.summary else "that needs [superconducting] in the job"
+            raise InputError(f"this result is no paired state: {why}")
 
     def __repr__(self) -> str:
         return f"<flexmpi result at T = {self.temperature:.6g}, with {len(self.channels)} channels>"

@@ -12,6 +12,7 @@ from flexmpi.flex.equations import Branches, Solution, State
 from flexmpi.flex.thermodynamics import free_energy
 
 _STEP, _MOST_STEPS = 1.05, 40
+_OVERSHOOT = 1.5  # in β, by which a roughly converged cooling may have passed the end of the hot branch
 _DISTINCT = 0.02  # of the margin
 
 
@@ -24,16 +25,16 @@ def compared(hot: State, cold: State, solve: Callable[[State, float], Solution |
                 return first
             cold = warmer.state
         upper, lower = solve(hot, beta), solve(cold, beta)
-        if upper is None or lower is None:
-            return first
-        hot, cold = upper.state, lower.state
-        if abs(hot.margin / cold.margin - 1) > _DISTINCT:
-            here = Branches(1 / beta, free_energy(upper), free_energy(lower), math.nan)
+        if lower is None:
+            break
+        cold = lower.state
+        if upper is not None and abs(upper.state.margin / cold.margin - 1) > _DISTINCT:
+            hot, here = upper.state, Branches(1 / beta, free_energy(upper), free_energy(lower), math.nan)
             first, excess = first or here, here.free_energy_cold - here.free_energy_hot
             if excess * before[1] < 0:
                 return first._replace(crossing=(before[0] * excess - before[1] / beta) / (excess - before[1]))
             before = (1 / beta, excess)
-        else:
+        elif first or beta < hot.beta / _OVERSHOOT:
             break
         beta /= _STEP
     return first

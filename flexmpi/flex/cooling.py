@@ -21,6 +21,7 @@ from flexmpi.flex.ladders import WEAK
 from flexmpi.flex.meshes import MOST_AT_EDGE, coarser_meshes, left_at_edge, may_have_two_solutions
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
+from flexmpi.flex.unknowns import Unknowns
 
 _LONGEST_STEP = 3.0  # in β
 _SHORT_STEP = 1.35
@@ -152,7 +153,9 @@ def _stage(
     if state is None:
         nothing = np.zeros((*problem.h_kab.shape, len(omega)), complex)
         state = State(problem, beta, omega, nothing, (FIRST_MARGIN,), problem.band_center)
-    solution, count = iterate(equations, carried_to(state, problem, beta, omega), tolerance, care, observer)
+    solution, count = iterate(
+        Unknowns(equations, carried_to(state, problem, beta, omega)), tolerance, care, observer
+    )
     if not is_causal(solution, slack=10 * tolerance + 100 * accuracy * problem.energy_scale):
         raise NotConverged("the self-energy is not causal")
     names = ("Stoner", "Thouless")

@@ -5,12 +5,12 @@
     W        = -1/2 (Φ_d - Φ2_d / 2) - 3/2 (Φ_m - Φ2_m / 2)
     Σ(12)    = V_d(12;34) ρ(34) + W(13;24) G(34)
 
-With the ladders of a pair, Σ(13) gains (Ψ - Ψ2)(12;34) G(42).
+With the ladders of a pair, Σ(13) gains (Ψ - Ψ2)(12;34) G(42). In a paired state G and Σ are Nambu matrices.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import iadd
@@ -20,6 +20,7 @@ import numpy as np
 
 from flexmpi.errors import NotConverged
 from flexmpi.flex import dyson
+from flexmpi.flex.density import moments
 from flexmpi.flex.fluctuations import Fluctuations
 from flexmpi.flex.hartree_fock import HartreeFock
 from flexmpi.flex.ladders import Bubble, PoleSearch
@@ -97,7 +98,7 @@ class Solution:
         )
         bubbles = tuple(
             replace(
-                x, fluctuations=moved, chi_qpw=x.fluctuations.zone.values_at(x.chi_qpw, moved.zone.points)
+                x, fluctuations=moved, chis=(x.fluctuations.zone.values_at(x.chi_qpw, moved.zone.points),)
             )
             for x, moved in zip(self.bubbles, new.fluctuations, strict=True)
         )
@@ -111,7 +112,7 @@ class Solution:
         to_bosons = signed_interpolation(old.poles, old.bosons.omega, new.bosons.omega)
         g_kabw = problem.zone.on_other_frequencies(self.g_kabw, to_fermions)
         bubbles = (
-            replace(x, chi_qpw=x.fluctuations.zone.on_other_frequencies(x.chi_qpw, to_bosons))
+            replace(x, chis=(x.fluctuations.zone.on_other_frequencies(x.chi_qpw, to_bosons),))
             for x in self.bubbles
         )
         return replace(self, basis=new, g_kabw=g_kabw, bubbles=tuple(bubbles))
@@ -123,11 +124,11 @@ class Solution:
         for n, larger in enumerate(problem.with_sites):
             if larger is not found[n].fluctuations:
                 g_rt = problem.fermions.to_cells(self.g_kabw, self.basis.fermions.to_time)
-                found[n] = replace(found[n], fluctuations=larger, chi_qpw=_bubble(larger, g_rt, self.basis))
+                found[n] = replace(found[n], fluctuations=larger, chis=_bubbles(larger, g_rt, self.basis))
         return found
 
     def moments(self) -> np.ndarray:
-        return dyson.moments(self.problem, self.basis, self.g_kabw)
+        return moments(self.problem, self.basis, self.g_kabw)
 
     def occupations(self) -> np.ndarray:
         return self.moments()[0]
@@ -137,23 +138,23 @@ class Solution:
 
 
 class Equations:
-    def __init__(self, problem: Problem, basis: Basis) -> None:
+    def __init__(self, problem: Problem, basis: Basis, subtracted_kab: np.ndarray | None = None) -> None:
         self.problem, self.basis = problem, basis
-        self._hartree_fock = HartreeFock(problem, basis)
+        self._hartree_fock = HartreeFock(problem, basis, subtracted_kab)
         self._poles = [PoleSearch(x) for x in problem.fluctuations]
 
     def __call__(self, sigma_kabw: np.ndarray, margins: Sequence[float], mu_guess: float) -> Solution:
         problem, fermions, bosons = self.problem, self.basis.fermions, self.basis.bosons
         mu, g_kabw, g_rt, bubbles = self._propagators(sigma_kabw, margins, mu_guess)
 
-        def exchanged(bubble: Bubble) -> np.ndarray:
-            own = bubble.fluctuations
-            return own.exchange(own.transform.to_cells(bubble.ladder_sum(own.in_sigma), bosons.to_time), g_rt)
+        def exchanged() -> Iterator[np.ndarray]:
+            for bubble in bubbles:
+                own, fields = bubble.fluctuations, bubble.exchanged()
+                for product in own.exchanges:
+                    yield product(own.transform.to_cells(fields.pop(0), bosons.to_time), g_rt)
 
-        static_kab = self._hartree_fock(g_kabw)
-        change = problem.fermions.to_zone(reduce(iadd, map(exchanged, bubbles)), fermions.from_time)
-        if problem.model.double_counting == "fermi-surface":
-            static_kab = -(change[..., 0] + change[..., 0].conj().swapaxes(1, 2)) / 2
+        change = problem.fermions.to_zone(reduce(iadd, exchanged()), fermions.from_time)
+        static_kab = self._hartree_fock(g_kabw, change)
         gaps = [abs(1 - x.alpha - x.margin) for x in bubbles]
         residual = problem.team.max(np.max([*gaps, *_make_difference(change, static_kab, sigma_kabw)]))
         state = State(problem, self.basis.beta, fermions.omega, sigma_kabw, tuple(margins), mu)
@@ -177,15 +178,17 @@ class Equations:
         mu, g_kabw = dyson.fill(problem, basis, sigma_kabw, mu)
         g_rt = problem.fermions.to_cells(g_kabw, basis.fermions.to_time)
         for own, pole, margin in zip(problem.fluctuations, self._poles, margins, strict=True):
-            chi_qpw = _bubble(own, g_rt, basis)
-            if not np.isfinite(alpha := pole(chi_qpw)):
+            chis = _bubbles(own, g_rt, basis)
+            if not np.isfinite(alpha := pole(chis)):
                 raise NotConverged("the iteration diverged")
-            bubbles.append(Bubble(own, chi_qpw, alpha, margin))
+            bubbles.append(Bubble(own, chis, alpha, margin))
         return mu, g_kabw, g_rt, tuple(bubbles)
 
 
-def _bubble(fluctuations: Fluctuations, g_rt: np.ndarray, basis: Basis) -> np.ndarray:
-    return fluctuations.transform.to_zone(fluctuations.bubble(g_rt, g_rt), basis.bosons.from_time)
+def _bubbles(fluctuations: Fluctuations, g_rt: np.ndarray, basis: Basis) -> tuple[np.ndarray, ...]:
+    return tuple(
+        fluctuations.transform.to_zone(x(g_rt, g_rt), basis.bosons.from_time) for x in fluctuations.bubbles
+    )
 
 
 def _make_difference(dynamic_kabw: np.ndarray, static_kab: np.ndarray, sigma_kabw: np.ndarray) -> list[float]:

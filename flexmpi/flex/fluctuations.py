@@ -3,6 +3,8 @@
                the bubble χ(12;34)      its symmetry     what Σ(13) gains
 particle-hole  -G(13) G(42)             = χ(43;21)       W(12;34) G(24)
 pair           1/2 G(13) G(24)          = χ(21;43)       W(12;34) G(42)
+
+In a paired state the first gains χ_F(12;34) = ±F(14) F̄(23), and Δ(14) gains W_Δ(12;34) F(23).
 """
 
 from __future__ import annotations
@@ -12,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from flexmpi.flex.nambu import pauli_sign
 from flexmpi.grids.products import Factor, Product
 from flexmpi.grids.relations import Legs, Relations
 from flexmpi.grids.transform import Transform
@@ -30,6 +33,8 @@ EXCHANGED = {
 }
 _PAIRS_EXCHANGED = {"density": (0.5, 1.5), "magnetic": (-0.5, 0.5), "particle-hole": (1.0,)}
 
+ANOMALOUS_SIGNS = np.array([1.0, -1.0])  # of χ_F in the bubble of each ladder
+
 
 class Fluctuations:
     """`fermions` is the transform of G, and `folding` has the operations that keep it."""
@@ -44,6 +49,11 @@ class Fluctuations:
         )
         self.half_bubble = ("13 24", "24 13", 0.5) if self.is_pair else ("13 42", "42 13", -1.0)
         self.exchanging = "13 = 1234 42" if self.is_pair else "13 = 1234 24"
+
+    @property
+    def in_delta(self) -> np.ndarray:
+        """The weight of each Φ_r in W_Δ."""
+        return -np.array(EXCHANGED[self.bonds.pairings[0]])
 
     def shares(self, kind: str, second_order: float = 0.0) -> np.ndarray:
         """The weights of Φ_r and Φ2_r in the vertex of a kernel."""
@@ -66,15 +76,24 @@ class Fluctuations:
         return Transform(self.zone, (len(self.bonds.pairs),))
 
     @cached_property
-    def bubble(self) -> Product:
+    def bubbles(self) -> list[Product]:
+        """χ_G, and in a paired state χ_F."""
         formula, _, factor = self.half_bubble
+        formulas: list[dict[str, float]] = [
+            {f"1234 = {formula}": factor},
+            {"1234 = 14' 2'3": pauli_sign(len(self.bonds.ladders) == 1)},
+        ]
         fields = (Factor(self.transform), Factor(self._fermions), Factor(self._fermions))
-        return Product({f"1234 = {formula}": factor}, fields, self.bonds, self.bonds.pairs)
+        return [
+            Product(x, fields, self.bonds, self.bonds.pairs) for x in formulas[: 1 + self.bonds.is_paired]
+        ]
 
     @cached_property
-    def exchange(self) -> Product:
+    def exchanges(self) -> list[Product]:
+        """For Σ, and in a paired state for Δ."""
+        formulas = [self.exchanging, "14' = 1234 23'"][: 1 + self.bonds.is_paired]
         fields = (Factor(self._fermions), Factor(self.transform), Factor(self._fermions))
-        return Product({self.exchanging: 1}, fields, self.bonds, self.bonds.pairs)
+        return [Product({x: 1}, fields, self.bonds, self.bonds.pairs) for x in formulas]
 
     @cached_property
     def v_qrp(self) -> np.ndarray:

@@ -8,70 +8,50 @@ import math
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.flex.equations import Equations, Solution, State
+from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.mixing import Anderson, Relaxation
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.problem import Problem
+from flexmpi.flex.unknowns import Unknowns
 from flexmpi.grids.basis import along_last_axis, both_signs, with_negative_frequencies
 from flexmpi.grids.resampling import resampled
 from flexmpi.grids.zone import Field
 
 FIRST_MARGIN = 0.3
-_MARGIN_WEIGHT = 2.0  # of log δ beside Σ, in the norm that mixing minimises
-_LONGEST_MARGIN_STEP = 1.2
 _PATIENCE = 25  # iterations without a halved residual, before Anderson's method gives up
 _DAMPING = 0.7
 
 
-def iterate(
-    equations: Equations, start: State, tolerance: float, care: int, observer: Observer
-) -> tuple[Solution, int]:
-    """Mix Σ and log δ until both stand still. Returns the solution and the iterations taken.
+def iterate(unknowns: Unknowns, tolerance: float, care: int, observer: Observer) -> tuple[Solution, int]:
+    """Mix them until they stand still. Returns the solution and the iterations taken.
 
     `care` counts earlier failures: after one, relaxation does the mixing, and then with more damping.
     """
     if care:
         # Relaxation circles a solution that is an unstable focus of its flow; Anderson's method finds it.
         with contextlib.suppress(NotConverged):
-            return _mix(Relaxation, equations, start, tolerance, care, observer)
-    return _mix(Anderson, equations, start, tolerance, care, observer)
+            return _mix(Relaxation, unknowns, tolerance, care, observer)
+    return _mix(Anderson, unknowns, tolerance, care, observer)
 
 
 def _mix(
-    method: type[Anderson],
-    equations: Equations,
-    start: State,
-    tolerance: float,
-    care: int,
-    observer: Observer,
+    method: type[Anderson], unknowns: Unknowns, tolerance: float, care: int, observer: Observer
 ) -> tuple[Solution, int]:
-    problem, shape = equations.problem, start.sigma_kabw.shape
-    unit = problem.energy_scale / 8
-    weights = np.repeat(problem.zone.weights / unit**2, 2 * math.prod(shape[1:]))
-    size = len(weights)
-    weights = np.append(weights, [_MARGIN_WEIGHT**2 / problem.team.size] * len(start.margins))
-    damping = _DAMPING * 0.7 ** np.clip(care - 2, 0, 4)
-    mixer = method(weights, problem.team, damping)
-    x = np.append(start.sigma_kabw.view(float), np.log(start.margins))
-    mu, best, best_at = start.mu, math.inf, 0
+    problem, x, best, best_at = unknowns.problem, unknowns.start(), math.inf, 0
+    mixer = method(unknowns.weights(x), problem.team, _DAMPING * 0.7 ** np.clip(care - 2, 0, 4))
     for count in range(1, problem.solver.max_iterations + 1):
-        margins = np.exp(x[size:])
-        solution = equations(x[:size].view(complex).reshape(shape), margins.tolist(), mu)
-        residual, gaps, mu = solution.residual, solution.margin_changes, solution.state.mu
+        solution, change, residual = unknowns.evaluate(x)
         observer.iterated(solution, count)
         # The margin must be right relative to itself too, or the true ladders could be past their pole.
-        if residual < tolerance and (np.abs(gaps) < margins / 2).all():
+        if residual < tolerance and (2 * np.abs(solution.margin_changes) < solution.state.margins).all():
             return solution, count
         if residual < best / 2:
             best, best_at = residual, count
         if not math.isfinite(residual) or count - best_at > _PATIENCE * (8 if method is Relaxation else 1):
             break
-        change = np.append(solution.sigma_change.view(float), np.arcsinh(gaps / np.maximum(margins, 0.3)))
         del solution
-        move = mixer.step(x, change)
-        x = x + move / max(1, np.abs(move[size:]).max() / _LONGEST_MARGIN_STEP)
-        # Rounding must not part the ranks' copies.
-        x[size:] = [problem.team.max(min(each, math.log(0.9))) for each in x[size:]]
+        x = unknowns.moved(x, mixer.step(x, change))
+        del change
     raise NotConverged(f"the residual was {residual:.1e} after {count} iterations")
 
 

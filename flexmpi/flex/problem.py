@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from flexmpi.flex.fluctuations import Fluctuations
+from flexmpi.flex.nambu import Condensate, nambu_matrix, nambu_relations
 from flexmpi.grids.basis import Basis
 from flexmpi.grids.mesh import Mesh
 from flexmpi.grids.relations import Legs, Relations, every_pair, images_of_bonds
@@ -37,6 +38,10 @@ class Problem:
     def __init__(self, job: Job, team: Team, stand_in: Cell | None = None) -> None:
         self.model, self.grid, self.solver = job.model, job.grid, job.solver
         self.orbitals = len(job.model.unfolded.orbitals)  # the rows of G
+        self.charges = np.ones(
+            self.orbitals
+        )  # of the rows of its fields, which in a paired state are twice as many
+        self.condensate: Condensate | None = None
         crystal = team.on_root(lambda: space_group(job.model))
         self._crystal = [op.unfolded(job.model) for op in crystal]
         self.operations = on_mesh(self._crystal, job.grid.mesh)
@@ -50,8 +55,10 @@ class Problem:
         self.folding = self.operations if job.solver.symmetry else self.operations[:1]
         if Legs.of_orbitals(self.folding).source.shape[2] > _MOST_MIXED:
             self.folding = permuting(self.folding)
-        if job.solver.symmetry and (reversal := team.on_root(lambda: time_reversal(job.model, crystal))):
-            self.folding = self.folding + [reversal.unfolded(job.model).after(op) for op in self.folding]
+        reversal = team.on_root(lambda: time_reversal(job.model, crystal))
+        self.reversal = reversal and reversal.unfolded(job.model)
+        if job.solver.symmetry and self.reversal:
+            self.folding = self.folding + [self.reversal.after(op) for op in self.folding]
         legs, pairs = Legs.of_orbitals(self.folding), every_pair(self.orbitals)
         self._relations = Relations.of_matrix(self.folding, legs, legs.conjugated(), pairs).hermitian(pairs)
         self._lay_out(stand_in or job.grid.mesh, team)
@@ -71,6 +78,22 @@ class Problem:
         self.mesh, self.team = Mesh(shape), team
         self.zone = Zone(self._relations, self.mesh, team)
         self.h_kab = self.model.bloch_hamiltonian(self.zone.k)
+        if self.condensate:
+            self.h_kab = nambu_matrix(self.h_kab, self.model.bloch_hamiltonian(-self.zone.k))
+
+    @property
+    def weight(self) -> float:
+        """The states that one row stands for, in a trace."""
+        return self.model.spins * self.orbitals / len(self.charges)
+
+    def paired(self, condensate: Condensate) -> Problem:
+        """In Nambu space."""
+        other = copy.copy(self)
+        other.condensate, other.folding = condensate, condensate.operations
+        other.charges = np.repeat([1.0, -1.0], self.orbitals)
+        other.bonds = other._basis_with(set(), False)
+        other._bases, other._relations = [other.bonds], nambu_relations(condensate, self.model.has_spin)
+        return other.moved_to(self.mesh.shape, self.team)
 
     def moved_to(self, shape: Cell, team: Team) -> Problem:
         """On other ranks, or on another mesh with at least the same symmetry."""
@@ -83,9 +106,10 @@ class Problem:
 
     def _basis_with(self, more: set[Bond], is_pair: bool) -> BondBasis:
         """The bonds that the interaction touches, any more, and all that symmetry turns them into."""
-        bonds = BondBasis(self.model, more, is_pair)
+        condensed = self.condensate.rows if self.condensate else None
+        bonds = BondBasis(self.model, more, is_pair, condensed)
         whole = images_of_bonds(self.operations, bonds)
-        return bonds if len(whole) == len(bonds) else BondBasis(self.model, whole, is_pair)
+        return bonds if len(whole) == len(bonds) else BondBasis(self.model, whole, is_pair, condensed)
 
     @cached_property
     def probes(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The mean of each term of the interaction: the derivative of the free energy by its strength.
 
 That is the derivative of Φ at fixed G. Each ladder gives c Tr δV M, with M = χ (1 + Vχ)⁻¹ - χ + s χVχ.
+In a paired state the last term is that of χ_G and that of χ_F.
 """
 
 from __future__ import annotations
@@ -9,15 +10,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flexmpi.flex.dyson import density
+from flexmpi.flex.density import Density
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.ladders import Bubble, in_blocks
 from flexmpi.flex.thermodynamics import ring_weights
-from flexmpi.grids.bond_values import BondValues
 from flexmpi.grids.rows import linked
 from flexmpi.grids.small_matrices import sandwich
-from flexmpi.model.bonds import vertex_terms
-from flexmpi.model.hamiltonian import Cell
+from flexmpi.model.bonds import Bonds, vertex_terms
+from flexmpi.model.hamiltonian import Bond, Cell
 from flexmpi.model.spin import with_both_spins
 from flexmpi.model.terms import Element
 
@@ -28,10 +28,13 @@ def term_means(solution: Solution, operators: list[Mapping[Element, float]]) -> 
     """None for one that lies outside the bond basis, as a term of no strength can. Collective."""
     model, bubbles = solution.problem.model, solution.bubbles_with_sites
     operators = [with_both_spins(x) for x in operators] if model.has_spin else operators
-    rho = density(
-        solution.basis, BondValues(solution.problem.zone, bubbles[0].fluctuations.bonds), solution.g_kabw
-    )
+    own = bubbles[0].fluctuations.bonds
+    rho, *pairs = Density(solution.problem, solution.basis, own)(solution.g_kabw)
     totals = np.zeros(len(operators))
+    for f in pairs:
+        vertices = [vertex_terms(x, own.pairings[0]) for x in operators]
+        matrix = model.spins / 4 * np.outer(f, f.conj()).real
+        totals += [_traced(terms, own, {cell: matrix for *_, cell in terms}) for terms in vertices]
     for bubble in bubbles:
         bonds, weights = bubble.fluctuations.bonds, ring_weights(bubble, model.spins)
         for r, kind in enumerate(bonds.ladders):
@@ -42,27 +45,35 @@ def term_means(solution: Solution, operators: list[Mapping[Element, float]]) -> 
             )
             if bubble is bubbles[0] and r == 0:  # Hartree-Fock
                 matrices += model.spins / 2 * np.outer(rho, rho.conj())
-            by_cell, index = dict(zip(cells, matrices.real, strict=True)), bonds.index
-            totals += [
-                sum(
-                    x * (by_cell[cell][index[j], index[i]] if i in index and j in index else np.nan)
-                    for (i, j, cell), x in terms.items()
-                    if x
-                )
-                for terms in vertices
-            ]
+            by_cell = dict(zip(cells, matrices.real, strict=True))
+            totals += [_traced(terms, bonds, by_cell) for terms in vertices]
     return [None if np.isnan(total) else float(total) for total in totals]
 
 
+def _traced(
+    terms: Mapping[tuple[Bond, Bond, Cell], float], bonds: Bonds, by_cell: Mapping[Cell, np.ndarray]
+) -> float:
+    index = bonds.index
+    return sum(
+        x * (by_cell[cell][index[j], index[i]] if i in index and j in index else np.nan)
+        for (i, j, cell), x in terms.items()
+        if x
+    )
+
+
 def _summed(bubble: Bubble, r: int, sum_weights: np.ndarray) -> np.ndarray:
-    """T Σ_ν M[q, pair] over ν ≥ 0, as -χ (Φ + (1 - s) V) χ."""
-    own, found = bubble.fluctuations, np.empty(bubble.chi_qpw.shape[:2], complex)
+    """T Σ_ν M[q, pair] over ν ≥ 0, as -χ (Φ + V) χ + s χVχ."""
+    own, found = bubble.fluctuations, np.zeros(bubble.chi_qpw.shape[:2], complex)
 
     def add(run: slice) -> None:
-        middle = bubble.ladder(r, run) + (1 - own.overcounted) * own.v_qrp[run, r, :, None]
-        parts = (in_blocks(own.bonds, x, 1) for x in (found[run], bubble.chi_qpw[run], middle))
-        for out, chi, x in zip(*parts, strict=True):
-            out[:] = -sandwich(chi, x, chi) @ sum_weights
+        v, phi = own.v_qrp[run, r, :, None], bubble.ladder(r, run)
+        terms = [(bubble.chi(r, run), -phi - (1 - own.overcounted) * v)]
+        if bubble.chis[1:]:
+            second = np.broadcast_to(own.overcounted * v, phi.shape)
+            terms = [(terms[0][0], -phi - v), *((chi[run], second) for chi in bubble.chis)]
+        for term in terms:
+            for out, chi, x in zip(*(in_blocks(own.bonds, x, 1) for x in (found[run], *term)), strict=True):
+                out += sandwich(chi, x, chi) @ sum_weights
 
     bubble.in_runs(add)
     return found

@@ -18,10 +18,13 @@ _CHUNK = 1 << 20  # phases at a time
 class Interpolation:
     """Of x[mesh axes, a, b, ...]. Called with k[..., 3], it gives x[..., a, b, ...]."""
 
-    def __init__(self, geometry: Geometry, mesh: tuple[int, ...], x: np.ndarray) -> None:
+    def __init__(
+        self, geometry: Geometry, mesh: tuple[int, ...], x: np.ndarray, is_paired: bool = False
+    ) -> None:
         self._shape = x.shape[len(mesh) :]
         x_rab = np.fft.ifftn(x, axes=range(len(mesh))).reshape(-1, *self._shape)
-        positions = geometry.positions.repeat(self._shape[0] // len(geometry.positions), axis=0)  # both spins
+        positions = np.tile(geometry.positions, (1 + is_paired, 1))  # of the holes too
+        positions = positions.repeat(self._shape[0] // len(positions), axis=0)  # both spins
         offsets = (positions[:, None] - positions).reshape(-1, 3)
         distinct, which = np.unique(offsets.round(4), axis=0, return_inverse=True)
         images = [shortest_images(geometry, mesh, offset) for offset in distinct]

@@ -5,10 +5,13 @@ A field with four indices is a matrix on bonds: "1234" is X(12;34), where 1 and 
 
     "1234 = 13 42"     χ(12;34) = G(13) G(42)
     "13 = 1234 24"     Σ(13) = W(12;34) G(24)
+
+A prime marks an index in the second half of a field's rows: "14'" is F(14) of a Nambu matrix.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -105,8 +108,8 @@ class Product:
             return _Reading(np.arange(len(i)), 1, nothing, nothing)
         orbital = {"1": bonds.first[i], "2": bonds.second[i], "3": bonds.first[j], "4": bonds.second[j]}
         cell = {"1": nothing, "2": -bonds.cells[i], "3": nothing, "4": -bonds.cells[j]}
-        a, b = word[0], word[1]
-        component = orbital[a] * field.transform.shape[1] + orbital[b]
+        (a, a_prime), (b, b_prime), rows = *re.findall(r"(\d)('?)", word), field.transform.shape[1]
+        component = (orbital[a] + rows // 2 * len(a_prime)) * rows + orbital[b] + rows // 2 * len(b_prime)
         return _Reading(component, 1 if a in "12" else -1, cell[a] - cell[b], cell[a])
 
     def _terms(

@@ -24,14 +24,20 @@ from flexmpi.grids.lanes import (
 from flexmpi.parallel.threads import spread
 
 
-def resolvent(z_w: np.ndarray, h_kab: np.ndarray, sigma_kabw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """G = (z - h - Σ)⁻¹, and Tr G and Tr G² as [k, 2, ω].
+def resolvent(
+    z_aw: np.ndarray, h_kab: np.ndarray, sigma_kabw: np.ndarray, charges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """G = (z - h - Σ)⁻¹, and Tr cG and Tr cGcG as [k, 2, ω]. z and the charges c are diagonal.
 
     A causal Σ makes the imaginary part definite, so no pivot can vanish.
     """
-    g, traces = np.empty(sigma_kabw.shape, complex), np.empty((len(h_kab), 2, len(z_w)), complex)
-    weight = len(z_w) * (h_kab.shape[1] + 1) ** 3 / 2
-    spread(lambda a, b: _resolvent(g[a:b], traces[a:b], z_w, h_kab[a:b], sigma_kabw[a:b]), len(g), weight)
+    g, traces = np.empty(sigma_kabw.shape, complex), np.empty((len(h_kab), 2, z_aw.shape[1]), complex)
+    weight = z_aw.shape[1] * (h_kab.shape[1] + 1) ** 3 / 2
+    spread(
+        lambda a, b: _resolvent(g[a:b], traces[a:b], z_aw, h_kab[a:b], sigma_kabw[a:b], charges),
+        len(g),
+        weight,
+    )
     return g, traces
 
 
@@ -109,8 +115,10 @@ def _invert(a: np.ndarray, size: int, row: np.ndarray) -> object:
 
 
 @compiled
-def _resolvent(g: np.ndarray, traces: np.ndarray, z: np.ndarray, h: np.ndarray, sigma: np.ndarray) -> None:
-    size, lanes = h.shape[1], len(z)
+def _resolvent(
+    g: np.ndarray, traces: np.ndarray, z: np.ndarray, h: np.ndarray, sigma: np.ndarray, charges: np.ndarray
+) -> None:
+    size, lanes = z.shape
     tile, row = scratch(size * size), scratch(size)
     for k in range(len(h)):
         for w in range(0, lanes, WIDTH):
@@ -122,13 +130,15 @@ def _resolvent(g: np.ndarray, traces: np.ndarray, z: np.ndarray, h: np.ndarray, 
                         i * size + j,
                         filled(-h[k, i, j]) - load(sigma, at + (i * size + j) * lanes, count),
                     )
-                put(tile, i * size + i, get(tile, i * size + i) + load(z, w, count))
+                put(tile, i * size + i, get(tile, i * size + i) + load(z, i * lanes + w, count))
             _invert(tile, size, row)
             once = twice = filled(0j)
             for i in range(size):
-                once = once + get(tile, i * size + i)
+                once = once + charges[i] * get(tile, i * size + i)
                 for j in range(size):
-                    twice = twice + get(tile, i * size + j) * get(tile, j * size + i)
+                    twice = twice + charges[i] * charges[j] * (
+                        get(tile, i * size + j) * get(tile, j * size + i)
+                    )
                     store(g, at + (i * size + j) * lanes, count, get(tile, i * size + j))
             store(traces, 2 * k * lanes + w, count, once)
             store(traces, (2 * k + 1) * lanes + w, count, twice)
@@ -252,7 +262,8 @@ def _ladders(
                     for i in range(size):
                         put(inverse, i * size + i, get(inverse, i * size + i) + filled(1 + 0j))
                         put(first, i * size + i, get(first, i * size + i) - filled(weights[r, 0] + 0j))
-                    growth = growth + _invert(inverse, size, row)
+                    if weights[r, 0]:
+                        growth = growth + _invert(inverse, size, row)
                     for n in range(size * size):
                         put(first, n, get(first, n) + weights[r, 0] * get(inverse, n))
                     for t in range(terms):

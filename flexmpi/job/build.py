@@ -13,6 +13,7 @@ from flexmpi.job.model_table import MODEL_KEYS, read_model, with_filling, with_n
 from flexmpi.job.momenta import Momenta
 from flexmpi.job.spec import Grid, Job, Output, Solver, TcSearch
 from flexmpi.job.spin_terms import with_spin_terms
+from flexmpi.job.superconducting import read_superconducting
 from flexmpi.job.table import Findings, Table
 from flexmpi.job.values import (
     between,
@@ -32,7 +33,7 @@ from flexmpi.model.bonds import is_mainly_attractive
 from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.repair import missed_group, symmetrize
 
-JOB_KEYS = ("title", "model", "grid", "solver", "channels", "tc", "sweep", "output")
+JOB_KEYS = ("title", "model", "grid", "solver", "channels", "tc", "sweep", "output", "superconducting")
 _GRID_KEYS = ("mesh", "temperature", "beta", "accuracy", "omega_max")
 _WANNIER_SYMMETRY_TOLERANCE = 1e-4  # eV
 
@@ -73,9 +74,12 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     )
     tc = top.table("tc", ("floor", "precision")).given(floor=positive(in_units), precision=between(1e-8, 0.5))
     output = Output(**top.table("output", ("compact",)).given(compact=flag))
+    paired = read_superconducting(top, channels, solver)
     title = top.get("title", text) or ""
     notes = tuple(dict.fromkeys(top.findings.notes))
-    return Job(model, grid, solver, channels, TcSearch(**tc), None, title, top.entries, folder, notes, output)
+    return Job(
+        model, grid, solver, channels, TcSearch(**tc), None, title, top.entries, folder, notes, output, paired
+    )
 
 
 def job_table(document: dict[str, Any], findings: Findings) -> Table:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -52,8 +53,10 @@ _FIXED_BY_PRESET = (
 )
 MODEL_KEYS = (
     *("preset", "parameters", "filling", "mu", *_FIXED_BY_PRESET, *INTERACTION_KEYS, *SPIN_KEYS),
-    *("energy_unit", "double_counting", "symmetry_tolerance"),
+    *("energy_unit", "length_unit", "layer_spacing", "double_counting", "symmetry_tolerance"),
 )
+
+_ANGSTROMS = {"a": 1.0, "ang": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01, "bohr": 0.529177210903}
 
 
 def with_numbers(table: Table) -> tuple[Table, Parameters]:
@@ -79,7 +82,13 @@ def read_model(table: Table, parameters: Parameters, mesh_dimension: int, folder
         double_counting=table.get("double_counting", lambda value: _double_counting(value, model)),
         shells=tuple(shells),
         terms=terms.named,
+        angstroms=table.get("length_unit", _angstroms) or (1.0 if run and model.lattice else None),
+        layer_spacing=table.get("layer_spacing", _angstroms),
     )
+    if "length_unit" in table and model.orbitals and not model.lattice:
+        table.refuse("length_unit", "is the unit of model.lattice, which is missing")
+    if "layer_spacing" in table and model.dimension != 2:
+        table.refuse("layer_spacing", f"is for a model of dimension 2, and this has {model.dimension}")
     if model.strengths and not table.findings.problems and "preset" not in table:
         remarks = disagreements(model, on_site, run is not None)
         if any(shell.entry.startswith("model.hoppings") for shell in shells):
@@ -214,6 +223,13 @@ def _energy_unit(table: Table) -> float | None:
         return positive(energy(1.0))(value)
 
     return (table.get("energy_unit", in_electron_volts) or 1.0) if "energy_unit" in table else None
+
+
+def _angstroms(value: Any) -> float:
+    amount, unit = quantity(re.sub("[ÅåÅ]", "a", value) if isinstance(value, str) else value)
+    if unit not in _ANGSTROMS:
+        raise InputError(f'{shown(value)} needs a unit, as in "3.8 A", "0.38 nm" or "7.2 bohr"')
+    return positive(number)(amount) * _ANGSTROMS[unit]
 
 
 def _double_counting(value: Any, model: Model) -> str | tuple[float, ...] | None:

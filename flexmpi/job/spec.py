@@ -57,6 +57,23 @@ class Channel:
     vertex: str = "single-exchange"  # or "conserving"
     susceptibility: bool = False
 
+    @property
+    def is_uniform_pairing(self) -> bool:
+        """Whether its kernel is that of the paired state's equations at small Δ."""
+        is_whole = self.window is None and self.max_displacement is None
+        return self.kind in PAIRING and self.q == (0, 0, 0) and is_whole
+
+
+@dataclass(frozen=True)
+class Mixture:
+    text: str  # such as "s + id"
+    terms: tuple[tuple[complex, str], ...]  # each amount with the label of a state
+
+
+@dataclass(frozen=True)
+class Superconducting:
+    start: tuple[Mixture, ...] = ()  # by default the leading level of the first channel
+
 
 @dataclass(frozen=True)
 class TcSearch:
@@ -89,3 +106,4 @@ class Job:
     folder: Path = Path()
     notes: tuple[str, ...] = ()  # repairs and warnings to show the user
     output: Output = Output()
+    superconducting: Superconducting | None = None

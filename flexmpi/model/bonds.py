@@ -55,9 +55,18 @@ class Bonds:
 
 
 class BondBasis(Bonds):
-    """Of the particle-hole ladders, and then with every vertex; or of the ladders of a pair."""
+    """Of the particle-hole ladders, and then with every vertex; or of the ladders of a pair.
 
-    def __init__(self, model: Model, also: Iterable[Bond] = (), is_pair: bool = False) -> None:
+    In a paired state, `condensed` has the rows (a, b) of G that Δ joins.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        also: Iterable[Bond] = (),
+        is_pair: bool = False,
+        condensed: np.ndarray | None = None,
+    ) -> None:
         kinds = tuple(_WITH_SPIN if model.has_spin else _VERTICES)
         self.is_pair, half = is_pair, len(kinds) // 2
         self.ladders, self.pairings = kinds[half:] if is_pair else kinds[:half], kinds[half:]
@@ -67,7 +76,7 @@ class BondBasis(Bonds):
         touched = {bond for listed in terms.values() for key in listed for bond in key[:2]}.union(also)
         super().__init__(touched or {(0, 0, ORIGIN)})
         self._tables = {kind: self._by_cell(listed) for kind, listed in terms.items()}
-        self.families = _families(model.unfolded)
+        self.is_paired, self.families = condensed is not None, _families(model.unfolded, condensed)
         self.blocks = self._coupled_blocks()
         self.pairs = np.array([(i, j) for block in self.blocks for i in block for j in block])
 
@@ -96,20 +105,27 @@ class BondBasis(Bonds):
         family = self.families
         alike: dict[tuple[int, int], int] = {}
         links = [(i, alike.setdefault((family[a], family[b]), i)) for i, (a, b, _) in enumerate(self.bonds)]
+        if self.is_paired:  # F(14) F̄(23)
+            hole = family[len(family) // 2 :]
+            links += [(i, alike.get((hole[b], hole[a]), i)) for i, (a, b, _) in enumerate(self.bonds)]
         links += [(i, j) for kind in self.ladders for i, j in np.argwhere(self._tables[kind][1].any(axis=0))]
         block = components(len(self), links)
         return [np.flatnonzero(block == label) for label in np.unique(block)]
 
 
-def _families(model: Model) -> np.ndarray:
+def _families(model: Model, condensed: np.ndarray | None) -> np.ndarray:
     """For each orbital, the first that G can join it to: no phases that leave H as it is tell them apart.
 
     Each term moves particles between orbitals, and G joins two if a whole sum of such moves does.
+    A condensate makes pairs as well, and the rows of the holes then follow those of the particles.
     """
     unit = np.eye(len(model.orbitals), dtype=int)
     places = unit[components(len(unit), ((a, b) for a, b, _ in model.hoppings))]
     i, j, k, m = np.reshape([[a for a, _ in sites] for sites in model.interaction], (-1, 4)).T.astype(int)
     moves = np.unique(places[i] + places[j] - places[k] - places[m], axis=0)
+    if condensed is not None:
+        moves = np.concatenate([moves, np.unique(places[condensed].sum(axis=1), axis=0)])
+        places = np.concatenate([places, -places])
     for column, move in enumerate(echelon_form(moves, len(unit))[0]):
         if move[column]:
             places = places - np.outer(places[:, column] // move[column], move)

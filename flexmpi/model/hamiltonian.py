@@ -69,6 +69,8 @@ class Model:
     sites: tuple[int, ...] | None = _aside()  # for each orbital, the first one on its site
     shells: tuple[Shell, ...] = _aside(())
     terms: Mapping[str, Term] | None = _aside()  # by their names in the job
+    angstroms: float | None = _aside()  # the lattice's unit of length
+    layer_spacing: float | None = _aside()  # in Å, between the copies of a two-dimensional model
     # The lattice, positions and characters before any repair. A folder knows its model by these.
     as_written: Mapping[str, Any] | None = _aside()
 
@@ -117,6 +119,11 @@ class Model:
         return replace(self, spin_hoppings=None) if self.has_spin else self
 
     @cached_property
+    def with_spin(self) -> Model:
+        """With spin as an index, though no term may need it."""
+        return self if self.has_spin else replace(self, spin_hoppings=({},) * 3)
+
+    @cached_property
     def unfolded(self) -> Model:
         """Its orbitals are the rows of G: these orbitals, or if spin is an index, the spin-orbitals."""
         if not self.has_spin:
@@ -158,12 +165,21 @@ class Model:
 
     def bloch_hamiltonian(self, k: np.ndarray) -> np.ndarray:
         """H0[k, a, b] = Σ_r exp(-2πi k·r) h(a, b, r), for k[:, 3] in reciprocal lattice vectors."""
-        (cells, table), size = self.unfolded._matrices, len(self.unfolded.orbitals)
-        h_kab = np.empty((len(k), size, size), complex)
-        for start in range(0, len(k), 1024):  # a Wannier model has a thousand cells
-            phases = np.exp(-2j * np.pi * (k[start : start + 1024] @ cells.T))
-            h_kab[start : start + 1024] = np.tensordot(phases, table, 1)
-        return h_kab
+        return _fourier_series(k, *self.unfolded._matrices)
+
+    def bloch_velocities(self, k: np.ndarray, lattice: np.ndarray) -> np.ndarray:
+        """v[k, a, b, axis] = ∂H0/∂k along the Cartesian axes, where each bond has its true length."""
+        (cells, table), rows = self.unfolded._matrices, self.unfolded
+        positions = np.array(rows.positions or np.zeros((len(rows.orbitals), 3)))
+        bonds = (cells[:, None, None] + positions[:, None] - positions) @ lattice
+        return _fourier_series(k, cells, -1j * table[..., None] * bonds)
+
+    def cell_volume(self, lattice: np.ndarray) -> float | None:
+        """In Å³, where that is known."""
+        periodic, height = lattice[: self.dimension], {2: self.layer_spacing, 3: 1.0}.get(self.dimension)
+        if self.angstroms is None or height is None:
+            return None
+        return float(np.sqrt(np.linalg.det(periodic @ periodic.T)) * self.angstroms**self.dimension * height)
 
     @cached_property
     def _matrices(self) -> tuple[np.ndarray, np.ndarray]:
@@ -172,3 +188,12 @@ class Model:
         for (a, b, cell), value in self.hoppings.items():
             table[index[cell], a, b] = value
         return np.array(list(index), float).reshape(-1, 3), table
+
+
+def _fourier_series(k: np.ndarray, cells: np.ndarray, table: np.ndarray) -> np.ndarray:
+    found = np.empty((len(k), *table.shape[1:]), complex)
+    for start in range(0, len(k), 1024):  # a Wannier model has a thousand cells
+        found[start : start + 1024] = np.tensordot(
+            np.exp(-2j * np.pi * (k[start : start + 1024] @ cells.T)), table, 1
+        )
+    return found

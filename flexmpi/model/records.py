@@ -39,7 +39,7 @@ def _hoppings(rows: tuple[tuple, ...]) -> dict[Bond, complex]:
 
 
 # Left out unless set, so that the records of older models stay as they were.
-_LATER = ("mu", "sites", "spin_hoppings")
+_LATER = ("mu", "sites", "spin_hoppings", "angstroms", "layer_spacing")
 _REAL = ("filling", "mu", "double_counting", "electron_volts", "lattice", "positions")
 
 

@@ -37,7 +37,8 @@ def summary_lines(summary: Entry) -> list[str]:
     if "mu" in summary:
         pairs = zip(summary["orbitals"], summary["occupations"], strict=True)
         lines += [
-            f"{summary['method'].upper()} at T = {_temperature(summary['temperature'], summary['kelvin'])}",
+            f"{summary['method'].upper()} at T = {_temperature(summary['temperature'], summary['kelvin'])}"
+            + ", in the paired state" * (summary.get("superconducting", {}).get("state") == "paired"),
             f"  chemical potential  {summary['mu']:.6f}",
             "  occupations         " + ", ".join(f"{name} {value:.5f}" for name, value in pairs),
             "  Stoner factors      "
@@ -48,7 +49,10 @@ def summary_lines(summary: Entry) -> list[str]:
         if summary.get("energy") is not None:
             doubles = zip(summary["orbitals"], summary["double_occupancy"], strict=True)
             lines += [
-                "  double occupancy    " + ", ".join(f"{name} {value:.5f}" for name, value in doubles),
+                "  double occupancy    "
+                + ", ".join(f"{name} {value:.5f}" for name, value in doubles)
+                + " (below 0: the interaction is too strong for FLEX to give it)"
+                * (min(summary["double_occupancy"]) < -1e-5),
                 f"  energy              {summary['energy']:.6f}, free energy {summary['free_energy']:.6f}, "
                 f"entropy {summary['entropy']:.5f}",
             ]
@@ -62,6 +66,8 @@ def summary_lines(summary: Entry) -> list[str]:
         lines.append(_branches_line(branches))
     for channel in summary.get("channels", []):
         lines += ["", *channel_lines(channel)]
+    if "superconducting" in summary:
+        lines += ["", *_paired_lines(summary["superconducting"])]
     if "tc" in summary:
         lines += [
             "",
@@ -73,6 +79,57 @@ def summary_lines(summary: Entry) -> list[str]:
     if not summary.get("converged", True):
         lines += ["", f"INCOMPLETE ({summary['status']}). {summary.get('message', '')}".rstrip()]
     return lines
+
+
+def _paired_lines(entry: Entry) -> list[str]:
+    if entry["state"] == "normal":
+        return [f"superconducting: no. The state is normal, since λ = {entry['eigenvalue']:.5f} is below 1"]
+    rows = {
+        "pair amplitude": f"{entry['pair_amplitude']:.6f}",
+        "condensation energy": f"{entry['condensation_energy']:.4g}",
+    }
+    if gap := entry["gap"]:
+        nodes = counted(len(gap["nodes"]), "node") if gap["nodes"] else "nodes"
+        rows["gap"] = f"up to {gap['max']:.5g}" + (f" ({gap['max_mev']:.4g} meV)" if gap["max_mev"] else "")
+        rows["gap"] += f", with {nodes}" if gap["has_nodes"] else f", and at least {gap['min']:.5g}"
+    if entry["tc"]:
+        ratio = f", 2Δ/Tc = {entry['gap_ratio']:.2f}" if gap else ""
+        rows["Tc"] = _temperature(entry["tc"], entry["tc_kelvin"]) + ratio
+    rows["Knight shift"] = _along_axes(entry["knight_shift"]) + " of the normal state's"
+    rows["stiffness"] = _along_axes([row[n] for n, row in enumerate(entry["stiffness"])])
+    if entry["penetration_depth_nm"]:
+        rows["penetration depth"] = _along_axes(entry["penetration_depth_nm"]) + " nm"
+    lines = [f"superconducting, from {entry['start']}: {_order_in_words(entry)}"]
+    lines += [f"  {name:<20}{words}" for name, words in rows.items()]
+    return lines + [
+        f"  also tried          {x['start']}: {_order_in_words(x)}, "
+        f"condensation energy {x['condensation_energy']:.4g}"
+        for x in entry["tried"]
+        if x["start"] != entry["start"]
+    ]
+
+
+def _order_in_words(entry: Entry) -> str:
+    shares = [
+        f"{name} ({x:.1%})" if x < 0.9995 else name
+        for name, x in entry["symmetry_weights"].items()
+        if x > 5e-4
+    ]
+    broken = ["nematic"] * entry["is_nematic"] + ["breaks time reversal"] * bool(
+        entry["breaks_time_reversal"]
+    )
+    return ", ".join([" + ".join(shares) or "no name", *broken])
+
+
+def _along_axes(values: list[float | None]) -> str:
+    """One number, if it is the same along each axis that has any."""
+    largest = max(abs(x or 0) for x in values)
+    shown = {axis: f"{x:.4g}" for axis, x in zip("xyz", values, strict=True) if x and abs(x) > 1e-9 * largest}
+    return (
+        ", ".join(f"{axis} {x}" for axis, x in shown.items())
+        if len(set(shown.values())) > 1
+        else next(iter(shown.values()), "0")
+    )
 
 
 def _branches_line(branches: Entry) -> str:

@@ -20,6 +20,7 @@ from flexmpi.storage.writer import draft_of, write_text
 
 RESULT, CHECKPOINT, SUMMARY, SCAN = "result.h5", "checkpoint.h5", "summary.json", ".scan"
 UNFINISHED = ".unfinished"
+PAIRED = "superconducting"  # its group in a result
 Summary = dict[str, Any]
 Identity = dict[str, Any]  # what makes a job this one; it survives a trip through JSON
 _LOCK = ".lock"

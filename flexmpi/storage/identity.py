@@ -16,7 +16,11 @@ from flexmpi.storage.summary import site_phases
 
 def identity_of(job: Job, command: str) -> Identity:
     """Everything that the FLEX solution depends on. Channels may come and go."""
-    model = _rounded(to_record(replace(job.model, sites=None, **job.model.as_written or {})))
+    model = _rounded(
+        to_record(
+            replace(job.model, sites=None, angstroms=None, layer_spacing=None, **job.model.as_written or {})
+        )
+    )
     fixed = {"model.mu": model.pop("mu")} if "mu" in model else {}
     fixed |= {"solver.particle_particle": True} if job.solver.particle_particle else {}
     return fixed | {
@@ -37,6 +41,16 @@ def channel_key(job: Job, channel: Channel) -> str:
     defaults = asdict(Channel("")) | {"q_written": channel.q_written}
     settings = {name: value for name, value in asdict(channel).items() if value != defaults[name]}
     return digest(settings | {"eigen_tolerance": job.solver.eigen_tolerance})
+
+
+def paired_key(job: Job) -> str | None:
+    if job.superconducting is None:
+        return None
+    starts = [mixture.text for mixture in job.superconducting.start]
+    channels = [
+        channel_key(job, replace(x, count=1, left=False)) for x in job.channels if x.is_uniform_pairing
+    ]
+    return digest([starts, channels, job.model.angstroms, job.model.layer_spacing, job.tc.precision])
 
 
 def stored_key(job: Job, problem: Problem, channel: Channel) -> str:

@@ -44,14 +44,35 @@ def state_tree(state: State) -> Tree:
 
 def solution_tree(solution: Solution) -> Tree:
     problem, basis = solution.problem, solution.basis
-    tree = state_tree(solution.state) | {
-        "k": Array(problem.mesh.k, ("k", "axis")),
-        "basis/nu": Array(basis.bosons.omega, ("nu",)),
-        "basis/poles": Array(basis.poles, ("pole",)),
-        "basis/sum_weights": Array(basis.sum_weights, ("omega",)),
+    return (
+        state_tree(solution.state)
+        | _fields_tree(solution)
+        | {
+            "k": Array(problem.mesh.k, ("k", "axis")),
+            "basis/nu": Array(basis.bosons.omega, ("nu",)),
+            "basis/poles": Array(basis.poles, ("pole",)),
+            "basis/sum_weights": Array(basis.sum_weights, ("omega",)),
+        }
+    )
+
+
+def paired_tree(solution: Solution) -> Tree:
+    """With paths relative to its group."""
+    about = {"@mu": solution.state.mu, "@has_spin": solution.problem.model.has_spin}
+    return about | _fields_tree(solution)
+
+
+def within(group: str, tree: Tree) -> Tree:
+    return {f"{group}{'' if name[0] == '@' else '/'}{name}": item for name, item in tree.items()}
+
+
+def _fields_tree(solution: Solution) -> Tree:
+    problem = solution.problem
+    tree = {
+        "self_energy": _on_orbitals(problem, solution.state.sigma_kabw),
         "green": _on_orbitals(problem, solution.g_kabw),
         "static_self_energy": Stored(
-            Field(problem.zone, solution.static_kab[..., None]), _ORBITALS, problem.orbitals
+            Field(problem.zone, solution.static_kab[..., None]), _ORBITALS, len(problem.charges)
         ),
     }
     return tree | _susceptibility_tree(solution)
@@ -144,5 +165,5 @@ def channel_tree(found: ChannelSolution) -> Tree:
 
 def _on_orbitals(problem: Problem, x_kabw: np.ndarray) -> Stored:
     return Stored(
-        Field(problem.zone, x_kabw), (*_ORBITALS, "omega"), problem.orbitals, np.arange(x_kabw.shape[3])
+        Field(problem.zone, x_kabw), (*_ORBITALS, "omega"), len(problem.charges), np.arange(x_kabw.shape[3])
     )

@@ -32,25 +32,32 @@ def site_phases(model: Model, q: Sequence[float]) -> np.ndarray:
 
 def solution_summary(solution: Solution) -> Summary:
     problem, model = solution.problem, solution.problem.model
-    occupations, *spin = solution.moments()
     return {
         "method": problem.solver.method,
         "mesh": list(problem.mesh.shape[: model.dimension]),
         "temperature": solution.temperature,
         "kelvin": model.kelvin(solution.temperature),
+        "orbitals": list(model.orbitals),
+        **state_of(solution),
+        "basis_size": solution.basis.size,
+        "jumped_at": solution.state.jumped_at,
+        **({"branches": _branches(solution.state.branches)} if solution.state.branches else {}),
+        "warnings": list(doubts(solution)),
+    }
+
+
+def state_of(solution: Solution) -> Summary:
+    """The entries in which a paired state differs from the normal one."""
+    model, (occupations, *spin) = solution.problem.model, solution.moments()
+    return {
         "filling": model.filling if model.mu is None else float(occupations.sum()),
         "mu": float(solution.state.mu),
-        "orbitals": list(model.orbitals),
         "occupations": occupations.tolist(),
         **({"magnetization": np.sum(spin, axis=1).tolist()} if spin else {}),
         "stoner": solution.stoner(),
         **({"thouless": max(solution.bubbles[1].factors().values())} if solution.bubbles[1:] else {}),
         **_thermodynamics(solution),
         "residual": solution.residual,
-        "basis_size": solution.basis.size,
-        "jumped_at": solution.state.jumped_at,
-        **({"branches": _branches(solution.state.branches)} if solution.state.branches else {}),
-        "warnings": list(doubts(solution)),
     }
 
 

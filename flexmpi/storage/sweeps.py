@@ -27,6 +27,10 @@ _TEMPERATURE = ("grid.temperature", "grid.beta")
 _OPTIONAL = ("order", "singlet_weight", "charge_weight")
 _STATE = ("thouless", "energy", "free_energy", "entropy")
 _MOMENTUM = ("q1", "q2", "q3")
+_PAIRED = (
+    *("paired", "start", "pair_amplitude", "gap", "gap_min", "paired_tc", "gap_ratio", "condensation_energy"),
+    *("chi_spin_x", "chi_spin_z", "stiffness", "penetration_depth_nm"),
+)
 _COLUMNS = {
     "run": (
         *("temperature", "kelvin", "mu", "stoner", "stoner_magnetic", "stoner_density", "jumped"),
@@ -92,6 +96,7 @@ def _numbers(summary: Summary) -> list[Row]:
     doubles = zip(summary["orbitals"], summary.get("double_occupancy") or (), strict=False)
     common |= {f"double_{name}": value for name, value in doubles}
     common |= {f"mean_{name}": term["mean"] for name, term in (summary.get("terms") or {}).items()}
+    common |= _paired(summary["superconducting"]) if "superconducting" in summary else {}
     return [
         common
         | {"channel": index, "kind": channel["kind"], "susceptibility": channel.get("susceptibility")}
@@ -106,6 +111,24 @@ def _numbers(summary: Summary) -> list[Row]:
     ] or [common]
 
 
+def _paired(entry: Summary) -> Row:
+    """Of the tensors it has the xx and zz elements."""
+    chi, stiffness = entry["spin_susceptibility"], entry.get("stiffness", np.zeros((3, 3)).tolist())
+    gap = entry.get("gap", {"max": 0.0, "min": 0.0}) or {}
+    values = (
+        *(
+            int(entry["state"] == "paired"),
+            entry.get("start"),
+            entry["pair_amplitude"],
+            gap.get("max"),
+            gap.get("min"),
+        ),
+        *(entry.get("tc"), entry.get("gap_ratio"), entry.get("condensation_energy", 0.0), chi[0], chi[2]),
+        *(stiffness[0][0], (entry.get("penetration_depth_nm") or [None])[0]),
+    )
+    return dict(zip(_PAIRED, values, strict=True))
+
+
 def table(folder: Path, summary: Summary) -> list[Row]:
     rows = []
     for point in summary["points"]:
@@ -113,6 +136,7 @@ def table(folder: Path, summary: Summary) -> list[Row]:
         about = point["values"] | {"status": record["status"], "folder": point["folder"]}
         rows += [about | _with_stoner(found) for found in record.get("rows", [{}])]
     columns = [*summary["points"][0]["values"], "status", *_COLUMNS[summary["command"]]]
+    columns += _PAIRED * any("paired" in row for row in rows)
     for prefix in ("n_", "double_", "mean_"):
         columns += dict.fromkeys(name for row in rows for name in row if name.startswith(prefix))
     _add_specific_heat(rows, [key for key in summary["points"][0]["values"] if key not in _TEMPERATURE])

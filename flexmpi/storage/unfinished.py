@@ -1,4 +1,4 @@
-"""What a stopped channel had found, for the next run to go on from.
+"""What a stopped channel or paired state had found, for the next run to go on from.
 
 A file that does not fit is passed over.
 """

@@ -1,4 +1,4 @@
-"""FLEX at one temperature, and then the job's channels."""
+"""FLEX at one temperature, then the job's channels, and then its paired state."""
 
 from __future__ import annotations
 
@@ -11,13 +11,16 @@ from flexmpi.errors import InputError, NotConverged
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.equations import Solution
 from flexmpi.flex.problem import Problem
-from flexmpi.job.spec import Job
+from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.channel import check_channels, solve_channel
+from flexmpi.kernels.states import State
+from flexmpi.paired.starts import check_starts
 from flexmpi.parallel import stack
 from flexmpi.reports.summary import channel_heading, job_lines
 from flexmpi.storage.folder import Summary
 from flexmpi.storage.identity import identity_of
 from flexmpi.studies.controls import Controls
+from flexmpi.studies.pairing import pair
 from flexmpi.studies.workspace import Workspace
 
 
@@ -48,6 +51,7 @@ def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> 
     controls.team.on_root(lambda: require_memory(job, Sizes(job, lowest_temperature), controls.team.size))
     problem = Problem(job, controls.team)
     check_channels(problem, job.channels, lowest_temperature)
+    check_starts(problem, job.superconducting.start if job.superconducting else ())
     solver = "SLEPc" if stack.petsc() else f"SciPy's ARPACK ({stack.why_no_slepc()})"
     ranks = "1 process" if controls.team.size == 1 else f"{controls.team.size} ranks"
     if controls.team.is_root:
@@ -71,21 +75,29 @@ def finish(workspace: Workspace, solution: Solution | None) -> Summary:
             f"is {stoner:.4f}, so no eigenvalue has a meaning. "
             'Try a weaker interaction, a higher temperature, or solver.method = "flex".'
         )
-    for index, channel in enumerate(job.channels):
-        if index in workspace.channels:
-            continue
-        if solution is None:  # one pass through the equations brings back G and χ
-            solution = solve(workspace.problem, workspace.summary["temperature"], workspace.start()[0])
+    missing = [index for index in range(len(job.channels)) if index not in workspace.channels]
+    is_to_pair = job.superconducting is not None and not workspace.paired
+    states: dict[Channel, list[State]] = {}
+    if not missing and not is_to_pair:
+        return workspace.report("done")
+    # One pass through the equations brings back G and χ.
+    solution = solution or solve(workspace.problem, workspace.summary["temperature"], workspace.start()[0])
+    for index, channel in ((index, job.channels[index]) for index in missing):
         try:
-            workspace.store_channel(
-                index,
-                solve_channel(solution, channel, workspace, ranks_for_a_momentum(job, channel, solution)),
-            )
+            found = solve_channel(solution, channel, workspace, ranks_for_a_momentum(job, channel, solution))
         except NotConverged as failure:
             failures.append(f"channels.{index} ({channel.kind}): {failure}")
-        else:
-            entry = workspace.channels[index]
-            workspace.say(f"{channel_heading(entry)}: solved with {entry['products']} kernel products")
+            continue
+        workspace.store_channel(index, found)
+        workspace.say(
+            f"{channel_heading(workspace.channels[index])}: solved with {found.products} kernel products"
+        )
+        states |= {channel: found.states} if is_to_pair and not index else {}
+        del found
+    if is_to_pair and all(
+        n in workspace.channels for n, x in enumerate(job.channels) if x.is_uniform_pairing
+    ):
+        pair(workspace, solution, states)
     if failures:
         raise NotConverged("\n".join(failures))
     return workspace.report("done")

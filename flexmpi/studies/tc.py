@@ -7,30 +7,25 @@ import math
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from flexmpi.costs.memory import ranks_for_a_momentum
 from flexmpi.errors import InputError, NotConverged, Stopped
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.equations import Solution
-from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Job
-from flexmpi.kernels.channel import solve_channel
 from flexmpi.reports.summary import point_line
 from flexmpi.storage.folder import Identity, Summary
 from flexmpi.storage.identity import channel_key, identity_of
-from flexmpi.storage.summary import channel_summary
-from flexmpi.studies.bracket import Point, bracket, crossing, next_temperature
+from flexmpi.studies.bracket import Point, bracket, next_temperature
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.run import finish, prepared
+from flexmpi.studies.transition import HOTTEST, leading_point, verdict
 from flexmpi.studies.workspace import Workspace
-
-_HOTTEST = 64  # in units of the band width
-_JUMP = 0.02  # in λ, beyond what a steep but smooth rise gives
 
 
 def search_tc(job: Job, folder: Path, controls: Controls, near: float | None = None) -> Summary:
     """The folder's result is that at one end of the final bracket, or at the floor. `near` is a guess."""
     if not job.channels:
         raise InputError("channels: is missing, and tc needs one to follow")
+    job = replace(job, superconducting=None)  # the search ends where that begins
     problem = prepared(job, job.tc.floor, controls)
     workspace = Workspace(job, problem, folder, search_identity(job), controls)
     with workspace.opened():
@@ -56,7 +51,7 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
     first = max(min(near or (hot if state is None or resuming else 1 / state.beta), hot), floor)
     solution: Solution | None = None
     while temperature := next_temperature(points, hot, floor, job.tc.precision) if points else first:
-        if temperature > _HOTTEST * problem.energy_scale:
+        if temperature > HOTTEST * problem.energy_scale:
             raise NotConverged(f"λ is still above 1 at T = {temperature:.4g}, far above the band width")
         solution, is_guess = None, not points and first < hot
         with contextlib.suppress(*[NotConverged] * is_guess):
@@ -68,7 +63,7 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
         state, resuming = solution.state, False
         try:
             # As it was asked for: 1 / β can lie a last digit above the floor, which would never be reached.
-            points.append(replace(_leading(solution, channel, workspace), temperature=temperature))
+            points.append(replace(leading_point(job, solution, channel, workspace), temperature=temperature))
         except Stopped:
             workspace.reached(solution)
             raise
@@ -85,40 +80,6 @@ def _search(workspace: Workspace, channel: Channel, near: float | None) -> Solut
         solution = solve(problem, last.temperature, state, workspace)
     passed = [asdict(point) for point in sorted(points, key=lambda point: -point.temperature)]
     workspace.store_solution(
-        solution, **_verdict(problem, points, floor), followed=channel.kind, passed=passed
+        solution, **verdict(problem, points, floor), followed=channel.kind, passed=passed
     )
     return solution
-
-
-def _leading(solution: Solution, channel: Channel, workspace: Workspace) -> Point:
-    if solution.is_past_instability:
-        return Point(solution.temperature, None)
-    entry = channel_summary(
-        solve_channel(solution, channel, workspace, ranks_for_a_momentum(workspace.job, channel, solution))
-    )
-    state = entry["eigenvalues"][0]
-    about = {key: state[key] for key in ("real", "imag", "symmetry", "name", "parity")}
-    return Point(solution.temperature, q=entry["q"], **about)
-
-
-def _verdict(problem: Problem, points: list[Point], floor: float) -> Summary:
-    if (pair := bracket(points)) is None:
-        there = min(points, key=lambda point: point.temperature).real
-        return {
-            "tc": None,
-            "reason": f"no transition above the floor, T = {floor:.5g}, where λ = {there:.4f}",
-        }
-    cold, warm = pair
-    if cold.real is None:
-        return {
-            "tc": None,
-            "reason": f"RPA reaches its Stoner instability first, at T = {cold.temperature:.4g}",
-        }
-    guess = crossing(cold, warm)
-    value = math.sqrt(cold.temperature * warm.temperature) if guess is None else math.exp(guess)
-    state = {key: getattr(cold, key) for key in ("symmetry", "name", "parity", "q", "imag")}
-    smooth_rise = _JUMP + 10 * math.log(warm.temperature / cold.temperature)
-    if problem.solver.method == "flex" and cold.real - (warm.real or 0) > smooth_rise:  # in RPA λ diverges
-        state["note"] = f"λ jumps from {warm.real:.3f} to {cold.real:.3f} there"
-    limits = [cold.temperature, warm.temperature]
-    return {"tc": {"value": value, "kelvin": problem.model.kelvin(value), "bracket": limits, **state}}

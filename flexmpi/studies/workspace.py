@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,15 +21,16 @@ from flexmpi.job.spec import Channel, Job
 from flexmpi.job.values import padded
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.model.hamiltonian import Cell
-from flexmpi.model.records import to_record
+from flexmpi.model.records import from_record, to_record
 from flexmpi.parallel import stack, timing
 from flexmpi.parallel.environment import freed_memory_kept
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import blas_threads
 from flexmpi.storage import layout
-from flexmpi.storage.channels import arrange, stored_channels
+from flexmpi.storage.channels import arrange, stored_channels, stored_pairing
 from flexmpi.storage.folder import (
     CHECKPOINT,
+    PAIRED,
     RESULT,
     SCAN,
     UNFINISHED,
@@ -40,13 +41,13 @@ from flexmpi.storage.folder import (
     locked,
     write_summary,
 )
-from flexmpi.storage.identity import channel_key, stored_key
+from flexmpi.storage.identity import channel_key, paired_key, stored_key
 from flexmpi.storage.restart import read_seed, read_state
 from flexmpi.storage.scans import add_to_scan, read_scan
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import solution_summary
 from flexmpi.storage.unfinished import read_notes, write_notes
-from flexmpi.storage.writer import write
+from flexmpi.storage.writer import Tree, write
 from flexmpi.studies.controls import Controls
 from flexmpi.symmetry.summary import lacking
 
@@ -65,6 +66,7 @@ class Workspace(Observer):
         self.history: dict[str, Any] = {}
         self.summary: Summary = {}  # of FLEX, once it is stored
         self.channels: dict[int, Summary] = {}
+        self.paired: Summary = {}  # what [superconducting] adds to the summary, or changes in it
         self._identity, self._controls = identity, controls
         self._stored: str | None = None  # the file that was there to resume from
         self._seed: State | None = None
@@ -166,33 +168,48 @@ class Workspace(Observer):
     def store_channel(self, index: int, found: ChannelSolution) -> None:
         tree = layout.channel_tree(found)
         tree["@key"] = stored_key(self.job, self.problem, self.job.channels[index])
-        placed = {
-            f"channels/{index}{'' if name[0] == '@' else '/'}{name}": item for name, item in tree.items()
-        }
-        write(
-            self.team,
-            self.folder / RESULT,
-            layout.in_form(placed, self.job.output.compact),
-            edit=lambda file: None,
-        )
+        self._add_to_result(f"channels/{index}", tree, *[SCAN] * bool(found.scan))
         self.channels[index] = tree["summary"]
-        for name in (UNFINISHED, SCAN) if found.scan else (UNFINISHED,):
-            self.team.on_root(partial((self.folder / name).unlink, missing_ok=True))
         self.report("running")
+
+    def store_paired(self, summary: Summary, solution: Solution | None) -> None:
+        """Above Tc there is no solution."""
+        fields = layout.paired_tree(solution) if solution else {}
+        self._add_to_result(PAIRED, {"summary": summary, "@key": paired_key(self.job), **fields})
+        self.paired = summary
+
+    def pairing_notes(self) -> tuple[Notes, Callable[[], None]]:
+        """Those that an earlier run left, and how to save them."""
+        path, key = (
+            self.folder / UNFINISHED,
+            digest([self._identity, paired_key(self.job), self.job.solver.symmetry]),
+        )
+        notes = read_notes(self.team, path, key)
+        return notes, partial(write_notes, self.team, path, key, notes)
+
+    def aside(self) -> Observer:
+        """For work at other temperatures, once the job's own is stored. It can stop, but stores nothing."""
+        return _Aside(self)
 
     def report(self, status: str, **more: Any) -> Summary:
         """Write summary.json. It says "converged" only when all that was asked for is there."""
         summary = {"format": FORMAT, "converged": status == "done", "status": status, **more}
-        summary |= {"title": self.job.title, **self.summary}
+        summary |= {"title": self.job.title, **self.summary, **self.paired}
         summary |= {
             "channels": [self.channels[n] for n in sorted(self.channels)],
-            "notes": [*self.job.notes, *self._remarks, *self.summary.get("warnings", ())],
+            "notes": [*self.job.notes, *self._remarks, *summary.get("warnings", ())],
         }
         summary |= {"ranks": self.team.size, "eigensolver": stack.eigensolver_name(), **self._cost.summary()}
         summary["identity"] = self._identity
         with timing.timed("output"):
             self.team.on_root(lambda: write_summary(self.folder, summary))
         return summary
+
+    def _add_to_result(self, group: str, tree: Tree, *outdated: str) -> None:
+        placed = layout.in_form(layout.within(group, tree), self.job.output.compact)
+        write(self.team, self.folder / RESULT, placed, edit=lambda file: None)
+        for name in (UNFINISHED, *outdated):
+            self.team.on_root(partial((self.folder / name).unlink, missing_ok=True))
 
     def _stop_if_asked(self, unfinished: Solution | None) -> None:
         if reason := self._controls.stop.reason(self.team):
@@ -230,8 +247,23 @@ class Workspace(Observer):
         path, keys = self.folder / RESULT, [stored_key(self.job, self.problem, x) for x in self.job.channels]
         self.summary = self.team.on_root(lambda: self._read(RESULT, "summary"))
         self.channels, moves = self.team.on_root(lambda: stored_channels(path, keys, self._group_at))
-        if moves or self.team.on_root(lambda: self._read(RESULT, "job") != self.job.document):
-            write(self.team, path, {"job": self.job.document}, edit=lambda file: arrange(file, moves))
+        self.paired, more = self.team.on_root(lambda: stored_pairing(path, paired_key(self.job)))
+        if (moves := moves | more) or self.team.on_root(
+            lambda: self._read(RESULT, "job") != self.job.document
+        ):
+            write(
+                self.team,
+                path,
+                {"job": self.job.document, "model": self._model_with_units()},
+                edit=lambda file: arrange(file, moves),
+            )
+
+    def _model_with_units(self) -> dict[str, Any]:
+        """As it was stored, with the lengths that the job has now."""
+        stored = from_record(self.team.on_root(lambda: self._read(RESULT, "model")))
+        return to_record(
+            replace(stored, angstroms=self.job.model.angstroms, layer_spacing=self.job.model.layer_spacing)
+        )
 
     def _group_at(self, q: list[float]) -> str:
         indices = (round(x * n) % n for x, n in zip(q, self.problem.mesh.shape, strict=False))
@@ -246,6 +278,17 @@ class Workspace(Observer):
 
     def _read_seed(self) -> State | None:
         return None if self.job.solver.seed is None else read_seed(self.problem, self.job.solver.seed)
+
+
+class _Aside(Observer):
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+
+    def working(self, line: str) -> None:
+        self._workspace.working(line)
+
+    def iterated(self, solution: Solution, count: int) -> None:
+        self._workspace.iterated(solution, count)
 
 
 def _without_fields(state: State) -> State:

@@ -63,10 +63,11 @@ class Neighbour:
 
 def as_neighbour(job: Job, summary: Summary) -> dict[str, Any]:
     """For a finished point's record."""
+    normal = summary.get("superconducting", {}).get("normal", summary)
     return {
         "system": _system(job),
         "temperature": summary["temperature"],
-        "margin": 1 - max(*summary["stoner"].values(), summary.get("thouless", 0)),
+        "margin": 1 - max(*normal["stoner"].values(), summary.get("thouless", 0)),
         "jumped": summary["jumped_at"] is not None,
     }
 

@@ -84,7 +84,11 @@ def point_of(job: Job, changes: dict[str, Any]) -> Point:
     if len(safe) > _LONGEST_NAME or any(isinstance(x, str | dict) for x in cells.values()) or "[" in name:
         safe = f"{safe[:_LONGEST_NAME]}-{digest(cells)[:8]}"  # texts that differ may have come out the same
     document = overridden(dict(job.document), changes | _WITHOUT_EFFECT, [])
-    key = digest(_canonical({table: entries for table, entries in document.items() if entries}))
+    key = digest(
+        _canonical(
+            {table: entries for table, entries in document.items() if entries or table == "superconducting"}
+        )
+    )
     return Point(changes, f"{POINTS}/{safe}", key)
 
 

@@ -22,9 +22,11 @@ def stacked(x_kijw):
 def test_resolvent(seed, size, frequencies):
     h = noise(seed, 2, size, size, frequencies)
     h, z = h + h.conj().swapaxes(1, 2), 0.3 + 1j * np.geomspace(0.01, 100, frequencies)
-    expected = np.linalg.inv(z[:, None, None] * np.eye(size) - stacked(h + h[..., :1]))
-    g, traces = small_matrices.resolvent(z, h[..., 0].copy(), h.copy())
+    charges = (-1.0) ** np.arange(size)
+    expected = np.linalg.inv(z[:, None, None] * np.eye(size) + np.diag(charges) - stacked(h + h[..., :1]))
+    g, traces = small_matrices.resolvent(z + charges[:, None], h[..., 0].copy(), h.copy(), charges)
     assert stacked(g) == pytest.approx(expected, abs=1e-8)
+    expected = expected * charges
     assert traces[:, 0] == pytest.approx(np.trace(expected, 0, 2, 3), abs=1e-8)
     assert traces[:, 1] == pytest.approx(np.trace(expected @ expected, 0, 2, 3), rel=1e-6)
 

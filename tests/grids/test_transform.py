@@ -14,7 +14,7 @@ from flexmpi.grids.orbits import Links
 from flexmpi.grids.parities import Matrices
 from flexmpi.grids.resampling import resampled
 from flexmpi.grids.zone import Field
-from flexmpi.job.spec import Grid, Job
+from flexmpi.job.spec import Grid, Job, Solver
 from flexmpi.kernels.space import PairSpace
 from flexmpi.symmetry.induction import EVERYTHING, row_of
 from tests import launch

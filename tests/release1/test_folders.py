@@ -88,11 +88,15 @@ def test_a_stopped_sweep_resumes_and_grows(team, tmp_path, _):
     job = flexmpi.load_job(JOBS / "sweep.toml", {"sweep.model.filling.to": 0.9})
     grown = flexmpi.sweep(job, copied("sweep-stopped", team, tmp_path))
     assert_same_rows(grown[:4], ANSWERS["sweep"])
-    assert (grown[:2], len(grown)) == (rows[:2], 6)
+    assert len(grown) == 6 and all(
+        old.items() <= new.items() for old, new in zip(rows[:2], grown, strict=False)
+    )
 
 
 def test_a_convergence_study_opens_and_grows(team, tmp_path):
     assert_same_rows(rows := flexmpi.open_sweep(FOLDERS / "converge"), ANSWERS["converge"])
     job = flexmpi.load_job(JOBS / "scan.toml", {"channels.0.q": [0.5, 0.5]})
     grown = flexmpi.converge(job, copied("converge", team, tmp_path), vary={"grid.mesh": [[2, 2], [6, 6]]})
-    assert (grown[:2], len(grown)) == (rows, 3)
+    assert len(grown) == 3 and all(
+        old.items() <= new.items() for old, new in zip(rows, grown[:2], strict=True)
+    )

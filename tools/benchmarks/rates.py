@@ -89,16 +89,18 @@ def _loops() -> Iterator[Measure]:
         5 * x.size * math.log2(_MESH),
         "SciPy's FFT in cache",
     )
-    yield "G·G on the lattice", lambda: own.bubble(g_rt, g_rt), w_rt.nbytes + g_rt.nbytes, "copy"
+    yield "G·G on the lattice", lambda: own.bubbles[0](g_rt, g_rt), w_rt.nbytes + g_rt.nbytes, "copy"
     yield (
         "W·G on the lattice",
-        lambda: own.exchange(w_rt, g_rt),
+        lambda: own.exchanges[0](w_rt, g_rt),
         2 * w_rt.nbytes + 2 * g_rt.nbytes,
         "copy",
     )
     yield (
         "Dyson equation",
-        lambda: resolvent(1j * basis.fermions.omega, problem.h_kab, g),
+        lambda: resolvent(
+            np.outer(problem.charges, 1j * basis.fermions.omega), problem.h_kab, g, problem.charges
+        ),
         2 * g.nbytes,
         "copy",
     )

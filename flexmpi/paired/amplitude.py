@@ -1,0 +1,82 @@
+"""The unknowns of a paired state, among which the normal state is no fixed point.
+
+Δ is an amplitude A times a shape of fixed length. One pass through the equations makes Δ larger by a factor
+λ, which at A = 0 is the eigenvalue of the pairing kernel, and falls as A grows. The unknown
+
+    u = log(1 + (A / 2πT)²)
+
+has the residual log λ, which is close to linear in it, both just below Tc and far below.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from flexmpi.flex.equations import Equations, Solution, State
+from flexmpi.flex.nambu import anomalous_blocks
+from flexmpi.flex.unknowns import Unknowns
+from flexmpi.grids.zone import Zone
+
+_GAIN = 3.0  # of log λ, whose slope is about -0.1 to -0.5
+_SHAPE = 0.3  # the length of the shape, in units in which a residual of 1 is a large one
+
+
+def length(zone: Zone, sigma_kabw: np.ndarray) -> float:
+    """The root of the mean of Σ_ab |Δ_ab(k, ±iπT)|². Collective."""
+    squares = sum(np.sum(np.abs(x[..., 0]) ** 2, axis=(1, 2)) for x in anomalous_blocks(sigma_kabw))
+    return math.sqrt(zone.mean(np.asarray(squares)) / 2)
+
+
+def growth(solution: Solution) -> float:
+    """log λ."""
+    zone, first = solution.problem.zone, solution.state.sigma_kabw[..., :1]
+    return math.log(length(zone, first + solution.sigma_change[..., :1]) / length(zone, first))
+
+
+def size_of(state: State) -> float:
+    """u."""
+    return math.log1p((length(state.problem.zone, state.sigma_kabw) * state.beta / (2 * math.pi)) ** 2)
+
+
+class Amplitude(Unknowns):
+    """Δ starts with the state's shape, at the size u. That may be held."""
+
+    def __init__(self, equations: Equations, state: State, u: float, is_held: bool) -> None:
+        super().__init__(equations, state)
+        self._u, self._is_held, self._length = u, is_held, _SHAPE * self.unit
+
+    def start(self) -> np.ndarray:
+        x = np.append(super().start(), self._u)
+        self._resize(self.sigma(x), self._length)
+        return x
+
+    def evaluate(self, x: np.ndarray) -> tuple[Solution, np.ndarray, float]:
+        amplitude, sigma = (
+            2 * math.pi / self.equations.basis.beta * math.sqrt(math.expm1(x[-1])),
+            self.sigma(x),
+        )
+        solution, change, residual = self._passed(self._resize(sigma.copy(), amplitude), x)
+        factor = math.exp(log_factor := growth(solution))
+        parts = (self.sigma(change), solution.state.sigma_kabw, sigma)
+        for step, delta, shape in zip(*map(anomalous_blocks, parts), strict=True):
+            step += delta
+            step *= self._length / (amplitude * factor)
+            step -= shape
+        errors = [np.abs(self.sigma(change)).max(initial=0), *np.abs(solution.margin_changes)]
+        if not self._is_held:
+            errors += [residual, self._length * abs(log_factor)]
+        drive = 0.0 if self._is_held else _GAIN * log_factor
+        return solution, np.append(change, drive), self.problem.team.max(np.max(errors))
+
+    def moved(self, x: np.ndarray, move: np.ndarray) -> np.ndarray:
+        moved = super().moved(x, move)
+        moved[-1] = self._u if self._is_held else max(moved[-1], x[-1] / 3)
+        return moved
+
+    def _resize(self, sigma_kabw: np.ndarray, wanted: float) -> np.ndarray:
+        factor = wanted / length(self.problem.zone, sigma_kabw)
+        for block in anomalous_blocks(sigma_kabw):
+            block *= factor
+        return sigma_kabw

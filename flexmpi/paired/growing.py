@@ -1,0 +1,101 @@
+"""From the normal state to the paired one at the same temperature, by way of ever larger pair potentials."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from flexmpi.errors import NotConverged
+from flexmpi.flex.equations import Equations, Solution, State
+from flexmpi.flex.iteration import is_causal, iterate
+from flexmpi.flex.nambu import anomalous_blocks
+from flexmpi.flex.observer import Observer
+from flexmpi.paired.amplitude import Amplitude, growth, size_of
+
+_FIRST_STEP, _LONGEST_STEP, _NEAR = 0.4, 1.2, 0.2  # in u
+_ROUGH_TOLERANCE = 1e-3
+_SETBACKS = 6
+_MOST_STAGES = 60
+
+Passed = list[list[float]]  # u and log λ, at each size that has been held
+
+
+def grow(
+    equations: Equations,
+    state: State,
+    passed: Passed,
+    observer: Observer,
+    reached: Callable[[State], None],
+    mixture: np.ndarray | None = None,
+) -> Solution:
+    """`passed` starts with u = 0, and gains each stage. `state` is that of its last.
+
+    While Δ is small, the weaker part of a `mixture` of levels dies away, so the last stage starts from that
+    anew, and by relaxation, which leaves an unstable solution.
+    """
+    problem, care, reach = equations.problem, 0, 1.0
+    while len(passed) < _MOST_STAGES:
+        here, wanted = passed[-1][0], _next_size(passed)
+        is_last = len(passed) > 1 and abs(wanted - here) < _NEAR * reach or _is_close_to_tc(passed, wanted)
+        u = (
+            wanted
+            if is_last
+            else here + float(np.clip(wanted - here, -reach * _LONGEST_STEP, reach * _LONGEST_STEP))
+        )
+        start, least_care = (
+            (_with_delta(state, mixture), 1) if is_last and mixture is not None else (state, 0)
+        )
+        tolerance = problem.solver.tolerance
+        if not is_last:
+            tolerance = max(tolerance, _ROUGH_TOLERANCE * problem.energy_scale / 8 / 10**care)
+        try:
+            solution, count = iterate(
+                Amplitude(equations, start, u, not is_last), tolerance, max(care, least_care), observer
+            )
+            if not is_causal(solution, 10 * tolerance + 100 * problem.grid.accuracy * problem.energy_scale):
+                raise NotConverged("the self-energy is not causal")
+        except NotConverged as failure:
+            if (care := care + 1) > _SETBACKS:
+                raise
+            observer.say(f"  {failure}; trying again with more care")
+            reach /= 2
+            continue
+        state, u, log_factor = solution.state, size_of(solution.state), growth(solution)
+        observer.say(
+            f"  Δ = {2 * math.pi / state.beta * math.sqrt(math.expm1(u)):<9.4g} {count:3d} iterations   "
+            f"λ = {math.exp(log_factor):.6f}   mu = {state.mu:.6f}   Stoner factor {1 - state.margin:.6f}"
+        )
+        if is_last:
+            return solution
+        passed.append([u, log_factor])
+        reached(state)
+        reach = min(1.0, 1.5 * reach)
+        del solution
+    raise NotConverged(f"λ was still {math.exp(passed[-1][1]):.4f} at the largest Δ that was tried")
+
+
+def _is_close_to_tc(passed: Passed, wanted: float) -> bool:
+    """The first stage has overshot, and the answer lies near the normal state."""
+    return len(passed) > 1 and wanted < _NEAR and passed[-1][0] < 1.01 * _FIRST_STEP
+
+
+def _next_size(passed: Passed) -> float:
+    """Where λ would first reach 1."""
+    if len(passed) == 1:
+        return _FIRST_STEP
+    ordered = sorted(passed)
+    beyond = next((n for n, (_, log_factor) in enumerate(ordered) if log_factor < 0), len(ordered) - 1)
+    if beyond == 0:
+        raise NotConverged("λ of this start is below 1")
+    (low, at_low), (high, at_high) = ordered[beyond - 1 : beyond + 1]
+    return low + (high - low) * at_low / (at_low - at_high) if at_high < at_low else math.inf
+
+
+def _with_delta(state: State, source_kabw: np.ndarray) -> State:
+    sigma_kabw = state.sigma_kabw.copy()
+    for block, source in zip(anomalous_blocks(sigma_kabw), anomalous_blocks(source_kabw), strict=True):
+        block[:] = source
+    return replace(state, sigma_kabw=sigma_kabw)

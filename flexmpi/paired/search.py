@@ -1,0 +1,122 @@
+"""The paired state of least free energy, among those that grow from some starts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from flexmpi.errors import NotConverged
+from flexmpi.flex.equations import Equations, Solution, State
+from flexmpi.flex.nambu import anomalous_blocks, nambu_matrix
+from flexmpi.flex.observer import Notes, Observer
+from flexmpi.flex.problem import Problem
+from flexmpi.flex.thermodynamics import potential, subtracted
+from flexmpi.grids.zone import Field
+from flexmpi.paired.amplitude import size_of
+from flexmpi.paired.growing import grow
+from flexmpi.paired.order import condensate_of, described
+from flexmpi.paired.starts import Start
+
+_TIE = 1e-5  # of the condensation energy
+
+
+@dataclass(frozen=True)
+class Paired:
+    solution: Solution
+    start: Start
+    condensation_energy: float
+    order: dict[str, object]
+    tried: list[dict[str, Any]]
+
+
+def most_stable(
+    normal: Solution,
+    starts: Sequence[Start],
+    with_spin: Callable[[], Problem],
+    observer: Observer,
+    notes: Notes,
+    save: Callable[[], None],
+) -> Paired:
+    """`notes` are kept up with each stage, and then saved. One start that fails makes the comparison fail."""
+    best: Paired | None = None
+    tried: list[dict[str, Any]] = []
+    reference = potential(normal)
+    for start in starts:
+        observer.say(f"pairing from {start.name}, where λ = {start.leader.value.real:.5f}")
+        whole = with_spin() if start.needs_spin else normal.problem
+        try:
+            solution = _grown(normal, whole, start, observer, notes, save)
+        except NotConverged as failure:
+            raise NotConverged(
+                f"superconducting: the state that starts from {start.name} did not converge: {failure}. Try "
+                "another superconducting.start, a finer mesh, or a larger solver.max_iterations."
+            ) from None
+        gain, order = reference - potential(solution), _order_of(solution, whole)
+        tried.append({"start": start.name, "condensation_energy": gain, **order})
+        if best is None or gain > best.condensation_energy + _TIE * abs(gain):
+            best = Paired(solution, start, gain, order, tried)
+        del solution
+    assert best is not None
+    return best
+
+
+def _order_of(solution: Solution, whole: Problem) -> dict[str, object]:
+    points = np.arange(2 * whole.mesh.size * whole.team.is_root)
+    delta = anomalous_blocks(solution.problem.green_at(solution.state.sigma_kabw[..., :1], points))[0][..., 0]
+    return whole.team.on_root(lambda: described(whole, delta))
+
+
+def _grown(
+    normal: Solution, whole: Problem, start: Start, observer: Observer, notes: Notes, save: Callable[[], None]
+) -> Solution:
+    equations, state = seeded(normal, whole, start)
+    zone, first = equations.problem.zone, state.sigma_kabw
+    facts = notes.facts.setdefault(start.name, {"passed": [[0.0, math.log(start.leader.value.real)]]})
+    if "mu" in facts and notes.read:
+        stored = notes.read(start.name, zone).reshape(first.shape)
+        state = replace(state, sigma_kabw=stored, mu=facts["mu"], margins=tuple(facts["margins"]))
+
+    def note(reached: State, saves: bool = True) -> None:
+        facts.update(mu=reached.mu, margins=reached.margins)
+        notes.fields[start.name] = Field(
+            zone, reached.sigma_kabw.reshape(len(first), math.prod(first.shape[1:]))
+        )
+        if saves:
+            save()
+
+    is_new = "is_done" not in facts
+    solution = grow(
+        equations, state, facts["passed"], observer, note, first if start.joins_levels and is_new else None
+    )
+    if is_new:
+        facts.update(passed=[[0.0, 1.0], [size_of(solution.state), 0.0]], is_done=True)
+    note(solution.state, is_new)
+    return solution
+
+
+def seeded(normal: Solution, whole: Problem, start: Start) -> tuple[Equations, State]:
+    """The normal state in Nambu space, with the start as its Δ. `whole` is its problem, with spin if needed.
+
+    What double counting subtracts stays as it is in the normal state.
+    """
+    mesh, team, spins = whole.mesh, whole.team, np.eye(whole.orbitals // normal.problem.orbitals)
+    delta = start.at(np.arange(2 * mesh.size * team.is_root), slice(1))[..., 0]
+    problem = whole.paired(team.on_root(lambda: condensate_of(whole, delta)))
+    points = problem.zone.points
+    opposite = mesh.index(-mesh.points[points])
+
+    def lifted(x_kabw: np.ndarray, *pairs: np.ndarray) -> np.ndarray:
+        here, there = (
+            np.kron(normal.problem.green_at(x_kabw, k), spins[..., None]) for k in (points, opposite)
+        )
+        return nambu_matrix(here, there, *pairs)
+
+    sigma_kabw = lifted(
+        normal.state.sigma_kabw, start.at(points), start.at(points + mesh.size).conj().swapaxes(1, 2)
+    )
+    state = replace(normal.state, problem=problem, sigma_kabw=problem.zone.symmetrize(sigma_kabw))
+    return Equations(problem, normal.basis, lifted(subtracted(normal)[..., None])[..., 0]), state

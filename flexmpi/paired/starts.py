@@ -1,0 +1,143 @@
+"""What a paired state starts from: combinations of the pairing kernel's eigenstates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flexmpi.errors import InputError
+from flexmpi.flex.problem import Problem
+from flexmpi.job.spec import Channel, Mixture
+from flexmpi.kernels.states import State
+from flexmpi.model.spin import PAULI, SINGLET
+from flexmpi.paired.order import combinations
+from flexmpi.symmetry.harmonics import plain
+
+Leading = Callable[[Channel], list[State]]  # the states of a channel
+_DEGENERATE = 1e-5
+
+
+class Part(NamedTuple):
+    state: State
+    spin: int | None  # without spin terms: 0 for a singlet, and else the axis of d, from 1
+    amount: complex = 1.0
+
+    @property
+    def name(self) -> str:
+        name = self.state.familiar or self.state.symmetry or "unnamed"
+        return f"{name} {' xyz'[self.spin]}\u0302" if self.spin else name
+
+
+@dataclass(frozen=True)
+class Start:
+    parts: tuple[Part, ...]
+    name: str
+
+    @property
+    def leader(self) -> State:
+        return max((part.state for part in self.parts), key=lambda state: state.value.real)
+
+    @property
+    def joins_levels(self) -> bool:
+        return any(abs(part.state.value - self.leader.value) > _DEGENERATE for part in self.parts)
+
+    @property
+    def needs_spin(self) -> bool:
+        """Whether a model without spin terms has to be solved with spin as an index."""
+        return any(part.spin for part in self.parts)
+
+    def at(self, points: np.ndarray, slots: slice = slice(None)) -> np.ndarray:
+        """Δ[point, a, b, ω]. Collective."""
+        total = np.zeros(1, complex)
+        for (zone, values), spin, amount in ((x.state.phi, x.spin, x.amount) for x in self.parts):
+            phi = amount * zone.values_at(values[..., slots], points)
+            total = total + (
+                np.kron(phi, (PAULI[spin or 0] @ SINGLET)[..., None]) if self.needs_spin else phi
+            )
+        return total
+
+
+def check_starts(problem: Problem, mixtures: Sequence[Mixture]) -> None:
+    for label in (label for mixture in mixtures for _, label in mixture.terms):
+        try:
+            _symmetries(problem, label)
+        except InputError as error:
+            raise InputError(f"superconducting.start: {error}") from None
+
+
+def starts_from(problem: Problem, channel: Channel, states: list[State]) -> list[Start]:
+    """Those of the leading level among a channel's states."""
+    return _of_level(problem, _members(problem, channel, states))
+
+
+def starts_named(problem: Problem, channel: Channel, mixture: Mixture, leading: Leading) -> list[Start]:
+    """Each term is the leading state of its name that no term before it has taken."""
+    parts: list[Part] = []
+    for amount, label in mixture.terms:
+        levels = [
+            _members(problem, channel, leading(replace(channel, symmetry=x)))
+            for x in _symmetries(problem, label)
+        ]
+        levels.sort(key=lambda level: -level[0].state.value.real)
+        called = [x for level in levels for x in level if plain(x.state.familiar or "") == plain(label)]
+        if len(mixture.terms) == 1 and not (called and len(levels[0]) > 1):
+            return _of_level(problem, levels[0])
+        unused = [x for x in called or sum(levels, []) if all(x.state is not y.state for y in parts)]
+        if not unused:
+            raise InputError(
+                f'superconducting.start: "{mixture.text}" names "{label}" more often than it occurs'
+            )
+        parts.append(unused[0]._replace(amount=amount))
+    return [_start(parts)]
+
+
+def _symmetries(problem: Problem, label: str) -> list[str]:
+    """A letter such as "d" stands for every representation that it could mean."""
+    group = problem.little_group((0, 0, 0))
+    lettered = [x.name for x in group.irreps if plain(label) == (x.familiar or " ")[0]]
+    return lettered or [x.name for x in group.find(label)]
+
+
+def _members(problem: Problem, channel: Channel, states: list[State]) -> list[Part]:
+    """Of the leading level. Of a triplet's three copies it has the one with d along z."""
+    level = states[: states[0].multiplicity]
+    if problem.model.has_spin:
+        return [Part(state, None) for state in level]
+    spins = [int(np.argmax(x.spin.weights)) if x.spin else 3 * (channel.kind == "triplet") for x in level]
+    parts = [Part(state, spin) for state, spin in zip(level, spins, strict=True) if spin in (0, 3)]
+    return [part for part in parts if part.spin == parts[0].spin]
+
+
+def _of_level(problem: Problem, members: list[Part]) -> list[Start]:
+    if len(members) == 1:
+        return [_start(members)]
+    points = np.arange(2 * problem.mesh.size * problem.team.is_root)
+    deltas = np.array([Start((x._replace(spin=None),), "").at(points, slice(1))[..., 0] for x in members])
+    found = [
+        [x._replace(amount=amount) for x, amount in zip(members, column, strict=True) if abs(amount) > 1e-9]
+        for column in problem.team.on_root(lambda: combinations(problem, deltas))
+    ]
+    if members[0].spin:  # helical, where d turns with k
+        found.append([x._replace(spin=axis) for axis, x in enumerate(members[:3], 1)])
+    starts = [_start(parts) for parts in found]
+    names = [start.name for start in starts]
+    return [
+        replace(x, name=f"{x.name} ({n + 1})") if names.count(x.name) > 1 else x for n, x in enumerate(starts)
+    ]
+
+
+def _start(parts: Sequence[Part]) -> Start:
+    words = []
+    for part in parts:
+        x = complex(np.round(part.amount / parts[0].amount, 2))
+        size = x.real or x.imag
+        factor = (
+            f"({x.real:g}{x.imag:+g}i) "
+            if x.real and x.imag
+            else f"{abs(size):g} " * (abs(size) != 1) + "i " * (not x.real)
+        )
+        words.append(f"{'−' if size < 0 and not (x.real and x.imag) else '+'} {factor}{part.name}")
+    return Start(tuple(parts), " ".join(words).removeprefix("+ "))

@@ -1,0 +1,171 @@
+"""A job's [superconducting] table: from its normal state and channels to the stored paired state."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from flexmpi.analysis.gap import Gap, gap_on_fermi_surface
+from flexmpi.errors import NotConverged
+from flexmpi.flex.cooling import solve
+from flexmpi.flex.equations import Solution
+from flexmpi.flex.observer import Notes
+from flexmpi.flex.problem import Problem
+from flexmpi.flex.susceptibilities import uniform_spin_susceptibility
+from flexmpi.geometry.crystal import Geometry
+from flexmpi.job.spec import Channel
+from flexmpi.kernels.channel import solve_channel
+from flexmpi.kernels.states import State
+from flexmpi.paired.response import pair_amplitude, penetration_depths, stiffness
+from flexmpi.paired.search import Paired, most_stable
+from flexmpi.paired.starts import Start, starts_from, starts_named
+from flexmpi.reports.summary import point_line
+from flexmpi.storage.folder import Summary
+from flexmpi.storage.summary import state_of
+from flexmpi.studies.bracket import Point, next_temperature
+from flexmpi.studies.transition import HOTTEST, leading_point, verdict
+from flexmpi.studies.workspace import Workspace
+
+
+def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[State]]) -> None:
+    """`known` has the states of channels that have just been solved."""
+    job, (notes, save), warnings = (
+        workspace.job,
+        workspace.pairing_notes(),
+        list(workspace.summary.get("warnings", ())),
+    )
+    channel, starts = _starts(workspace, normal, known, warnings.append)
+    entry: Summary = {"normal": state_of(normal), "spin_susceptibility": uniform_spin_susceptibility(normal)}
+    entry["normal"]["spin_susceptibility"] = entry["spin_susceptibility"]
+    if not starts:
+        entry = {
+            "state": "normal",
+            "eigenvalue": max(_eigenvalues(workspace).values()),
+            "pair_amplitude": 0.0,
+        } | entry
+        return workspace.store_paired({"superconducting": entry, "warnings": warnings}, None)
+
+    with_spin = functools.cache(lambda: Problem(replace(job, model=job.model.with_spin), workspace.team))
+    found = most_stable(normal, starts, with_spin, workspace, notes, save)
+    if found.condensation_energy < -100 * job.grid.accuracy * normal.problem.energy_scale:
+        warnings.append(
+            "warning: the paired state has a higher free energy than the normal one, so it is not stable"
+        )
+    entry = _findings(found, entry["normal"]) | {"normal": entry["normal"]}
+    entry |= _tc(
+        workspace, normal, replace(channel, symmetry=found.start.leader.symmetry), found.start, notes, save
+    )
+    entry["gap_ratio"] = 2 * entry["gap"]["max"] / entry["tc"] if entry["gap"] and entry["tc"] else None
+    summary = state_of(found.solution) | {"superconducting": entry, "warnings": warnings}
+    return workspace.store_paired(summary, found.solution)
+
+
+def _eigenvalues(workspace: Workspace) -> dict[int, float]:
+    """The leading one of each channel that could be a start."""
+    channels = enumerate(workspace.job.channels)
+    return {n: workspace.channels[n]["eigenvalues"][0]["real"] for n, x in channels if x.is_uniform_pairing}
+
+
+def _starts(
+    workspace: Workspace, normal: Solution, known: dict[Channel, list[State]], warn: Callable[[str], None]
+) -> tuple[Channel, list[Start]]:
+    """Those whose λ exceeds 1, and the kernel that they are of. If the job's own have none, another may."""
+    job, problem, values = workspace.job, normal.problem, _eigenvalues(workspace)
+
+    def leading(channel: Channel) -> list[State]:
+        if channel not in known:
+            known[channel] = solve_channel(normal, channel, workspace.aside()).states
+        return known[channel]
+
+    mixtures = job.superconducting.start if job.superconducting else ()
+    channel = replace(
+        job.channels[0], kind="pairing", parity=job.channels[0].parity or "even", count=1, left=False
+    )
+    named = {x.name: x for mixture in mixtures for x in starts_named(problem, channel, mixture, leading)}
+    starts, best = [x for x in named.values() if x.leader.value.real > 1], max(values, key=values.__getitem__)
+    if not starts and values[best] > 1:
+        index = 0 if values[0] > 1 else best
+        if mixtures or index:
+            what = "no superconducting.start has" if mixtures else "the first channel does not have"
+            warn(f"warning: {what} λ > 1, so pairing starts from the leading state of channels.{index}")
+        channel = job.channels[index]
+        starts = starts_from(problem, channel, leading(channel))
+    if starts and not mixtures and values[best] > starts[0].leader.value.real + 1e-5:
+        warn(f"warning: channels.{best} has a larger λ than the state that the paired one starts from")
+    return channel, starts
+
+
+def _findings(found: Paired, normal: Summary) -> Summary:
+    solution, problem = found.solution, found.solution.problem
+    model, team, mesh = problem.model, problem.team, problem.mesh.shape[: problem.model.dimension]
+    geometry = team.on_root(lambda: Geometry(model))
+    sigma_kab = problem.green_at(
+        solution.state.sigma_kabw[..., :1], np.arange(problem.mesh.size * team.is_root)
+    )
+
+    def gap() -> Gap:
+        on_mesh, height = sigma_kab.reshape(*mesh, *sigma_kab.shape[1:3]), "all" if mesh[2:] > (1,) else 0.0
+        return gap_on_fermi_surface(model, geometry, on_mesh, solution.state.mu, solution.temperature, height)
+
+    lattice, chi = geometry.lattice * geometry.a, uniform_spin_susceptibility(solution)
+    stiffness_ij = stiffness(solution, lattice)
+    return {
+        "state": "paired",
+        "start": found.start.name,
+        "eigenvalue": found.start.leader.value.real,
+        "pair_amplitude": pair_amplitude(solution),
+        **found.order,
+        "condensation_energy": found.condensation_energy,
+        "gap": team.on_root(lambda: _gap_summary(gap(), model.electron_volts, len(mesh), mesh[2:] > (1,))),
+        "spin_susceptibility": chi,
+        "knight_shift": np.divide(chi, normal["spin_susceptibility"]).tolist(),
+        "stiffness": stiffness_ij.tolist(),
+        "penetration_depth_nm": penetration_depths(model, lattice, stiffness_ij),
+        "tried": found.tried,
+    }
+
+
+def _gap_summary(gap: Gap, electron_volts: float | None, dimension: int, has_lines: bool) -> Summary | None:
+    if not gap.sheets:
+        return None
+    return {
+        "max": gap.largest,
+        "min": gap.least,
+        "max_mev": electron_volts and 1000 * electron_volts * gap.largest,
+        "has_nodes": len(gap.nodes) > 0,
+        "nodes": None if has_lines else gap.nodes[:, :dimension].round(5).tolist(),
+    }
+
+
+def _tc(
+    workspace: Workspace,
+    normal: Solution,
+    channel: Channel,
+    start: Start,
+    notes: Notes,
+    save: Callable[[], None],
+) -> Summary:
+    """By heating the normal state, until λ of the start's symmetry has fallen to 1."""
+    job, problem, state, floor = workspace.job, normal.problem, normal.state, normal.temperature
+    passed = notes.facts.setdefault(f"Tc of {start.name}", [])
+    parity = "even" if start.leader.even_weight > 0.5 else "odd"
+    here = Point(floor, start.leader.value.real, symmetry=start.leader.symmetry, parity=parity)
+    points, channel = [here, *(Point(**x) for x in passed)], replace(channel, count=1, left=False)
+    try:
+        while temperature := next_temperature(points, problem.energy_scale / 32, floor, job.tc.precision):
+            if temperature > HOTTEST * problem.energy_scale:
+                raise NotConverged("λ does not fall to 1")
+            solution = solve(problem, temperature, state, workspace.aside())
+            points.append(leading_point(job, solution, channel, workspace.aside()))
+            passed.append(asdict(points[-1]))
+            state = solution.state
+            save()
+            workspace.say(point_line(passed[-1], channel.kind))
+    except NotConverged as failure:
+        workspace.say(f"Tc was not found: {failure}")
+        return {"tc": None, "tc_kelvin": None}
+    tc = verdict(problem, points, floor)["tc"]
+    return {"tc": tc["value"], "tc_kelvin": tc["kelvin"]}
