@@ -35,9 +35,9 @@ def _report(arguments: argparse.Namespace, ranks: int) -> None:
     from flexmpi.costs.memory import MOST_RANKS, largest_point, peak_bytes, require_memory
     from flexmpi.flex.problem import Problem
     from flexmpi.job.read import load_job
-    from flexmpi.kernels.channel import check_channels
     from flexmpi.parallel.team import Team
     from flexmpi.reports.model import model_lines
+    from flexmpi.studies.run import check_job
 
     if not 1 <= ranks <= MOST_RANKS:
         raise InputError(f"--ranks: {ranks} is not between 1 and {MOST_RANKS}")
@@ -60,5 +60,5 @@ def _report(arguments: argparse.Namespace, ranks: int) -> None:
     )
     require_memory(job, sizes, ranks, allowance)
     if sizes.momenta <= _LARGEST_MESH_BUILT:
-        check_channels(Problem(job, Team()), job.channels, job.grid.temperature)
+        check_job(Problem(job, Team()), job, job.grid.temperature)
     print(f"the job is valid, and fits into the {node.in_words(allowance)} that a rank has")

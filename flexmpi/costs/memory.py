@@ -145,7 +145,11 @@ def _flex(job: Job, sizes: Sizes, ranks: int) -> float:
     g, chi = size.owned * sizes.fermions.on_zone, size.owned * sizes.bosons.on_zone
     history = 2 * Anderson.history if job.solver.method == "flex" else 0
     on_lattice = size.seated * (sizes.fermions.on_lattice + 2.5 * sizes.bosons.on_lattice)
-    return (history + 8) * g + 2 * chi + on_lattice
+    if job.superconducting is None:
+        return (history + 8) * g + 2 * chi + on_lattice
+    # Nambu matrices beside the normal state. A triplet makes spin an index.
+    spins = 4 if job.channels[0].kind == "triplet" and not job.model.has_spin else 1
+    return (4 * spins * (history + 11) + 3) * g + (4 * spins**1.5 + 1) * chi + 1.5 * spins * on_lattice
 
 
 def _tables(sizes: Sizes, ranks: int) -> float:

@@ -168,7 +168,12 @@ class Model:
         return _fourier_series(k, *self.unfolded._matrices)
 
     def bloch_velocities(self, k: np.ndarray, lattice: np.ndarray) -> np.ndarray:
-        """v[k, a, b, axis] = ∂H0/∂k along the Cartesian axes, where each bond has its true length."""
+        """v[k, a, b, axis] = ∂H0/∂k along the Cartesian axes, where each bond has its true length.
+
+        No current flows across a plane or a chain, so that part is left out.
+        """
+        periodic = lattice[: self.dimension]
+        lattice = lattice @ np.linalg.pinv(periodic) @ periodic
         (cells, table), rows = self.unfolded._matrices, self.unfolded
         positions = np.array(rows.positions or np.zeros((len(rows.orbitals), 3)))
         bonds = (cells[:, None, None] + positions[:, None] - positions) @ lattice

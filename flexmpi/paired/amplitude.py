@@ -29,6 +29,18 @@ def length(zone: Zone, sigma_kabw: np.ndarray) -> float:
     return math.sqrt(zone.mean(np.asarray(squares)) / 2)
 
 
+def resized(zone: Zone, sigma_kabw: np.ndarray, wanted: float) -> np.ndarray:
+    """In place, with a Δ of that length."""
+    factor = wanted / length(zone, sigma_kabw)
+    for block in anomalous_blocks(sigma_kabw):
+        block *= factor
+    return sigma_kabw
+
+
+def amplitude_at(u: float, beta: float) -> float:
+    return 2 * math.pi / beta * math.sqrt(math.expm1(u))
+
+
 def growth(solution: Solution) -> float:
     """log λ."""
     zone, first = solution.problem.zone, solution.state.sigma_kabw[..., :1]
@@ -49,15 +61,12 @@ class Amplitude(Unknowns):
 
     def start(self) -> np.ndarray:
         x = np.append(super().start(), self._u)
-        self._resize(self.sigma(x), self._length)
+        resized(self.problem.zone, self.sigma(x), self._length)
         return x
 
     def evaluate(self, x: np.ndarray) -> tuple[Solution, np.ndarray, float]:
-        amplitude, sigma = (
-            2 * math.pi / self.equations.basis.beta * math.sqrt(math.expm1(x[-1])),
-            self.sigma(x),
-        )
-        solution, change, residual = self._passed(self._resize(sigma.copy(), amplitude), x)
+        amplitude, sigma = amplitude_at(x[-1], self.equations.basis.beta), self.sigma(x)
+        solution, change, residual = self._passed(resized(self.problem.zone, sigma.copy(), amplitude), x)
         factor = math.exp(log_factor := growth(solution))
         parts = (self.sigma(change), solution.state.sigma_kabw, sigma)
         for step, delta, shape in zip(*map(anomalous_blocks, parts), strict=True):
@@ -74,9 +83,3 @@ class Amplitude(Unknowns):
         moved = super().moved(x, move)
         moved[-1] = self._u if self._is_held else max(moved[-1], x[-1] / 3)
         return moved
-
-    def _resize(self, sigma_kabw: np.ndarray, wanted: float) -> np.ndarray:
-        factor = wanted / length(self.problem.zone, sigma_kabw)
-        for block in anomalous_blocks(sigma_kabw):
-            block *= factor
-        return sigma_kabw

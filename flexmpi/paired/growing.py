@@ -13,11 +13,12 @@ from flexmpi.flex.equations import Equations, Solution, State
 from flexmpi.flex.iteration import is_causal, iterate
 from flexmpi.flex.nambu import anomalous_blocks
 from flexmpi.flex.observer import Observer
-from flexmpi.paired.amplitude import Amplitude, growth, size_of
+from flexmpi.flex.unknowns import Unknowns
+from flexmpi.paired.amplitude import Amplitude, amplitude_at, growth, resized, size_of
 
 _FIRST_STEP, _LONGEST_STEP, _NEAR = 0.4, 1.2, 0.2  # in u
-_ROUGH_TOLERANCE = 1e-3
-_SETBACKS = 6
+_ROUGH_TOLERANCE, _RELAXED = 1e-3, 1e-6
+_SETBACKS = 4
 _MOST_STAGES = 60
 
 Passed = list[list[float]]  # u and log λ, at each size that has been held
@@ -34,7 +35,7 @@ def grow(
     """`passed` starts with u = 0, and gains each stage. `state` is that of its last.
 
     While Δ is small, the weaker part of a `mixture` of levels dies away, so the last stage starts from that
-    anew, and by relaxation, which leaves an unstable solution.
+    anew.
     """
     problem, care, reach = equations.problem, 0, 1.0
     while len(passed) < _MOST_STAGES:
@@ -45,16 +46,16 @@ def grow(
             if is_last
             else here + float(np.clip(wanted - here, -reach * _LONGEST_STEP, reach * _LONGEST_STEP))
         )
-        start, least_care = (
-            (_with_delta(state, mixture), 1) if is_last and mixture is not None else (state, 0)
-        )
         tolerance = problem.solver.tolerance
         if not is_last:
             tolerance = max(tolerance, _ROUGH_TOLERANCE * problem.energy_scale / 8 / 10**care)
         try:
-            solution, count = iterate(
-                Amplitude(equations, start, u, not is_last), tolerance, max(care, least_care), observer
-            )
+            start = state
+            if is_last and (care or mixture is not None):
+                start = _relaxed(equations, _with_delta(state, mixture, u), max(care, 1), observer)
+                u = max(size_of(start), u / 10)
+            unknowns = Amplitude(equations, start, u, not is_last)
+            solution, count = iterate(unknowns, tolerance, 0 if is_last else care, observer)
             if not is_causal(solution, 10 * tolerance + 100 * problem.grid.accuracy * problem.energy_scale):
                 raise NotConverged("the self-energy is not causal")
         except NotConverged as failure:
@@ -65,7 +66,7 @@ def grow(
             continue
         state, u, log_factor = solution.state, size_of(solution.state), growth(solution)
         observer.say(
-            f"  Δ = {2 * math.pi / state.beta * math.sqrt(math.expm1(u)):<9.4g} {count:3d} iterations   "
+            f"  Δ = {amplitude_at(u, state.beta):<9.4g} {count:3d} iterations   "
             f"λ = {math.exp(log_factor):.6f}   mu = {state.mu:.6f}   Stoner factor {1 - state.margin:.6f}"
         )
         if is_last:
@@ -94,8 +95,16 @@ def _next_size(passed: Passed) -> float:
     return low + (high - low) * at_low / (at_low - at_high) if at_high < at_low else math.inf
 
 
-def _with_delta(state: State, source_kabw: np.ndarray) -> State:
+def _relaxed(equations: Equations, state: State, care: int, observer: Observer) -> State:
+    """Along the flow of the equations, which leaves an unstable solution or the end of a branch."""
+    problem = equations.problem
+    tolerance = max(problem.solver.tolerance, _RELAXED * problem.energy_scale / 8)
+    return iterate(Unknowns(equations, state), tolerance, care, observer)[0].state
+
+
+def _with_delta(state: State, shape_kabw: np.ndarray | None, u: float) -> State:
     sigma_kabw = state.sigma_kabw.copy()
-    for block, source in zip(anomalous_blocks(sigma_kabw), anomalous_blocks(source_kabw), strict=True):
-        block[:] = source
-    return replace(state, sigma_kabw=sigma_kabw)
+    if shape_kabw is not None:
+        for block, source in zip(anomalous_blocks(sigma_kabw), anomalous_blocks(shape_kabw), strict=True):
+            block[:] = source
+    return replace(state, sigma_kabw=resized(state.problem.zone, sigma_kabw, amplitude_at(u, state.beta)))

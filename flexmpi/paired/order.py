@@ -11,6 +11,7 @@ from flexmpi.flex.problem import Problem
 from flexmpi.grids.relations import Legs, Relations, every_pair
 from flexmpi.grids.zone import Zone
 from flexmpi.parallel.team import Team
+from flexmpi.symmetry.harmonics import POINTS, value_of
 from flexmpi.symmetry.operation import Operation
 
 SAME = 1 - 1e-6  # the overlap of two states that are one
@@ -66,6 +67,23 @@ def combinations(problem: Problem, deltas: np.ndarray) -> list[np.ndarray]:
         if not distinct or np.abs(np.conj(distinct) @ np.transpose(images)).max() < 0.999:
             distinct.append(v)
     return distinct
+
+
+def partner_names(problem: Problem, deltas: np.ndarray, familiar: str | None) -> list[str | None]:
+    """For each member of a level, the harmonic of its name that turns as it does, if there is one."""
+    group = problem.little_group((0, 0, 0))
+    names = next((x.members for irrep in group.irreps for x in irrep.harmonics if x.name == familiar), ())
+    if len(names) != len(deltas):
+        return [None] * len(deltas)
+    values = np.array([value_of(name, POINTS @ group.cartesian) for name in names]).transpose(1, 2, 0)
+    theirs = (np.linalg.pinv(values[0]) @ values).diagonal(0, 1, 2).real
+    ours = matrices(problem, group.operations, deltas).diagonal(0, 1, 2).real
+    return [
+        next(
+            (x for x, other in zip(names, theirs.T, strict=True) if np.allclose(own, other, atol=0.02)), None
+        )
+        for own in ours.T
+    ]
 
 
 def described(problem: Problem, delta: np.ndarray) -> dict[str, object]:

@@ -41,7 +41,7 @@ def most_stable(
     notes: Notes,
     save: Callable[[], None],
 ) -> Paired:
-    """`notes` are kept up with each stage, and then saved. One start that fails makes the comparison fail."""
+    """`notes` are kept up with each stage, and then saved."""
     best: Paired | None = None
     tried: list[dict[str, Any]] = []
     reference = potential(normal)
@@ -51,16 +51,19 @@ def most_stable(
         try:
             solution = _grown(normal, whole, start, observer, notes, save)
         except NotConverged as failure:
-            raise NotConverged(
-                f"superconducting: the state that starts from {start.name} did not converge: {failure}. Try "
-                "another superconducting.start, a finer mesh, or a larger solver.max_iterations."
-            ) from None
+            observer.say(f"  {failure}")
+            tried.append({"start": start.name, "condensation_energy": None, "failure": str(failure)})
+            continue
         gain, order = reference - potential(solution), _order_of(solution, whole)
         tried.append({"start": start.name, "condensation_energy": gain, **order})
         if best is None or gain > best.condensation_energy + _TIE * abs(gain):
             best = Paired(solution, start, gain, order, tried)
         del solution
-    assert best is not None
+    if best is None:
+        raise NotConverged(
+            f"superconducting: the state that starts from {tried[0]['start']} did not converge: "
+            f"{tried[0]['failure']}. Try another superconducting.start, mesh or temperature."
+        )
     return best
 
 

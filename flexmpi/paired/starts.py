@@ -13,7 +13,7 @@ from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Mixture
 from flexmpi.kernels.states import State
 from flexmpi.model.spin import PAULI, SINGLET
-from flexmpi.paired.order import combinations
+from flexmpi.paired.order import combinations, partner_names
 from flexmpi.symmetry.harmonics import plain
 
 Leading = Callable[[Channel], list[State]]  # the states of a channel
@@ -23,12 +23,12 @@ _DEGENERATE = 1e-5
 class Part(NamedTuple):
     state: State
     spin: int | None  # without spin terms: 0 for a singlet, and else the axis of d, from 1
+    label: str
     amount: complex = 1.0
 
     @property
     def name(self) -> str:
-        name = self.state.familiar or self.state.symmetry or "unnamed"
-        return f"{name} {' xyz'[self.spin]}\u0302" if self.spin else name
+        return f"{self.label} {' xyz'[self.spin]}\u0302" if self.spin else self.label
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def starts_named(problem: Problem, channel: Channel, mixture: Mixture, leading: 
             for x in _symmetries(problem, label)
         ]
         levels.sort(key=lambda level: -level[0].state.value.real)
-        called = [x for level in levels for x in level if plain(x.state.familiar or "") == plain(label)]
+        called = [x for level in levels for x in level if plain(x.label) == plain(label)]
         if len(mixture.terms) == 1 and not (called and len(levels[0]) > 1):
             return _of_level(problem, levels[0])
         unused = [x for x in called or sum(levels, []) if all(x.state is not y.state for y in parts)]
@@ -104,18 +104,26 @@ def _symmetries(problem: Problem, label: str) -> list[str]:
 def _members(problem: Problem, channel: Channel, states: list[State]) -> list[Part]:
     """Of the leading level. Of a triplet's three copies it has the one with d along z."""
     level = states[: states[0].multiplicity]
-    if problem.model.has_spin:
-        return [Part(state, None) for state in level]
     spins = [int(np.argmax(x.spin.weights)) if x.spin else 3 * (channel.kind == "triplet") for x in level]
-    parts = [Part(state, spin) for state, spin in zip(level, spins, strict=True) if spin in (0, 3)]
-    return [part for part in parts if part.spin == parts[0].spin]
+    spin = None if problem.model.has_spin else 3 * bool(spins[0])
+    level = [state for state, own in zip(level, spins, strict=True) if spin in (None, own)]
+    if len(level) == 1:
+        return [Part(level[0], spin, level[0].familiar or level[0].symmetry or "the leading state")]
+    deltas = _lowest(problem, level)
+    names = problem.team.on_root(lambda: partner_names(problem, deltas, level[0].familiar))
+    return [Part(x, spin, names[n] or f"{x.symmetry or 'state'}[{n}]") for n, x in enumerate(level)]
+
+
+def _lowest(problem: Problem, states: Sequence[State]) -> np.ndarray:
+    """Δ[state, point, a, b] at ω = ±πT, on one rank. Collective."""
+    points = np.arange(2 * problem.mesh.size * problem.team.is_root)
+    return np.array([x.phi.zone.values_at(x.phi.values[..., :1], points)[..., 0] for x in states])
 
 
 def _of_level(problem: Problem, members: list[Part]) -> list[Start]:
     if len(members) == 1:
         return [_start(members)]
-    points = np.arange(2 * problem.mesh.size * problem.team.is_root)
-    deltas = np.array([Start((x._replace(spin=None),), "").at(points, slice(1))[..., 0] for x in members])
+    deltas = _lowest(problem, [x.state for x in members])
     found = [
         [x._replace(amount=amount) for x, amount in zip(members, column, strict=True) if abs(amount) > 1e-9]
         for column in problem.team.on_root(lambda: combinations(problem, deltas))

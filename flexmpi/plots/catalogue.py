@@ -17,7 +17,7 @@ from flexmpi.errors import InputError
 from flexmpi.job.spec import PAIRING
 from flexmpi.job.values import suggestion
 from flexmpi.model.hamiltonian import KELVIN_PER_EV
-from flexmpi.plots import eigenvalues, normal_state
+from flexmpi.plots import eigenvalues, normal_state, paired
 from flexmpi.plots.canvas import Canvas, Drawing
 from flexmpi.plots.convergence import convergence
 from flexmpi.plots.fermi_surface import FermiSurface
@@ -34,6 +34,7 @@ from flexmpi.storage.sweeps import is_sweep, open_sweep
 _REASONS = {
     "self_energy": "RPA has no self-energy",
     "spin_te(xture|nsor)": "that is for a model with spin terms",
+    "gap|pair_potential|knight_shift": "that is for a paired state, below Tc with [superconducting]",
     "lambda_T": "that is for the result of a search for Tc",
     r".*_state\d+_fermi_surface": "only a state at q = 0 has a gap on the Fermi surface",
     r"(singlet|triplet|pairing).*_lattice": "only a particle-hole state is drawn on the lattice",
@@ -97,7 +98,8 @@ def _drawings(source: Result | Path, choices: Choices) -> dict[str, Drawing]:
         )
     if not is_sweep(summary):
         result = source if isinstance(source, Result) else open_result(source)
-        return _of_result(Subject(result, choices.groups, choices.plane, choices.height))
+        subject = partial(Subject, groups=choices.groups, plane=choices.plane, height=choices.height)
+        return _of_result(subject(result.normal)) | (_of_pairs(subject(result)) if result.is_paired else {})
     if replace(choices, groups=None, plane=None, height=None) != choices:
         raise InputError(f"{path} holds a study: groups, plane and height are for the folder of one point")
     rows = open_sweep(folder)
@@ -142,6 +144,10 @@ def _of_result(subject: Subject) -> dict[str, Drawing]:
             for view, drawing in views.items():
                 drawings[f"{prefix}_state{n}_{view}"] = drawing and partial(_titled, subject, state, drawing)
     return {name: drawing for name, drawing in drawings.items() if drawing is not None}
+
+
+def _of_pairs(subject: Subject) -> dict[str, Drawing]:
+    return {x.__name__: partial(x, subject) for x in (paired.gap, paired.pair_potential, paired.knight_shift)}
 
 
 def _titled(subject: Subject, state: Eigenstate, drawing: Drawing, canvas: Canvas) -> None:

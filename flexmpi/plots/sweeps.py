@@ -33,6 +33,13 @@ _LABELS = {
     "free_energy": "free energy per cell",
     "entropy": "entropy per cell (k$_B$)",
     "specific_heat": "specific heat per cell (k$_B$)",
+    "gap": "largest gap on the Fermi surface",
+    "pair_amplitude": "pair amplitude",
+    "condensation_energy": "condensation energy per cell",
+    "chi_spin_x": "uniform spin χ$_{xx}$",
+    "chi_spin_z": "uniform spin χ$_{zz}$",
+    "stiffness": "superfluid stiffness D$_{xx}$",
+    "penetration_depth_nm": "penetration depth (nm)",
 }
 _FILES = {"tc_kelvin": "tc", "real": "lambda"}
 
@@ -48,7 +55,7 @@ def sweep_figures(
         columns = ["tc_kelvin" if electron_volts else "tc"]
     else:
         wanted = [*list(_LABELS)[2:], *(name for name in rows[0] if name.startswith(("double_", "mean_")))]
-        columns = [column for column in wanted if any(row[column] is not None for row in rows)]
+        columns = [column for column in wanted if any(row.get(column) is not None for row in rows)]
 
     def curves(column: str, canvas: Canvas) -> None:
         (axes,) = canvas.panels(size=(3.8, 2.9))

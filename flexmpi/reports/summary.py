@@ -81,9 +81,7 @@ def summary_lines(summary: Entry) -> list[str]:
     return lines
 
 
-def _paired_lines(entry: Entry) -> list[str]:
-    if entry["state"] == "normal":
-        return [f"superconducting: no. The state is normal, since λ = {entry['eigenvalue']:.5f} is below 1"]
+def paired_figures(entry: Entry) -> dict[str, str]:
     rows = {
         "pair amplitude": f"{entry['pair_amplitude']:.6f}",
         "condensation energy": f"{entry['condensation_energy']:.4g}",
@@ -99,13 +97,19 @@ def _paired_lines(entry: Entry) -> list[str]:
     rows["stiffness"] = _along_axes([row[n] for n, row in enumerate(entry["stiffness"])])
     if entry["penetration_depth_nm"]:
         rows["penetration depth"] = _along_axes(entry["penetration_depth_nm"]) + " nm"
+    return rows
+
+
+def _paired_lines(entry: Entry) -> list[str]:
+    if entry["state"] == "normal":
+        return [f"superconducting: no. The state is normal, since λ = {entry['eigenvalue']:.5f} is below 1"]
     lines = [f"superconducting, from {entry['start']}: {_order_in_words(entry)}"]
-    lines += [f"  {name:<20}{words}" for name, words in rows.items()]
+    lines += [f"  {name:<20}{words}" for name, words in paired_figures(entry).items()]
     return lines + [
         f"  also tried          {x['start']}: {_order_in_words(x)}, "
         f"condensation energy {x['condensation_energy']:.4g}"
         for x in entry["tried"]
-        if x["start"] != entry["start"]
+        if x["start"] != entry["start"] and "failure" not in x
     ]
 
 

@@ -12,6 +12,7 @@ from flexmpi.storage.table import Row
 # The column, its heading and its format.
 _FINDINGS = (
     ("stoner", "Stoner", ".5f"),
+    ("gap", "gap", ".5g"),
     ("tc", "Tc", ".5g"),
     ("tc_kelvin", "in K", ".4g"),
     ("channel", "channel", "d"),

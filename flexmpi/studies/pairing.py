@@ -50,6 +50,10 @@ def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[State
 
     with_spin = functools.cache(lambda: Problem(replace(job, model=job.model.with_spin), workspace.team))
     found = most_stable(normal, starts, with_spin, workspace, notes, save)
+    if failed := [x["start"] for x in found.tried if "failure" in x]:
+        warnings.append(
+            f"warning: no paired state converged from {' or '.join(failed)}, so the comparison lacks it"
+        )
     if found.condensation_energy < -100 * job.grid.accuracy * normal.problem.energy_scale:
         warnings.append(
             "warning: the paired state has a higher free energy than the normal one, so it is not stable"

@@ -50,14 +50,18 @@ def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> 
     stack.require_parallel_stack(controls.team)
     controls.team.on_root(lambda: require_memory(job, Sizes(job, lowest_temperature), controls.team.size))
     problem = Problem(job, controls.team)
-    check_channels(problem, job.channels, lowest_temperature)
-    check_starts(problem, job.superconducting.start if job.superconducting else ())
+    check_job(problem, job, lowest_temperature)
     solver = "SLEPc" if stack.petsc() else f"SciPy's ARPACK ({stack.why_no_slepc()})"
     ranks = "1 process" if controls.team.size == 1 else f"{controls.team.size} ranks"
     if controls.team.is_root:
         for line in (*job_lines(job, problem), f"running on {ranks}, with eigenvalues from {solver}"):
             controls.progress.say(line)
     return problem
+
+
+def check_job(problem: Problem, job: Job, lowest_temperature: float | None) -> None:
+    check_channels(problem, job.channels, lowest_temperature)
+    check_starts(problem, job.superconducting.start if job.superconducting else ())
 
 
 def finish(workspace: Workspace, solution: Solution | None) -> Summary:
