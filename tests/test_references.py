@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import flexmpi
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.problem import Problem
 from flexmpi.job.read import load_job
@@ -17,6 +18,7 @@ from tests.solving import channel, eigenvalues, on_one_and_three_ranks, preset, 
 
 REFERENCE = Path(__file__).parent / "reference"
 OUTSIDE = REFERENCE / "outside"
+PAIRED = ("d_wave_16x16", "ladder_paired_6")
 U_DD_ONLY = {"U_pp": 0, "U_pd": 0}
 SHORT = {"max_displacement": 2.24}
 
@@ -26,7 +28,21 @@ def low(value):
 
 
 @on_one_and_three_ranks
-@pytest.mark.parametrize("name", sorted(path.stem for path in REFERENCE.glob("*.toml")))
+@pytest.mark.parametrize("name", PAIRED)
+def test_paired_states(name, _):
+    result, expected = (
+        flexmpi.run(REFERENCE / f"{name}.toml"),
+        json.loads((REFERENCE / f"{name}.json").read_text()),
+    )
+    found = result.summary | result.summary["superconducting"] | {"stoner": max(result.stoner.values())}
+    for key in ("mu", "occupations", "stoner", "energy", "pair_amplitude"):
+        assert found[key] == pytest.approx(expected[key], abs=2e-5), key
+    for solved_channel, answer in zip(result.channels, expected["channels"], strict=False):
+        assert solved_channel.eigenvalues[0] == pytest.approx(answer["leading"][0], abs=2e-5)
+
+
+@on_one_and_three_ranks
+@pytest.mark.parametrize("name", sorted({path.stem for path in REFERENCE.glob("*.toml")} - {*PAIRED}))
 def test_small_clusters(name, team, _):
     overrides = {}
     if name.startswith("sr2ruo4"):

@@ -16,44 +16,33 @@ from flexmpi.reports.summary import paired_figures
 
 
 def gap(subject: Subject, canvas: Canvas) -> None:
-    """Over the Fermi surface with its nodes, and against the direction of k."""
+    """Over the Fermi surface with its nodes, and against the direction of k. A chain has only the second."""
     result, plane, height = subject.result, subject.plane, subject.height or 0.0
-    found, (zone, line) = (
-        result.gap(height, plane=plane.axes[2] if plane.top else None),
-        canvas.panels(2, 2, (3.6, 3.4)),
-    )
-    scale, label = Normalize(0, found.largest or 1), "gap" + energy_unit(subject.model)
-    zone_axes(zone, plane, height)
+    found, is_chain = result.gap(height, plane=plane.axes[2] if plane.top else None), len(result.mesh) == 1
+    *zones, line = canvas.panels(2 - is_chain, 2 - is_chain, (3.6, 3.4))
+    top, label = found.largest or 1.0, "gap" + energy_unit(subject.model)
     for sheet, values in zip(found.sheets, found.values, strict=True):
-        xy = plane.seen(sheet.k)[:, :2]
-        if len(xy) == 1:
-            zone.scatter(xy[:, 0], xy[:, 1], 45, values, cmap=POSITIVE, norm=scale, zorder=3)
-        else:
-            pieces = LineCollection(
-                list(np.stack([xy[:-1], xy[1:]], 1)), cmap=POSITIVE, norm=scale, capstyle="round"
-            )
-            pieces.set(array=(values[1:] + values[:-1]) / 2, linewidth=2.8)
-            zone.add_collection(pieces, autolim=False)
-        line.plot(
-            np.degrees(np.arctan2(*xy.T[::-1])) % 360,
-            values,
-            ".",
-            ms=2 if len(xy) > 1 else 8,
-            color=COLORS[sheet.band % 8],
-        )
-    zone.plot(*plane.seen(found.nodes)[:, :2].T, "o", color=COLORS[1], mfc="none", ms=7)
-    zone.set_title(
-        label
-        + ", with its nodes ringed" * (len(found.nodes) > 0)
-        + at_height(plane, height) * bool(plane.top)
-    )
-    color_bar(zone, ScalarMappable(scale, POSITIVE))
+        x, y, _ = plane.seen(sheet.k).T
+        along = x if is_chain else np.degrees(np.arctan2(y, x)) % 360
+        line.plot(along, values, ".", ms=8 if is_chain else 2, color=COLORS[sheet.band % len(COLORS)])
+    line.set(ylabel=label, ylim=(0, 1.05 * top))
     line.set(
-        xlabel="direction of k (degrees)",
-        ylabel=label,
-        xticks=range(0, 361, 90),
-        ylim=(0, 1.05 * (found.largest or 1)),
+        **{"xlabel": "k (π/a)", "xlim": (-1, 1)}
+        if is_chain
+        else {"xlabel": "direction of k (degrees)", "xticks": range(0, 361, 90)}
     )
+    for zone in zones:
+        zone_axes(zone, plane, height)
+        for sheet, values in zip(found.sheets, found.values, strict=True):
+            xy = plane.seen(sheet.k)[:, :2]
+            pieces = LineCollection(list(np.stack([xy[:-1], xy[1:]], 1)), cmap=POSITIVE, capstyle="round")
+            pieces.set(array=(values[1:] + values[:-1]) / 2, linewidth=2.8, clim=(0, top))
+            zone.add_collection(pieces, autolim=False)
+        zone.plot(*plane.seen(found.nodes)[:, :2].T, "o", color=COLORS[1], mfc="none", ms=7)
+        zone.set_title(
+            label + ", nodes ringed" * (len(found.nodes) > 0) + at_height(plane, height) * bool(plane.top)
+        )
+        color_bar(zone, ScalarMappable(Normalize(0, top), POSITIVE))
     entry = result.summary["superconducting"]
     canvas.title(f"from {literal(entry['start'])}, at T = {result.temperature:.4g}")
     canvas.note(

@@ -54,6 +54,31 @@ class Theory:
             dynamic += np.einsum("tabcd,tdb->tac", self.in_time(pp[0] - pp[1]), -g[::-1])
         return np.concatenate([self.static(self.v, self.density_matrix(g)), dynamic])
 
+    def paired_self_energy(self, g, f, f_bar):
+        """Σ and Δ."""
+        chi_g, chi_f = self.bubble("tac,tdb->tabcd", g, g[::-1]), self.bubble("tad,tbc->tabcd", -f, f_bar)
+        phi = self.ladder(self.v, chi_g + chi_f)[0]
+        w_g, w_f = (self.in_time(phi + self.v @ chi @ self.v / 2) for chi in (chi_g, chi_f))
+        return (
+            np.concatenate(
+                [self.static(self.v, self.density_matrix(g)), -np.einsum("tacbd,tcd->tab", w_g, g)]
+            ),
+            np.concatenate(
+                [self.static(self.u / 2, self.density_matrix(f)), np.einsum("tacdb,tcd->tab", w_f, f)]
+            ),
+        )
+
+    def on_sites(self, x_kab):
+        """A matrix on the rows of one cell, with any axes before k, as one on all spin-orbitals."""
+        cells, rows = (
+            self.cluster.cell_of.repeat(2, axis=0),
+            np.add.outer(2 * self.cluster.orbital_of, [0, 1]).ravel(),
+        )
+        waves = np.exp(2j * np.pi * (self.cluster.cells / self.cluster.mesh) @ cells.T)
+        return np.einsum("ki,...kij,kj->...ij", waves, x_kab[..., rows[:, None], rows], waves.conj()) / len(
+            waves
+        )
+
     def density_matrix(self, g):
         return -dot(self.fermion.at_end, g)
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from reproduction import convergence, eigenvalues, hartree, quoted, transitions, wave_functions
+from reproduction import beyond, convergence, eigenvalues, hartree, quoted, transitions, wave_functions
 from reproduction.store import Store
 
 PARTS: dict[str, Callable[[Store], Figure | str]] = {
@@ -28,6 +28,8 @@ PARTS: dict[str, Callable[[Store], Figure | str]] = {
     "26": wave_functions.orbital_antiferromagnet_in_frequency,
     "numbers": quoted.numbers,
     "conserving": eigenvalues.conserving,
+    "ladders": beyond.third_ladder,
+    "paired": beyond.below_tc,
     "fillings": convergence.every_filling,
     "parameters": convergence.every_parameter_set,
     "shift": hartree.against_shift,
