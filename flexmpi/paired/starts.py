@@ -18,6 +18,7 @@ from flexmpi.symmetry.harmonics import plain
 
 Leading = Callable[[Channel], list[State]]  # the states of a channel
 _DEGENERATE = 1e-5
+_AXES = ("x̂", "ŷ", "ẑ")
 
 
 class Part(NamedTuple):
@@ -28,7 +29,7 @@ class Part(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.label} {' xyz'[self.spin]}\u0302" if self.spin else self.label
+        return f"{self.label} {_AXES[self.spin - 1]}" if self.spin else self.label
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 from scipy.optimize import brentq
+from scipy.signal import fftconvolve
 from scipy.special import expit
 
 from tests.dense.flex import fixed_point
@@ -28,8 +29,9 @@ class RealAxis:
 
     def retarded(self, rho):
         """∫ ρ / (ω - ω' + i0), with the principal value from every other point."""
-        is_odd = (np.arange(len(self.omega)) - self.middle) % 2
-        return self.convolved(rho, (2 * is_odd / np.where(is_odd, self.omega, 1))[None, None], (2,)) - 1j * np.pi * rho
+        steps = np.arange(-2 * self.middle, 2 * self.middle + 1)
+        kernel = 2 * (steps % 2) / np.where(steps, steps, 1)
+        return fftconvolve(rho, kernel[None, None], "same", axes=2) - 1j * np.pi * rho
 
     def spectral_function(self, sigma):
         def at(mu):
