@@ -1,27 +1,19 @@
 """The manual's code runs, and prints what the manual says."""
 
-import re
 import tomllib
-from pathlib import Path
 
 import flexmpi
-
-DOCS = Path(__file__).parent.parent / "docs"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+from tests.manual import blocks, run_examples
 
 
 def test_the_tutorial_and_then_the_page_on_plots(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("".join(blocks("tutorial.md", "python")), names)
+    names = run_examples("tutorial.md")
     assert capsys.readouterr().out == "".join(blocks("tutorial.md", "text"))
     assert tmp_path / "bilayer/figures/singlet0_state0_fermi_surface.png" in names["files"]
     assert all(file.stat().st_size > 1000 for file in names["files"])
 
-    exec("".join(blocks("plots.md", "python")), names)
+    run_examples("plots.md", names)
     assert names["spin"].shape == (len(names["line"].k), 2, 2)
 
 

@@ -22,18 +22,20 @@ _REQUIRED = (("model", "filling"), ("model", "mu"), ("grid", "mesh"))  # unless 
 
 
 def load_job(
-    source: str | os.PathLike[str] | Mapping[str, Any],
+    source: str | os.PathLike[str] | Mapping[str, Any] | Job,
     overrides: Iterable[str] | Mapping[str, Any] = (),
     *,
     folder: str | os.PathLike[str] | None = None,
 ) -> Job:
-    """Reads a job file, or a mapping shaped like one.
+    """Reads a job file, a mapping shaped like one, or a Job again.
 
     Overrides are strings such as "grid.mesh=[32,32]", or a mapping from dotted keys to values.
     Paths in the job are relative to `folder`: by default the file's own, or the working directory.
     """
     findings = Findings()
-    if isinstance(source, Mapping):
+    if isinstance(source, Job):
+        name, home, written = "the job", source.folder, source.document
+    elif isinstance(source, Mapping):
         name, home, written = "the job", Path(), source
     else:
         name, home, written = os.fspath(source), Path(source).parent, parse_file(Path(source), findings)

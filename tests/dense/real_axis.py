@@ -17,7 +17,9 @@ class RealAxis:
         count = round(reach / step)
         self.omega, self.middle = step * np.arange(-count, count + 1), count
         x, y = 2 * np.pi * np.indices((size, size)) / size
-        self.levels = (-2 * (np.cos(x) + np.cos(y)) - 4 * t_prime * np.cos(x) * np.cos(y) + u * filling / 2)[..., None]
+        self.levels = (-2 * (np.cos(x) + np.cos(y)) - 4 * t_prime * np.cos(x) * np.cos(y) + u * filling / 2)[
+            ..., None
+        ]
         self.velocity = (2 + 4 * t_prime * np.cos(y)) * np.sin(x)
         self.fermi, self.length = expit(-self.omega / temperature), fft.next_fast_len(4 * count + 1, True)
 
@@ -54,20 +56,30 @@ class RealAxis:
         with np.errstate(all="ignore"):
             emitted = w / -np.expm1(-self.omega / self.temperature)
         emitted[..., self.middle] = self.temperature * self.slope(w)
-        return self.retarded(self.convolved(emitted, a * (1 - self.fermi)) + self.convolved(emitted[..., ::-1], a * self.fermi))
+        return self.retarded(
+            self.convolved(emitted, a * (1 - self.fermi)) + self.convolved(emitted[..., ::-1], a * self.fermi)
+        )
 
     def slope(self, odd):
         return (8 * odd[..., self.middle + 1] - odd[..., self.middle + 2]) / (6 * self.step)
 
     def solve(self, sigma, tolerance=1e-5):
         """From a guess."""
-        self.sigma = fixed_point(lambda x: self.self_energy(self.spectral_function(x.real - 1j * np.abs(x.imag))), sigma, tolerance, 0.4, 8)
+        self.sigma = fixed_point(
+            lambda x: self.self_energy(self.spectral_function(x.real - 1j * np.abs(x.imag))),
+            sigma,
+            tolerance,
+            0.4,
+            8,
+        )
         self.a = self.spectral_function(self.sigma)
         chi = self.bubble(self.a)
         self.spin = (2 * chi / (1 - self.u * chi)).imag
         self.relaxation = self.slope(self.spin).mean()
         currents = self.velocity[..., None] * self.a
-        absorbed = self.convolved((currents * self.fermi)[..., ::-1], currents * (1 - self.fermi), (2,)).mean(axis=(0, 1))
+        absorbed = self.convolved((currents * self.fermi)[..., ::-1], currents * (1 - self.fermi), (2,)).mean(
+            axis=(0, 1)
+        )
         with np.errstate(all="ignore"):
             self.conductivity = 2 * np.pi * absorbed * -np.expm1(-self.omega / self.temperature) / self.omega
         self.conductivity[self.middle] = 2 * np.pi * absorbed[self.middle] / self.temperature

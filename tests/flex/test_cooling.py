@@ -39,6 +39,7 @@ def test_cooling_passes_the_end_of_a_branch_and_heating_does_not_keep_the_other(
     assert warm.state.margin < cold.state.margin - 0.05
 
 
+@pytest.mark.slow
 def test_cooling_finds_a_solution_that_relaxation_only_circles():
     cold = solved(preset("cuo2", filling=1.24, epsilon=0), (16, 16), 0.00066287)
     assert cold.residual < 1e-7 and cold.state.jumped_at is None

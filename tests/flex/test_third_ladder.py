@@ -60,7 +60,12 @@ def test_the_error_against_exact_diagonalization_is_of_fourth_order(model):
 
 
 @pytest.mark.parametrize(
-    "name, part", [("non-local", 3), ("spin", 1), pytest.param("kanamori", 2, marks=pytest.mark.mpi)]
+    "name, part",
+    [
+        ("non-local", 3),
+        pytest.param("spin", 1, marks=pytest.mark.slow),
+        pytest.param("kanamori", 2, marks=pytest.mark.mpi),
+    ],
 )
 def test_the_conserving_response_is_that_to_a_weak_field(name, part, team):
     (theory, solution), ours = dense_solution(name), solved(CASES[name], (3,), 0.4, team, **THIRD)

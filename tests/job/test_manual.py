@@ -1,7 +1,6 @@
 import re
 import tomllib
 from dataclasses import fields
-from pathlib import Path
 
 import pytest
 
@@ -9,8 +8,9 @@ from flexmpi.job.channels import CHANNEL_KEYS
 from flexmpi.job.model_table import MODEL_KEYS
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Grid, Solver, TcSearch
+from tests.manual import page
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "job.md").read_text(encoding="utf-8")
+MANUAL = page("job.md")
 
 
 @pytest.mark.parametrize("example", re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL), ids=len)

@@ -8,6 +8,7 @@ import pytest
 import flexmpi
 from flexmpi.reports.summary import summary_lines
 from flexmpi.studies.workspace import Workspace
+from tests.manual import page, run_examples
 from tests.solving import JOBS, on_one_and_three_ranks
 from tests.test_references import OUTSIDE, REFERENCE
 
@@ -67,7 +68,10 @@ def test_it_is_paired_wherever_the_eigenvalue_exceeds_1(temperature, state):
             result.gap()
 
 
-@pytest.mark.parametrize("job, term, changes", [(LADDER, "interactions.0", {}), (D_WAVE, "V", BONDS | {"superconducting.start": "p_x"})])
+@pytest.mark.parametrize(
+    "job, term, changes",
+    [(LADDER, "interactions.0", {}), (D_WAVE, "V", BONDS | {"superconducting.start": "p_x"})],
+)
 def test_the_derivatives_of_the_free_energy(job, term, changes):
     here = paired(job, **changes).summary
     assert here["superconducting"]["state"] == "paired"
@@ -155,22 +159,39 @@ def test_the_combinations_of_a_degenerate_level(_):
         (True, False),
     ]
     assert found["condensation_energy"] == max(x["condensation_energy"] for x in found["tried"])
-    assert list(found["symmetry_weights"]) == ["E2g"]
+    for x in found["tried"]:  # a nematic state has lost the rotations that keep other irreps out
+        assert x["symmetry_weights"]["E2g"] > (0.9 if x["is_nematic"] else 1 - 1e-6)
     assert {x["start"] for x in found["tried"]} == {"d_xy", "d_x²−y²", "d_xy + i d_x²−y²"}
 
 
 def test_the_starts_of_a_triplet():
     found = entry(**BONDS)
     tried = {x["start"]: (x["is_nematic"], x["breaks_time_reversal"]) for x in found["tried"]}
-    assert tried == {"p_x ẑ": (True, False), "p_x ẑ + p_y ẑ": (True, False), "p_x ẑ + i p_y ẑ": (False, True), "p_x x̂ + p_y ŷ": (False, False)}
-    assert found["condensation_energy"] == pytest.approx(max(x["condensation_energy"] for x in found["tried"]), rel=1e-4)
+    assert tried == {
+        "p_x ẑ": (True, False),
+        "p_x ẑ + p_y ẑ": (True, False),
+        "p_x ẑ + i p_y ẑ": (False, True),
+        "p_x x̂ + p_y ŷ": (False, False),
+    }
+    assert found["condensation_energy"] == pytest.approx(
+        max(x["condensation_energy"] for x in found["tried"]), rel=1e-4
+    )
 
 
 def test_a_mixture_loses_the_part_that_does_not_gain():
-    model = {"model.parameters": {"U": -1, "V": -0.5}, "model.filling": 0.75, "superconducting.start": ["s", "d", "s + id"]}
+    model = {
+        "model.parameters": {"U": -1, "V": -0.5},
+        "model.filling": 0.75,
+        "superconducting.start": ["s", "d", "s + id"],
+    }
     s, d, both = entry(**BONDS | model)["tried"]
-    assert [list(x["symmetry_weights"]) for x in (s, d, both)] == [["A1g"], ["B1g"], ["A1g"]] and both["start"] == "s + i d_x²−y²"
-    assert both["condensation_energy"] == pytest.approx(s["condensation_energy"]) and s["condensation_energy"] > d["condensation_energy"] > 0
+    assert [list(x["symmetry_weights"]) for x in (s, d, both)] == [["A1g"], ["B1g"], ["A1g"]] and both[
+        "start"
+    ] == "s + i d_x²−y²"
+    assert (
+        both["condensation_energy"] == pytest.approx(s["condensation_energy"])
+        and s["condensation_energy"] > d["condensation_energy"] > 0
+    )
 
 
 def test_a_mixture_keeps_both_parts():
@@ -178,9 +199,18 @@ def test_a_mixture_keeps_both_parts():
     hoppings = [{"orbitals": [a, a], "cell": cell, "value": -1} for a, cell in (("x", [1, 0]), ("y", [0, 1]))]
     model = {"orbitals": ["x", "y"], "characters": ["px", "py"], "hoppings": hoppings, "filling": 1.0}
     model["kanamori"] = [{"orbitals": ["x", "y"], "U": -1.5, "U_prime": 0, "J": 0, "J_pair": 0}]
-    s, d, both = entry(model=model, grid={"mesh": [8, 8], "temperature": 0.02}, **{"superconducting.start": ["s", "d", "s+id"]})["tried"]
-    assert both["symmetry_weights"] == pytest.approx({"A1g": 0.5, "B1g": 0.5}, abs=1e-4) and both["breaks_time_reversal"]
-    assert [s["condensation_energy"], d["condensation_energy"]] == pytest.approx([both["condensation_energy"]] * 2, rel=1e-5)
+    s, d, both = entry(
+        model=model,
+        grid={"mesh": [8, 8], "temperature": 0.02},
+        **{"superconducting.start": ["s", "d", "s+id"]},
+    )["tried"]
+    assert (
+        both["symmetry_weights"] == pytest.approx({"A1g": 0.5, "B1g": 0.5}, abs=1e-4)
+        and both["breaks_time_reversal"]
+    )
+    assert [s["condensation_energy"], d["condensation_energy"]] == pytest.approx(
+        [both["condensation_energy"]] * 2, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -194,7 +224,10 @@ def test_a_mixture_keeps_both_parts():
     ],
 )
 def test_spellings_of_a_start(text, terms):
-    assert list(flexmpi.load_job(D_WAVE, {"superconducting.start": text}).superconducting.start[0].terms) == terms
+    assert (
+        list(flexmpi.load_job(D_WAVE, {"superconducting.start": text}).superconducting.start[0].terms)
+        == terms
+    )
 
 
 @pytest.mark.parametrize(
@@ -262,7 +295,7 @@ def test_a_sweep_has_the_course_with_temperature(tmp_path):
         "gap"
     ] == 0
     assert rows[0]["pair_amplitude"] == pytest.approx(0.0984444, abs=2e-5)
-    manual = (JOBS.parent / "docs" / "studies.md").read_text(encoding="utf-8")
+    manual = page("studies.md")
     assert [
         x for x in rows[0] if f"`{x}`" not in manual and not x.startswith(("n_", "double_", "mean_", "grid."))
     ] == []
@@ -271,7 +304,7 @@ def test_a_sweep_has_the_course_with_temperature(tmp_path):
 
 
 def test_every_entry_is_described(d_wave):
-    manual = (JOBS.parent / "docs" / "superconducting.md").read_text(encoding="utf-8")
+    manual = page("superconducting.md")
     found = d_wave.summary["superconducting"]
     assert [key for key in (*found, *found["gap"]) if f"`{key}`" not in manual] == []
 
@@ -285,3 +318,8 @@ def test_the_bilayer_of_rademaker_and_others_has_their_gap():
     assert np.abs(result.anomalous_self_energy()).max(axis=(0, 1))[0] == pytest.approx(
         [0.20439, 0.31971], rel=0.01
     )
+
+
+def test_the_example_of_the_manual(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(run_examples("superconducting.md")["gap"].nodes) == 4

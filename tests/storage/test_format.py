@@ -11,20 +11,12 @@ import pytest
 import flexmpi
 from flexmpi.storage.sealed import open_to_read
 from tests import launch
+from tests.manual import page, run_examples
 from tests.small_job import numbers, shared, summary
 from tests.solving import on_one_and_three_ranks
 
 STORED = Path(__file__).with_name("format1")
 JOB = STORED / "job.toml"
-
-
-def page(name):
-    return (launch.ROOT / "docs" / name).read_text(encoding="utf-8")
-
-
-def run_examples(name):
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), names := {})
-    return names
 
 
 def contents(path):

@@ -30,16 +30,20 @@ def assert_finished(folder, *overrides):
     assert sorted(os.listdir(folder)) == [".lock", "result.h5", "summary.json"]
 
 
-def test_forty_kills_of_one_process(tmp_path):
-    done = launch.python(Path(__file__).with_name("killer.py"), tmp_path, 40)
+@pytest.mark.parametrize("kills", [12, pytest.param(40, marks=pytest.mark.slow)])
+def test_kills_of_one_process(kills, tmp_path):
+    done = launch.python(Path(__file__).with_name("killer.py"), tmp_path, kills)
     assert done.returncode == 0, done.stderr
     seen, folders = Counter(), list(tmp_path.glob("killed-*"))
     for folder in folders:
         seen.update(left_in(folder))
         flexmpi.run(job(), folder)
         assert_finished(folder)
-    assert len(folders) == 40
-    assert min(seen[name] for name in ("checkpoint.h5", ".checkpoint.h5.draft", ".result.h5.draft")) >= 2
+    assert len(folders) == kills
+    assert (
+        min(seen[name] for name in ("checkpoint.h5", ".checkpoint.h5.draft", ".result.h5.draft"))
+        >= 1 + kills // 40
+    )
 
 
 def ranks_of(mpirun):

@@ -63,6 +63,7 @@ def test_a_state_that_does_not_lead_is_followed_by_its_symmetry_down_to_the_floo
     assert {point["symmetry"] for point in summary["passed"]} == {"A2g"}
 
 
+@pytest.mark.slow
 def test_a_guess_beyond_a_jump_of_the_solution_is_dropped(tmp_path):
     # This branch ends between β = 512 and 1024.
     changes = ["model.parameters.epsilon=0", "tc.floor=1/1024", "tc.precision=0.5", "channels.1="]
@@ -84,11 +85,11 @@ def test_a_guess_at_which_flex_fails_is_dropped(found, tmp_path, monkeypatch):
 
 
 def test_an_eigenvalue_that_jumps_across_1_is_remarked_on(tmp_path, monkeypatch):
-    def step(solution, *_):
+    def step(_job, solution, *_):
         real = 1.4 if solution.temperature < 0.2 else 0.7
         return Point(solution.temperature, real, parity="even", q=[0, 0])
 
-    monkeypatch.setattr(tc, "_leading", step)
+    monkeypatch.setattr(tc, "leading_point", step)
     summary = flexmpi.find_tc(warm_job({"tc.precision": 0.01}), tmp_path).summary
     assert summary["tc"]["value"] == pytest.approx(0.2, rel=0.01)
     assert summary_lines(summary)[-1].endswith("λ jumps from 0.700 to 1.400 there")

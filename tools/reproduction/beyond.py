@@ -17,13 +17,26 @@ def third_ladder(store: Store) -> str:
         for third in (False, True):
             changes = {"model.filling": filling, "solver.particle_particle": third}
             channels = [{"kind": "singlet", "symmetry": "B1g"}] + [
-                {"kind": kind, "q": q, "vertex": "conserving", **({"symmetry": symmetry} if q[1] == 0.5 else {})}
+                {
+                    "kind": kind,
+                    "q": q,
+                    "vertex": "conserving",
+                    **({"symmetry": symmetry} if q[1] == 0.5 else {}),
+                }
                 for kind, symmetry in (("magnetic", "A1g"), ("density", "B1g"))
                 for q in _MOMENTA.values()
             ]
             result = store.run("ladders", changes, channels)
             values = [eigenvalue(channel.eigenvalues[0], 3) for channel in result.channels]
-            rows.append([filling, 3 if third else 2, kelvin(store.tc("ladders", changes)), f"{result.stoner['magnetic']:.4f}", *values])
+            rows.append(
+                [
+                    filling,
+                    3 if third else 2,
+                    kelvin(store.tc("ladders", changes)),
+                    f"{result.stoner['magnetic']:.4f}",
+                    *values,
+                ]
+            )
     names = [f"{name}, {q}" for name in ("Magnetic", "Orbital AF") for q in _MOMENTA]
     return table(["Filling", "Ladders", "Tc (K)", "Stoner factor", "λ_d", *names], rows)
 
