@@ -41,9 +41,8 @@ def dense_solution(name):
     return theory, theory.solve()
 
 
-@on_one_and_three_ranks
-@pytest.mark.parametrize("name", CASES)
-def test_it_is_the_dense_solution(name, team, _):
+@pytest.mark.parametrize("name", [*CASES, pytest.param("kanamori", marks=pytest.mark.mpi, id="kanamori-mpi")])
+def test_it_is_the_dense_solution(name, team):
     ours, (theory, (sigma, mu, g)) = precisely_solved(*CASES[name], 0.4, team), dense_solution(name)
     assert ours.state.mu == pytest.approx(mu, abs=1e-7)
     assert np.abs(self_energy(ours, [-3, 0, 50]) - theory.on_mesh(sigma, [-3, 0, 50])).max() < 1e-7

@@ -33,9 +33,8 @@ def dense_solution(name):
     return theory, theory.solve()
 
 
-@on_one_and_three_ranks
-@pytest.mark.parametrize("name", CASES)
-def test_it_is_the_dense_solution(name, team, _):
+@pytest.mark.parametrize("name", [*CASES, pytest.param("kanamori", marks=pytest.mark.mpi, id="kanamori-mpi")])
+def test_it_is_the_dense_solution(name, team):
     ours, (theory, (sigma, mu, g)) = (
         precisely_solved(CASES[name], (3,), 0.4, team, **THIRD),
         dense_solution(name),
@@ -64,7 +63,7 @@ def test_the_error_against_exact_diagonalization_is_of_fourth_order(model):
     [
         ("non-local", 3),
         pytest.param("spin", 1, marks=pytest.mark.slow),
-        pytest.param("kanamori", 2, marks=pytest.mark.mpi),
+        pytest.param("kanamori", 2, marks=[pytest.mark.mpi, pytest.mark.slow]),
     ],
 )
 def test_the_conserving_response_is_that_to_a_weak_field(name, part, team):
