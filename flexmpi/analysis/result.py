@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,10 @@ from numpy.typing import ArrayLike
 from flexmpi.analysis.eigenstates import ChannelResult
 from flexmpi.analysis.gap import Gap, gap_on_fermi_surface
 from flexmpi.analysis.normal_state import NormalState
+from flexmpi.analysis.spectra.source import Spectra
+from flexmpi.analysis.spectra.spectrum import Spectrum
 from flexmpi.errors import InputError
+from flexmpi.parallel.team import Team
 from flexmpi.storage.folder import PAIRED, read_summary
 from flexmpi.storage.reader import ResultFile
 from flexmpi.storage.sealed import FORMAT, read_json
@@ -70,6 +74,45 @@ class Result(NormalState):
         self._require_pairs()
         sigma = self.whole_self_energy(0, None)
         return gap_on_fermi_surface(self.model, self.geometry, sigma, self.mu, self.temperature, kz, plane)
+
+    def spectral_function(self, k: Any, omega: ArrayLike, *, broadening: float | None = None) -> Spectrum:
+        """A[..., ω] at any momenta, for one spin and summed over the orbitals. ω is measured from μ."""
+        return self.spectra.spectral_function(k, omega, broadening)
+
+    def retarded_self_energy(self, k: Any, omega: ArrayLike, *, broadening: float | None = None) -> Spectrum:
+        """Σ[..., a, b, ω]."""
+        return self.spectra.self_energy(k, omega, broadening)
+
+    def density_of_states(
+        self, omega: ArrayLike, *, broadening: float | None = None, mesh: ArrayLike | None = None
+    ) -> Spectrum:
+        """The mean of A over a mesh, by default the job's."""
+        return self.spectra.density_of_states(omega, broadening, mesh)
+
+    def spin_spectrum(
+        self, q: Any, nu: ArrayLike, *, broadening: float | None = None, axis: str | None = None
+    ) -> Spectrum:
+        """Im χ_spin[..., ν] for both spins, at momenta of the mesh."""
+        return self.spectra.spin_spectrum(q, nu, broadening, axis)
+
+    def relaxation(self, *, broadening: float | None = None) -> Spectrum:
+        """The mean over q of Im χ_spin / ν at ν = 0, to which 1/T1T is proportional."""
+        return self.spectra.relaxation(broadening)
+
+    def conductivity(
+        self,
+        nu: ArrayLike,
+        *,
+        broadening: float | None = None,
+        mesh: ArrayLike | None = None,
+        direction: str | ArrayLike = "x",
+    ) -> Spectrum:
+        """Re σ(ν) in e²/ħ, from the bubble."""
+        return self.spectra.conductivity(nu, broadening, mesh, direction)
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        return Spectra(self, self.job, Team())
 
     def _require_pairs(self) -> None:
         if not self.is_paired:

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import flexmpi
-from flexmpi.cli import checking, inspecting, plotting, scaling, solving, sweeping
+from flexmpi.cli import checking, inspecting, plotting, scaling, solving, spectra, sweeping
 from flexmpi.errors import FlexError, InputError, Stopped
 from flexmpi.parallel.launcher import find_launcher, speaks
 
-_COMMAND_MODULES = (solving, sweeping, checking, plotting, scaling, inspecting)
+_COMMAND_MODULES = (solving, sweeping, checking, plotting, spectra, scaling, inspecting)
 _PETSC_OPTION = re.compile(r"-[a-z]+_\w+|-info")
 
 

@@ -124,7 +124,7 @@ class Solution:
         for n, larger in enumerate(problem.with_sites):
             if larger is not found[n].fluctuations:
                 g_rt = problem.fermions.to_cells(self.g_kabw, self.basis.fermions.to_time)
-                found[n] = replace(found[n], fluctuations=larger, chis=_bubbles(larger, g_rt, self.basis))
+                found[n] = replace(found[n], fluctuations=larger, chis=bubbles_of(larger, g_rt, self.basis))
         return found
 
     def moments(self) -> np.ndarray:
@@ -178,14 +178,14 @@ class Equations:
         mu, g_kabw = dyson.fill(problem, basis, sigma_kabw, mu)
         g_rt = problem.fermions.to_cells(g_kabw, basis.fermions.to_time)
         for own, pole, margin in zip(problem.fluctuations, self._poles, margins, strict=True):
-            chis = _bubbles(own, g_rt, basis)
+            chis = bubbles_of(own, g_rt, basis)
             if not np.isfinite(alpha := pole(chis)):
                 raise NotConverged("the iteration diverged")
             bubbles.append(Bubble(own, chis, alpha, margin))
         return mu, g_kabw, g_rt, tuple(bubbles)
 
 
-def _bubbles(fluctuations: Fluctuations, g_rt: np.ndarray, basis: Basis) -> tuple[np.ndarray, ...]:
+def bubbles_of(fluctuations: Fluctuations, g_rt: np.ndarray, basis: Basis) -> tuple[np.ndarray, ...]:
     return tuple(
         fluctuations.transform.to_zone(x(g_rt, g_rt), basis.bosons.from_time) for x in fluctuations.bubbles
     )

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from functools import partial
+from functools import cache, partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from flexmpi.analysis.eigenstates import Eigenstate
 from flexmpi.analysis.result import Result, open_result
+from flexmpi.analysis.spectra.source import UNSTABLE
+from flexmpi.analysis.spectra.survey import Survey, Wishes, scan_names
 from flexmpi.errors import InputError
 from flexmpi.job.spec import PAIRING
 from flexmpi.job.values import suggestion
 from flexmpi.model.hamiltonian import KELVIN_PER_EV
-from flexmpi.plots import eigenvalues, normal_state, paired
+from flexmpi.plots import eigenvalues, normal_state, paired, spectra
 from flexmpi.plots.canvas import Canvas, Drawing
 from flexmpi.plots.convergence import convergence
 from flexmpi.plots.fermi_surface import FermiSurface
@@ -28,13 +30,16 @@ from flexmpi.plots.states import WaveFunction
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.sweeps import sweep_figures
 from flexmpi.storage.folder import read_summary
-from flexmpi.storage.sweeps import is_sweep, open_sweep
+from flexmpi.storage.sweeps import SPECTRAL, is_sweep, open_sweep
 
 # Why a figure can be missing.
 _REASONS = {
-    "self_energy": "RPA has no self-energy",
+    "(retarded_)?self_energy": "RPA has no self-energy",
     "spin_te(xture|nsor)": "that is for a model with spin terms",
     "gap|pair_potential|knight_shift": "that is for a paired state, below Tc with [superconducting]",
+    "spectral_map": "a chain has no plane to map",
+    "spin_spectrum": UNSTABLE,
+    "relaxation|resistivity": "that is for a sweep, after `flexmpi spectra`",
     "lambda_T": "that is for the result of a search for Tc",
     r".*_state\d+_fermi_surface": "only a state at q = 0 has a gap on the Fermi surface",
     r"(singlet|triplet|pairing).*_lattice": "only a particle-hole state is drawn on the lattice",
@@ -68,7 +73,7 @@ def chosen(source: Result | Path, only: Sequence[str], choices: Choices) -> dict
     """All, or those that match a name in `only`, where * stands for anything. Any state can be named."""
     if not isinstance(choices.states, Integral) or choices.states < 0:
         raise InputError(f"states is how many of each channel to draw, so 0 or more, not {choices.states!r}")
-    drawings = _drawings(source, choices)
+    drawings = _drawings(source, choices, only)
     if not only:
         return {name: x for name, x in drawings.items() if _state_number(name) < choices.states}
     for pattern in only:
@@ -82,11 +87,21 @@ def chosen(source: Result | Path, only: Sequence[str], choices: Choices) -> dict
     return {name: x for name, x in drawings.items() if any(fnmatchcase(name, pattern) for pattern in only)}
 
 
+def spectral_figures(folder: Path, survey: Survey | None, groups: Any) -> dict[str, Drawing]:
+    """Of a result's survey; without one, of the scalars that a sweep has."""
+    if survey is None:
+        return {name: x for name, x in _drawings(folder, Choices(), ()).items() if name in SPECTRAL}
+    subject = Subject(
+        open_result(folder), groups=groups, plane=survey.wishes.plane, height=survey.wishes.height
+    )
+    return _of_spectra(subject, lambda: survey)
+
+
 def _state_number(name: str) -> int:
     return int(match[1]) if (match := re.search(r"_state(\d+)_", name)) else -1
 
 
-def _drawings(source: Result | Path, choices: Choices) -> dict[str, Drawing]:
+def _drawings(source: Result | Path, choices: Choices, only: Sequence[str]) -> dict[str, Drawing]:
     if isinstance(source, Path) and not source.exists():
         raise InputError(f"there is no folder {source}")
     path = source.path if isinstance(source, Result) else source
@@ -99,7 +114,13 @@ def _drawings(source: Result | Path, choices: Choices) -> dict[str, Drawing]:
     if not is_sweep(summary):
         result = source if isinstance(source, Result) else open_result(source)
         subject = partial(Subject, groups=choices.groups, plane=choices.plane, height=choices.height)
-        return _of_result(subject(result.normal)) | (_of_pairs(subject(result)) if result.is_paired else {})
+        drawings = _of_result(subject(result.normal)) | (
+            _of_pairs(subject(result)) if result.is_paired else {}
+        )
+        wishes = Wishes(plane=choices.plane, height=choices.height)
+        # Spectra take a continuation, so they are drawn by their full names alone.
+        spectral = _of_spectra(subject(result), cache(lambda: Survey(result.spectra, wishes)))
+        return drawings | {name: x for name, x in spectral.items() if name in only}
     if replace(choices, groups=None, plane=None, height=None) != choices:
         raise InputError(f"{path} holds a study: groups, plane and height are for the folder of one point")
     rows = open_sweep(folder)
@@ -109,7 +130,7 @@ def _drawings(source: Result | Path, choices: Choices) -> dict[str, Drawing]:
         return {"convergence": partial(convergence, rows, choices.states, summary["reference"])}
     point = read_summary(folder / done[0]["folder"]) or {}
     electron_volts = point["kelvin"] / point["temperature"] / KELVIN_PER_EV if point.get("kelvin") else None
-    return sweep_figures(rows, choices.against, choices.states, choices.measured, electron_volts)
+    return sweep_figures(rows, choices.against, choices.states, choices.measured, electron_volts, only)
 
 
 def _of_result(subject: Subject) -> dict[str, Drawing]:
@@ -148,6 +169,13 @@ def _of_result(subject: Subject) -> dict[str, Drawing]:
 
 def _of_pairs(subject: Subject) -> dict[str, Drawing]:
     return {x.__name__: partial(x, subject) for x in (paired.gap, paired.pair_potential, paired.knight_shift)}
+
+
+def _of_spectra(subject: Subject, survey: Callable[[], Survey]) -> dict[str, Drawing]:
+    def draw(name: str, canvas: Canvas) -> None:
+        getattr(spectra, name)(subject, survey(), canvas)
+
+    return {name: partial(draw, name) for name in scan_names(subject.result)}
 
 
 def _titled(subject: Subject, state: Eigenstate, drawing: Drawing, canvas: Canvas) -> None:

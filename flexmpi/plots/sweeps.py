@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from flexmpi.plots.measurements import Quantity, read_measurements
 from flexmpi.plots.parameters import Parameter, note_unfinished
 from flexmpi.plots.style import COLORS, GUIDE, MARKERS, POSITIVE, literal
 from flexmpi.reports.sweep import in_words, short
+from flexmpi.storage.sweeps import SPECTRAL, UNIT_ENDINGS
 from flexmpi.storage.table import Row
 
 _MOST_LEGEND_ENTRIES = 14
@@ -41,12 +44,21 @@ _LABELS = {
     "stiffness": "superfluid stiffness D$_{xx}$",
     "penetration_depth_nm": "penetration depth (nm)",
 }
+_SPECTRAL_LABELS = dict(
+    zip(SPECTRAL, ("density of states at μ", "1/T$_1$T", "conductivity", "resistivity"), strict=True)
+)
 _FILES = {"tc_kelvin": "tc", "real": "lambda"}
 
 
 def sweep_figures(
-    rows: list[Row], against: str | None, states: int, measured: Path | None, electron_volts: float | None
+    rows: list[Row],
+    against: str | None,
+    states: int,
+    measured: Path | None,
+    electron_volts: float | None,
+    only: Sequence[str],
 ) -> dict[str, Drawing]:
+    """Measurements go on the first of those that `only` names."""
     keys = list(rows[0])[: list(rows[0]).index("status")]
     parameters = [Parameter(key, [row[key] for row in rows], electron_volts) for key in keys]
     x = _chosen(parameters, against)
@@ -56,16 +68,21 @@ def sweep_figures(
     else:
         wanted = [*list(_LABELS)[2:], *(name for name in rows[0] if name.startswith(("double_", "mean_")))]
         columns = [column for column in wanted if any(row.get(column) is not None for row in rows)]
+    files = {_FILES.get(column, column): column for column in columns}
+    for name in SPECTRAL:  # in its physical unit, if it has one
+        forms = (name, *(f"{name}_{ending}" for ending in UNIT_ENDINGS.values()))
+        files |= [(name, column) for column in forms if any(row.get(column) is not None for row in rows)]
+    named = [column for name, column in files.items() if any(fnmatchcase(name, x) for x in only)]
 
     def curves(column: str, canvas: Canvas) -> None:
         (axes,) = canvas.panels(size=(3.8, 2.9))
         kept = [row for row in rows if (row.get("state") or 0) < (max(states, 1) if column == "real" else 1)]
         entries = _draw_series(axes, kept, x, others, column)
-        if measured is not None and column == columns[0]:
+        if measured is not None and column == (named or columns)[0]:
             entries += _draw_measured(axes, measured, x, column)
         x.label(axes.xaxis)
         axes.set_ylabel(_label(column))
-        if column.startswith("tc"):
+        if column.startswith(("tc", *SPECTRAL)):
             axes.set_ylim(bottom=0)
         elif column in ("real", "stoner", "thouless") and axes.get_ylim()[1] > 0.7:
             axes.axhline(1, **GUIDE)
@@ -73,13 +90,18 @@ def sweep_figures(
             canvas.legend_beside(axes, *zip(*entries, strict=True))
         note_unfinished(axes, rows)
 
-    drawings: dict[str, Drawing] = {_FILES.get(column, column): partial(curves, column) for column in columns}
+    drawings: dict[str, Drawing] = {name: partial(curves, column) for name, column in files.items()}
     if len(others) == 1 and min(x.count, others[0].count) > 3:
         drawings[f"{next(iter(drawings))}_map"] = partial(_map, rows, x, others[0], columns[0])
     return drawings
 
 
 def _label(column: str) -> str:
+    for name, words in _SPECTRAL_LABELS.items():
+        if column.startswith(name):
+            return words + "".join(
+                f" ({unit})" for unit, x in UNIT_ENDINGS.items() if column == f"{name}_{x}"
+            )
     return _LABELS.get(column) or literal(
         column.replace("double_", "double occupancy of ").replace("mean_", "mean of the term ")
     )
@@ -128,6 +150,9 @@ def _draw_series(
             found = [row for row in group if row[column] is not None]
             marker = markers.setdefault(state, MARKERS[len(markers) % len(MARKERS)]) if found else "o"
             axes.plot(*_points(found, x, column), marker, color=color)
+            if column.startswith(SPECTRAL):
+                errors = [row[f"{column}_error"] for row in found]
+                axes.errorbar(*_points(found, x, column), errors, fmt="none", color=color, elinewidth=0.8)
         for remark, marker, size, marked in (
             ("no transition found", "v", 5, [row | {column: 0} for row in own if row[column] is None]),
             ("cooling jumped branch", "o", 9, [r for r in own if r["jumped"] and r[column] is not None]),
@@ -153,7 +178,12 @@ def _state(row: Row) -> str:
 def _draw_measured(axes: Axes, path: Path, x: Parameter, column: str) -> list[tuple[object, str]]:
     if not x.is_numeric:
         raise InputError(f"measurements need a parameter that is a number, and {x.key} is not")
-    names = {"tc_kelvin": ("Tc",), "tc": ("Tc",), "real": ("lambda", "λ", "real", "eigenvalue")}
+    names: dict[str, tuple[str, ...]] = {
+        "tc_kelvin": ("Tc",),
+        "tc": ("Tc",),
+        "real": ("lambda", "λ", "real", "eigenvalue"),
+    }
+    names |= [(column, (name, column)) for name in SPECTRAL if column.startswith(name)]
     y = Quantity(
         names.get(column, ("stoner", column)), ELECTRON_VOLTS["k"] if column == "tc_kelvin" else None
     )

@@ -31,6 +31,15 @@ _PAIRED = (
     *("paired", "start", "pair_amplitude", "gap", "gap_min", "paired_tc", "gap_ratio", "condensation_energy"),
     *("chi_spin_x", "chi_spin_z", "stiffness", "penetration_depth_nm"),
 )
+SPECTRAL = ("density_of_states", "relaxation", "conductivity", "resistivity")
+UNIT_ENDINGS = {
+    "1/eV": "per_ev",
+    "1/(s K)": "per_s_k",
+    "S/cm": "s_per_cm",
+    "S": "s",
+    "µΩ cm": "uohm_cm",
+    "Ω": "ohm",
+}
 _COLUMNS = {
     "run": (
         *("temperature", "kelvin", "mu", "stoner", "stoner_magnetic", "stoner_density", "jumped"),
@@ -129,6 +138,17 @@ def _paired(entry: Summary) -> Row:
     return dict(zip(_PAIRED, values, strict=True))
 
 
+def spectral_columns(entries: Summary) -> Row:
+    """Each value with its error, and again in its physical unit. One that the data leave open is empty."""
+    row: Row = {}
+    for name, x in entries.items():
+        physical = {f"{name}_{UNIT_ENDINGS[x['unit']]}": x["factor"]} if x["factor"] else {}
+        for column, factor in ({name: 1.0} | physical).items():
+            row[column] = x["value"] * factor if x["is_determined"] and x["value"] is not None else None
+            row[f"{column}_error"] = None if x["error"] is None else x["error"] * factor
+    return row
+
+
 def table(folder: Path, summary: Summary) -> list[Row]:
     rows = []
     for point in summary["points"]:
@@ -137,7 +157,7 @@ def table(folder: Path, summary: Summary) -> list[Row]:
         rows += [about | _with_stoner(found) for found in record.get("rows", [{}])]
     columns = [*summary["points"][0]["values"], "status", *_COLUMNS[summary["command"]]]
     columns += _PAIRED * any("paired" in row for row in rows)
-    for prefix in ("n_", "double_", "mean_"):
+    for prefix in ("n_", "double_", "mean_", *SPECTRAL):
         columns += dict.fromkeys(name for row in rows for name in row if name.startswith(prefix))
     _add_specific_heat(rows, [key for key in summary["points"][0]["values"] if key not in _TEMPERATURE])
     if summary["study"] == "converge":

@@ -40,7 +40,9 @@ def summary_of(table, changes, team, third=False, mesh=(4, 4)):
 
 
 @pytest.mark.parametrize("third", [False, True])
-@pytest.mark.parametrize("name", [*CASES, pytest.param("cuo2", marks=[pytest.mark.mpi, pytest.mark.slow], id="cuo2-mpi")])
+@pytest.mark.parametrize(
+    "name", [*CASES, pytest.param("cuo2", marks=[pytest.mark.mpi, pytest.mark.slow], id="cuo2-mpi")]
+)
 def test_the_derivatives_of_the_free_energy(name, third, team):
     (table, terms), step, mesh = CASES[name], 2e-3, (2, 2) if name == "spin" else (4, 4)
     here = summary_of(table, {}, team, third, mesh)

@@ -16,7 +16,6 @@ from tests.launch import ROOT
 from tests.solving import (
     channel,
     eigenvalues,
-    on_one_and_three_ranks,
     precisely_solved,
     preset,
     self_energy,

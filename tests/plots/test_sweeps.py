@@ -47,7 +47,7 @@ def test_tc_with_measurements_over_it(tmp_path):
         for n, tc in [(1.1, 0.006), (1.2, 0.003), (1.3, None)]
     ]
     (tmp_path / "$1$.csv").write_text("filling;Tc (meV)\n1,15;4,0\n")
-    ((name, figure),) = drawn_by(sweep_figures(rows, None, 1, tmp_path / "$1$.csv", 1.0)).items()
+    ((name, figure),) = drawn_by(sweep_figures(rows, None, 1, tmp_path / "$1$.csv", 1.0, ())).items()
     axes = figure.axes[0]
     assert name == "tc"
     np.testing.assert_allclose(axes.lines[0].get_ydata(), [60, 30, np.nan])

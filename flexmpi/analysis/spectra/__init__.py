@@ -1,0 +1,1 @@
+"""Real frequencies: what an experiment would see of a stored result."""
