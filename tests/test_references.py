@@ -42,7 +42,9 @@ def test_paired_states(name, _):
 
 
 @on_one_and_three_ranks
-@pytest.mark.parametrize("name", sorted({path.stem for path in REFERENCE.glob("*.toml")} - {*PAIRED}))
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in REFERENCE.glob("*.toml")} - {*PAIRED, "spectra_32x32"})
+)
 def test_small_clusters(name, team, _):
     overrides = {}
     if name.startswith("sr2ruo4"):

@@ -66,12 +66,13 @@ def scalar_entries(scalars: Mapping[str, Spectrum], model: Model) -> dict[str, A
 
 def scalar_lines(entries: Mapping[str, Any]) -> Iterator[str]:
     for name, x in entries.items():
+        error = float(f"{x['error'] or 0:.2g}")
         if x["value"] is None:
             said = "infinite"
         elif not x["is_determined"]:
-            said = f"not determined by the data: {x['value']:.2g} ± {x['error']:.1g}"
+            said = f"not determined by the data: {x['value']:.2g} ± {error:g}"
         else:
-            said = f"{x['value']:.4g} ± {x['error']:.1g}"
+            said = f"{x['value']:.4g} ± {error:g}"
             said += f"   {x['value'] * x['factor']:.4g} {x['unit']}" if x["factor"] else ""
             said += " for a hyperfine coupling of 1 µeV" * (name == "relaxation" and bool(x["factor"]))
         yield f"  {_WORDS[name]:24}{said}"

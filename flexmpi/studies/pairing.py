@@ -58,6 +58,11 @@ def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[State
         warnings.append(
             "warning: the paired state has a higher free energy than the normal one, so it is not stable"
         )
+    if found.is_abrupt:
+        warnings.append(
+            "warning: λ grows with Δ at first, so the transition is of first order, and the paired state "
+            "lasts somewhat above the Tc at which λ = 1"
+        )
     entry = _findings(found, entry["normal"]) | {"normal": entry["normal"]}
     entry |= _tc(
         workspace, normal, replace(channel, symmetry=found.start.leader.symmetry), found.start, notes, save

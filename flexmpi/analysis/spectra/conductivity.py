@@ -22,6 +22,7 @@ from flexmpi.grids.small_matrices import sandwich
 from flexmpi.model.hamiltonian import Model
 
 _THERMAL = 16  # in T, beyond which the Fermi function is 0 or 1
+_QUADRATURE = 2e-3  # the relative error of the double integral
 
 
 def conductivity(
@@ -50,8 +51,12 @@ def conductivity(
         errors.append(2 * (integrals(wider) - values))
     measure = np.sqrt(np.linalg.det(lattice[: model.dimension] @ lattice[: model.dimension].T))
     scale = np.pi * model.spins / (1 + state.is_paired) / measure
-    notes = (*mesh_notes(values, integrals(halved), "the conductivity"), *_geometry_notes(model))
-    values, error = scale * np.maximum(values, 0), scale * total_error(values, *errors)
+    notes = (
+        *propagator.notes,
+        *mesh_notes(values, integrals(halved), "the conductivity"),
+        *_geometry_notes(model),
+    )
+    values, error = scale * np.maximum(values, 0), scale * total_error(values, _QUADRATURE * values, *errors)
     return Spectrum(values, error, None, *_unit(model, lattice, measure), notes)
 
 
@@ -78,8 +83,8 @@ def _overlaps(
             change = weights[0] * run.change()
             lefts += [weights[1] * a_kabw, _spectral(change), _spectral(1j * change)]
         for total, left in zip(found, map(_as_real, lefts), strict=True):
-            rows = left.any(axis=1)
-            total += along_last_axis(left[rows].T, right[rows])
+            if (rows := left.any(axis=1)).any():
+                total += along_last_axis(left[rows].T, right[rows])
     return folding.team.sum(found)
 
 
@@ -138,7 +143,7 @@ def _unit(model: Model, lattice: np.ndarray, measure: float) -> tuple[str | None
     quantum, volume = constants.e**2 / constants.hbar, model.cell_volume(lattice)
     if volume and model.angstroms:
         return "S/cm", quantum * measure * model.angstroms**2 / volume * 1e8
-    return ("S", quantum) if model.dimension == 2 else (None, None)
+    return ("S", quantum) if model.dimension == 2 and model.electron_volts else (None, None)
 
 
 def _geometry_notes(model: Model) -> list[str]:

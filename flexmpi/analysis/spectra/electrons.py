@@ -24,20 +24,32 @@ def self_energy(propagator: Propagator, k: np.ndarray, omega: np.ndarray, broade
         own = np.sqrt(np.abs(np.einsum("kaa->ka", run.roughness_kab[:, :size, :size])))
         roughness[run.places, ..., 0] = own[:, :, None] * own[:, None]
     unit = "eV" if model.electron_volts else None
-    return Spectrum(values, total_error(values.imag, roughness * sizes), None, unit, model.electron_volts)
+    return Spectrum(
+        values,
+        total_error(values.imag, roughness * sizes),
+        None,
+        unit,
+        model.electron_volts,
+        propagator.notes,
+    )
 
 
 def spectral_function(
-    propagator: Propagator, team: Team, k: np.ndarray, omega: np.ndarray, broadening: np.ndarray | float
+    propagator: Propagator,
+    team: Team,
+    k: np.ndarray,
+    omega: np.ndarray,
+    broadening: np.ndarray | float,
+    is_mended: bool = True,
 ) -> Spectrum:
     """[k, ω]. Collective."""
     model, reading = propagator.state.model, propagator.continuation.reading(omega, broadening)
     own, size = np.array(share(len(k), team.size, team.rank), int), len(model.unfolded.orbitals)
     parts, error = np.zeros((len(k), size, len(omega))), np.zeros((len(k), len(omega)))
-    for run in propagator.runs(k[own], omega, broadening, reading):
+    for run in propagator.runs(k[own], omega, broadening, reading, is_mended):
         parts[own[run.places]] = -np.einsum("kaaw->kaw", run.g_kabw)[:, :size].imag
         error[own[run.places]] = reading.deviation(np.einsum("kaaw->kw", run.change()[:, :size, :size]))
-    return _per_energy(model, team.sum(parts), team.sum(error))
+    return _per_energy(model, team.sum(parts), team.sum(error), *propagator.notes)
 
 
 def density_of_states(
@@ -55,7 +67,8 @@ def density_of_states(
         apart += weights[0] ** 2 @ reading.deviation(change) ** 2
     whole, halved = (folding.diagonal((x.conj().swapaxes(0, 1) - x) / 2j) for x in team.sum(local))
     error = np.sqrt(reading.deviation(team.sum(common)) ** 2 + team.sum(apart))
-    return _per_energy(model, whole, error, *mesh_notes(whole.sum(0), halved.sum(0), "the density of states"))
+    notes = mesh_notes(whole.sum(0), halved.sum(0), "the density of states")
+    return _per_energy(model, whole, error, *propagator.notes, *notes)
 
 
 def _per_energy(model: Model, parts: np.ndarray, error: np.ndarray, *notes: str) -> Spectrum:

@@ -66,7 +66,4 @@ def keeping_positions(operations: Sequence[Operation], model: Model) -> list[Ope
 
 def mesh_notes(whole: np.ndarray, halved: np.ndarray, what: str) -> Iterator[str]:
     if (change := np.abs(whole - halved).max() / (np.abs(whole).max() or 1.0)) > _COARSE:
-        yield (
-            f"the mesh may be too coarse for peaks this sharp: with half as many momenta on each axis, "
-            f"{what} changes by {change:.0%}. Try a finer mesh for the sum"
-        )
+        yield (f"with half as many momenta on each axis, {what} changes by {change:.0%}: try a finer mesh")

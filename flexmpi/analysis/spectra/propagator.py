@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from flexmpi.analysis.normal_state import NormalState
-from flexmpi.analysis.spectra.continuation import Continuation, Reading, as_data, causal_parts
+from flexmpi.analysis.spectra.continuation import Continuation, Reading, causal_parts
 from flexmpi.analysis.spectra.nodes import Nodes
 from flexmpi.geometry.interpolation import Interpolation
 from flexmpi.grids.small_matrices import resolvent, sandwich
 
 _EXAMPLES = 48
-_AT_ONCE = 1 << 19  # numbers of a field
+_AT_ONCE, _KEPT = 1 << 19, 1 << 24  # numbers of a field
 
 
 class Run(NamedTuple):
@@ -44,12 +44,13 @@ class Propagator:
     def __init__(self, state: NormalState) -> None:
         self.state, self._field = state, state.fields["self_energy"]
         self.nodes = Nodes(state.temperature, np.abs(state.grids.poles).max())
-        dynamic, _ = self._stored(example_points(math.prod(state.mesh)))
+        dynamic = self._stored(example_points(math.prod(state.mesh)))[..., 1:]
         examples = np.einsum("kaaw->kaw", dynamic).reshape(-1, dynamic.shape[3])
         self.is_damped = bool(np.abs(examples).max() > 1e-12 * self.nodes.omega[-1])
         offset = 10 * max(state.summary["residual"], 1e-12 * self.nodes.omega[-1])
         self.continuation = Continuation(self.nodes, self._field.omega, examples, False, offset)
-        self.rows = dynamic.shape[1]
+        self._last = np.empty(0), np.empty(0)
+        self.rows, self.notes = dynamic.shape[1], self.continuation.notes * self.is_damped
 
     @property
     def default_broadening(self) -> float:
@@ -57,52 +58,69 @@ class Propagator:
         return self.state.temperature * (1e-4 if self.is_damped else 1.0)
 
     def runs(
-        self, k: np.ndarray, omega: np.ndarray, broadening: np.ndarray | float, reading: Reading
+        self,
+        k: np.ndarray,
+        omega: np.ndarray,
+        broadening: np.ndarray | float,
+        reading: Reading,
+        is_mended: bool = True,
     ) -> Iterator[Run]:
-        """At k[point, 3], and ω + i·broadening."""
+        """At k[point, 3], and ω + i·broadening. For a map of few frequencies, it is cheaper not to mend ρ."""
+        z_aw = np.tile(omega + 1j * broadening, (self.rows, 1))
+        densities: Callable[[np.ndarray], np.ndarray] = self._densities
+        if not is_mended:
+            densities, reading = self._continued_first(reading)
         size = max(1, _AT_ONCE // (self.rows**2 * max(len(omega), len(reading.matrix))))
-        z_aw, between = np.tile(omega + 1j * broadening, (self.rows, 1)), None
-        if not self._is_on_mesh(k):
-            between, reading = self._interpolation(reading)
+        is_kept = is_mended and len(k) * self.rows**2 * len(reading.matrix) < _KEPT
+        kept = self._kept(k, size) if is_kept else None
         for start in range(0, len(k), size):
-            own = k[start : start + size]
-            packed = between(own) if between else self._packed(self.state.mesh_points(own))
+            places = slice(start, start + size)
+            packed = densities(k[places]) if kept is None else kept[places]
             real, damping = causal_parts(packed[..., 2:], packed[..., 1], reading, -1.0)
-            sigma = real + 1j * damping + packed[..., :1]
-            g, _ = resolvent(z_aw, np.ascontiguousarray(self.state.levels(own)), sigma, np.ones(self.rows))
-            yield Run(slice(start, start + size), own, sigma, packed[..., 1], g)
+            sigma, levels = real + 1j * damping + packed[..., :1], self.state.levels(k[places])
+            g, _ = resolvent(z_aw, np.ascontiguousarray(levels), sigma, np.ones(self.rows))
+            yield Run(places, k[places], sigma, packed[..., 1], g)
 
-    def _is_on_mesh(self, k: np.ndarray) -> bool:
+    def _kept(self, k: np.ndarray, size: int) -> np.ndarray:
+        """The sums over a mesh come back to the same momenta."""
+        if not np.array_equal(k, self._last[0]):
+            parts = [self._densities(k[start : start + size]) for start in range(0, len(k), size)]
+            self._last = k, np.concatenate(parts or [k])
+        return self._last[1]
+
+    def _densities(self, k: np.ndarray) -> np.ndarray:
         points = k[:, : len(self.state.mesh)] * self.state.mesh
-        return np.allclose(points, np.rint(points), rtol=0, atol=1e-9)
+        is_on_mesh = np.allclose(points, np.rint(points), rtol=0, atol=1e-9)
+        return self._packed(self._stored(self.state.mesh_points(k)) if is_on_mesh else self._between(k), True)
 
-    def _stored(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _stored(self, points: np.ndarray) -> np.ndarray:
+        """The static part, and then the rest at each frequency."""
         file = self.state.grids.file
         static = file.rows(str(self._field.static), points)[..., None]
-        return file.rows(self._field.name, points) - static, static
+        return np.concatenate([static, file.rows(self._field.name, points) - static], axis=-1)
 
-    def _packed(self, points: np.ndarray) -> np.ndarray:
-        """The static part, the roughness, and then the data."""
-        dynamic, static = self._stored(points)
-        data = as_data(dynamic) * self.is_damped
-        return np.concatenate([static, self.continuation.roughness(data)[..., None], data], axis=-1)
-
-    def _interpolation(self, reading: Reading) -> tuple[Interpolation, Reading]:
-        """For a few frequencies it is cheaper to continue first."""
-        count = reading.matrix.shape[1]
-        if 2 * count >= len(reading.matrix):
-            return self._of_data, reading
-        matrix, unit = np.hstack([reading.matrix.real, reading.matrix.imag]), np.eye(count)
-        return self._through(matrix), reading._replace(matrix=np.vstack([unit, 1j * unit]))
+    def _packed(self, stored: np.ndarray, is_mended: bool) -> np.ndarray:
+        """The static part, the roughness, and then the density."""
+        rho, roughness = self.continuation.density(stored[..., 1:] * self.is_damped, is_mended)
+        return np.concatenate([stored[..., :1], roughness[..., None], rho], axis=-1)
 
     @cached_property
-    def _of_data(self) -> Interpolation:
-        return self._through(np.eye(2 * len(self._field.omega)))
+    def _between(self) -> Interpolation:
+        return self._interpolation(self._stored)
 
-    def _through(self, matrix: np.ndarray) -> Interpolation:
+    def _continued_first(self, reading: Reading) -> tuple[Interpolation, Reading]:
+        matrix, unit = np.hstack([reading.matrix.real, reading.matrix.imag]), np.eye(reading.matrix.shape[1])
+
+        def continued(points: np.ndarray) -> np.ndarray:
+            packed = self._packed(self._stored(points), False)
+            return np.concatenate([packed[..., :2], packed[..., 2:] @ matrix], axis=-1)
+
+        return self._interpolation(continued), reading._replace(matrix=np.vstack([unit, 1j * unit]))
+
+    def _interpolation(self, field: Callable[[np.ndarray], np.ndarray]) -> Interpolation:
         state, points = self.state, np.arange(math.prod(self.state.mesh))
-        blocks = map(self._packed, state.grids.file.blocks(self._field.name, points, 3 * len(matrix)))
-        whole = np.concatenate([np.concatenate([x[..., :2], x[..., 2:] @ matrix], axis=-1) for x in blocks])
+        blocks = state.grids.file.blocks(self._field.name, points, 2 * len(self.nodes.x))
+        whole = np.concatenate([field(x) for x in blocks])
         return Interpolation(
             state.geometry, state.mesh, whole.reshape(*state.mesh, *whole.shape[1:]), state.is_paired
         )

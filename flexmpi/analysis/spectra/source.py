@@ -61,11 +61,13 @@ class Spectra:
         found = electrons.density_of_states(self.propagator, self.folding(mesh), omega.ravel(), width)
         return _shaped(found, (), omega.shape)
 
-    def spin_spectrum(self, q: Any, nu: Any, broadening: Any = None, axis: Any = None) -> Spectrum:
+    def spin_spectrum(
+        self, q: Any, nu: Any, broadening: Any = None, axis: Any = None, added: Any = 0.0
+    ) -> Spectrum:
         q, nu = self.state.momenta(q), frequencies(nu, "nu")
         if axis is not None and (not isinstance(axis, str) or axis not in tuple(AXES)):
             raise InputError(f'axis is "x", "y" or "z", or None for their mean, not {axis!r}')
-        points, width = self.state.mesh_points(q).ravel(), self.broadening(broadening)
+        points, width = self.state.mesh_points(q).ravel(), self.broadening(broadening) + added
         return _shaped(
             self._spin.spectrum(q.reshape(-1, 3), points, nu.ravel(), axis, width), q.shape[:-1], nu.shape
         )

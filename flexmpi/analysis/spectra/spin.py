@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import constants
 
-from flexmpi.analysis.spectra.continuation import Continuation, Reading, as_data, causal_parts
+from flexmpi.analysis.spectra.continuation import Continuation, Reading, causal_parts
 from flexmpi.analysis.spectra.propagator import Propagator, example_points
 from flexmpi.analysis.spectra.spectrum import Spectrum, total_error
 from flexmpi.flex.equations import bubbles_of
@@ -27,6 +27,7 @@ from flexmpi.parallel.threads import spread
 
 _AT_ONCE = 1 << 17
 _STATIC = 1e-7  # in T: the frequency that stands for ν → 0
+_SHARED = 0.5  # how much of the slope's error is the same at all momenta, as solutions on the real axis show
 _HYPERFINE = 1e-6  # eV
 
 
@@ -46,12 +47,18 @@ class SpinResponse:
         self._continuation = Continuation(
             propagator.nodes, basis.bosons.omega, examples.reshape(-1, examples.shape[2]), True
         )
+        self._notes = propagator.notes or self._continuation.notes
         self._on_sites = (
             np.array([[site == bond for bond in bonds.bonds] for site in problem.sites.bonds]) * 1.0
         )
 
     def spectrum(
-        self, q: np.ndarray, points: np.ndarray, nu: np.ndarray, axis: str | None, broadening: float
+        self,
+        q: np.ndarray,
+        points: np.ndarray,
+        nu: np.ndarray,
+        axis: str | None,
+        broadening: np.ndarray | float,
     ) -> Spectrum:
         """[q, ν] at mesh points q[point, 3], with the phases of the positions."""
         model, team, probes = self._problem.model, self._problem.team, self._probes(axis) @ self._on_sites
@@ -68,7 +75,7 @@ class SpinResponse:
             p_qmi.reshape(len(own), len(probes) * (count + 1), probes.shape[2]),
             (len(nu), len(probes), -1),
         )
-        for run, absorbed, change in self._screened(chi_qpw, q[own], flat, reading, np.sign(nu)):
+        for run, absorbed, change in self._screened(chi_qpw, q[own], flat, reading, np.sign(nu), True):
             diagonal, moved = (
                 np.einsum("qwmm->qwm", x).reshape(len(x), *shape).sum(axis=2) for x in (absorbed, change)
             )
@@ -78,7 +85,7 @@ class SpinResponse:
             model.electron_volts and 1 / model.electron_volts,
         )
         error = total_error(parts[:, -1], team.sum(error))
-        return Spectrum(parts[:, -1], error, parts[:, :-1], "μB²/eV" if factor else None, factor)
+        return Spectrum(parts[:, -1], error, parts[:, :-1], "μB²/eV" if factor else None, factor, self._notes)
 
     def relaxation(self, broadening: float) -> Spectrum:
         """Of each site with itself. 1/T1T is k_B A² / 2ħ times this, for a hyperfine coupling A I·S."""
@@ -89,18 +96,26 @@ class SpinResponse:
         )
         slopes, changes = np.zeros((len(zone.k), on_site.size), complex), np.zeros((len(zone.k), 1), complex)
         every = np.broadcast_to(self._on_sites, (len(zone.k), *self._on_sites.shape))
-        for run, absorbed, change in self._screened(self._chi_qpw, zone.k, every, reading, np.ones(1)):
+        # The slope at ν = 0 needs no real part but χ0(0), so the other nodes are not mended.
+        for run, absorbed, change in self._screened(self._chi_qpw, zone.k, every, reading, np.ones(1), False):
             slopes[run], changes[run] = (
                 absorbed.reshape(len(absorbed), -1) / nu,
                 np.tensordot(change, on_site) / nu,
             )
         values = zone.mean((slopes @ on_site.ravel()).real)
         apart = problem.team.sum(np.sum((zone.weights * reading.deviation(changes)[:, 0]) ** 2))
-        error = total_error(values, reading.deviation(zone.mean(changes))[0], np.sqrt(apart))
+        error = total_error(values, _SHARED * reading.deviation(zone.mean(changes))[0], np.sqrt(apart))
         rate = constants.k * _HYPERFINE**2 / (2 * constants.hbar)
         factor = model.electron_volts and rate / model.electron_volts**2
         by_orbital = self._local(slopes, np.einsum("mai,maj->aij", probes, probes.conj()))
-        return Spectrum(np.array(values), np.array(error), by_orbital, "1/(s K)" if factor else None, factor)
+        return Spectrum(
+            np.array(values),
+            np.array(error),
+            by_orbital,
+            "1/(s K)" if factor else None,
+            factor,
+            self._notes,
+        )
 
     def _probes(self, axis: str | None) -> np.ndarray:
         """P[term, a, site]. Without an axis they give the mean of the three."""
@@ -110,44 +125,46 @@ class SpinResponse:
         return probes[1:] / np.sqrt(3) if axis is None else probes[1 + AXES.index(axis)][None]
 
     def _screened(
-        self, chi_qpw: np.ndarray, q: np.ndarray, p_qmi: np.ndarray, reading: Reading, signs: np.ndarray
+        self,
+        chi_qpw: np.ndarray,
+        q: np.ndarray,
+        p_qmi: np.ndarray,
+        reading: Reading,
+        signs: np.ndarray,
+        is_mended: bool,
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """For a few momenta at a time, P Im χ P† and P δχ P† / e(ν), as [q, ν, m, m']."""
         bonds, count = self._own.bonds, p_qmi.shape[1]
-        size = 1 + 4 * _AT_ONCE // (max(chi_qpw.shape[1], count**2) * max(len(signs), chi_qpw.shape[2]))
+        size = 1 + 4 * _AT_ONCE // (max(chi_qpw.shape[1], count**2) * max(len(signs), len(reading.matrix)))
         for run in (slice(start, start + size) for start in range(0, len(q), size)):
             v_qij = bonds.vertex(bonds.ladders[-1], q[run])
             total = np.zeros((2, len(v_qij), len(signs), count, count), complex)
             for block, chi in zip(bonds.blocks, in_blocks(bonds, chi_qpw[run], 1), strict=True):
                 if (p := p_qmi[run][..., block]).any():
-                    self._add_block(total, as_data(chi), v_qij[:, block][..., block], p, reading, signs)
+                    self._add_block(total, chi, v_qij[:, block][..., block], p, reading, signs, is_mended)
             yield run, total[0], total[1]
 
     def _add_block(
         self,
         total: np.ndarray,
-        data: np.ndarray,
+        chi_qijw: np.ndarray,
         v_qij: np.ndarray,
         p_qmi: np.ndarray,
         reading: Reading,
         signs: np.ndarray,
+        is_mended: bool,
     ) -> None:
         def add(start: int, stop: int) -> None:
-            v, p, roughness = (
-                v_qij[start:stop, None],
-                p_qmi[start:stop, None],
-                self._continuation.roughness(data[start:stop]),
-            )
-            real, gamma = (
-                np.moveaxis(x, 3, 1) for x in causal_parts(data[start:stop], roughness, reading, signs)
-            )
+            v, p = v_qij[start:stop, None], p_qmi[start:stop, None]
+            rho, roughness = self._continuation.density(chi_qijw[start:stop], is_mended)
+            real, gamma = (np.moveaxis(x, 3, 1) for x in causal_parts(rho, roughness, reading, signs))
             chi, adjoint = real + 1j * gamma, p.conj().swapaxes(2, 3)
             inverse = np.linalg.inv(np.eye(v.shape[2]) + chi @ v)
             left, right = p @ inverse, adjoint - v @ (inverse @ (chi @ adjoint))
             total[0, start:stop] += left @ gamma @ left.conj().swapaxes(2, 3)
             total[1, start:stop] += left @ roughness[:, None] @ right
 
-        spread(add, len(data), 50 * v_qij[:1].size * len(signs))
+        spread(add, len(v_qij), 50 * v_qij[:1].size * max(len(signs), 10))
 
     def _local(self, x_qc: np.ndarray, weights_aij: np.ndarray) -> np.ndarray:
         """The mean over the whole mesh of Σ weights x, for a field on the sites."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from flexmpi.analysis.normal_state import NormalState
 from flexmpi.analysis.quasiparticles import Quasiparticles
+from flexmpi.analysis.spectra import electrons
 from flexmpi.analysis.spectra.resolving import Resolution, resolving
 from flexmpi.analysis.spectra.source import Spectra, is_stable
 from flexmpi.analysis.spectra.spectrum import Spectrum
@@ -124,7 +125,10 @@ class Survey:
         speeds = np.abs(np.gradient(bands.energy, self.path.distance, axis=0)) * bands.weight
         needed = np.quantile(speeds, 0.75) * reach.max() / _PIXELS
         width = self.broadening + max(0.0, needed - self._resolution.half_width_at(energy[0]))
-        return Scan(k, energy, self.spectra.spectral_function(k, energy, width), width)
+        found = electrons.spectral_function(
+            self.spectra.propagator, self.spectra.team, k, energy, width, False
+        )
+        return Scan(k, energy, found, width)
 
     @cached_property
     def retarded_self_energy(self) -> Scan:
@@ -136,8 +140,10 @@ class Survey:
 
     @cached_property
     def spin_spectrum(self) -> Scan:
-        q = self.mesh_path.k
-        return Scan(q, self._nu, self.spectra.spin_spectrum(q, self._nu, self.broadening), self.broadening)
+        """Inside a gap, a resonance would fall between two frequencies unless it is broadened."""
+        q, added = self.mesh_path.k, np.gradient(self._nu) / 2 * self.state.is_paired
+        found = self.spectra.spin_spectrum(q, self._nu, self.broadening, None, added)
+        return Scan(q, self._nu, found, self.broadening + added)
 
     @cached_property
     def conductivity(self) -> Scan:
