@@ -28,7 +28,7 @@ def spectral_function(subject: Subject, survey: Survey, canvas: Canvas) -> None:
         axes.axhline(0, **GUIDE | {"zorder": 3})
     _maps(panels, survey.path.distance, scan.energy * scale, scan.spectrum, "A(k, ω)", transposed=True)
     panels[0].set_ylabel(_energy_label(subject, "ω"))
-    _remark(canvas, scan, "blue-grey")
+    _remark(subject, canvas, scan, "blue-grey")
 
 
 def spectral_map(subject: Subject, survey: Survey, canvas: Canvas) -> None:
@@ -46,7 +46,7 @@ def spectral_map(subject: Subject, survey: Survey, canvas: Canvas) -> None:
         f"at ω = {energy}{where}"
         + f", broadened by {width}" * bool(scan.broadening > 0.01 * subject.result.temperature)
     )
-    _remark(canvas, scan, "blue-grey")
+    _remark(subject, canvas, scan, "blue-grey")
 
 
 def density_of_states(subject: Subject, survey: Survey, canvas: Canvas) -> None:
@@ -57,10 +57,10 @@ def density_of_states(subject: Subject, survey: Survey, canvas: Canvas) -> None:
         for part, color in zip(groups.matrix.T @ found.by_orbital, groups.colors, strict=True):
             _curve(axes, omega, part, found, ..., False, color=color, linewidth=1)
     axes.axvline(0, **GUIDE)
-    axes.set(xlabel=_energy_label(subject, "ω"), ylabel=_label("density of states of one spin", found))
+    axes.set(xlabel=_energy_label(subject, "ω"), ylabel=_label("states of one spin", found))
     axes.set(xlim=omega[[0, -1]], ylim=(0, 1.25 * _peak(found)))
     groups.legend(canvas)
-    _remark(canvas, scan, "dotted")
+    _remark(subject, canvas, scan, "dotted")
 
 
 def retarded_self_energy(subject: Subject, survey: Survey, canvas: Canvas) -> None:
@@ -73,6 +73,7 @@ def retarded_self_energy(subject: Subject, survey: Survey, canvas: Canvas) -> No
         for axes, part in zip(panels, (np.real, np.imag), strict=True):
             _curve(axes, omega, part(found.values[n, a, a]), found, (n, a, a), color=COLORS[n], label=label)
     for axes, name in zip(panels, ("Re", "Im"), strict=True):
+        axes.locator_params("x", nbins=5)
         axes.axvline(0, **GUIDE)
         axes.set(
             xlabel=_energy_label(subject, "ω"), ylabel=_label(f"{name} Σ(k, ω)", found), xlim=omega[[0, -1]]
@@ -92,7 +93,7 @@ def spin_spectrum(subject: Subject, survey: Survey, canvas: Canvas) -> None:
     at_peak.set_title(f"at q = {subject.momentum_name(path.k[n])}")
     _bosonic_axis(subject, along, nu, "y")
     _bosonic_axis(subject, at_peak, nu, "x")
-    _remark(canvas, scan, "blue-grey or dotted", "no vertex corrections")
+    _remark(subject, canvas, scan, "blue-grey or dotted", "no vertex corrections")
 
 
 def conductivity(subject: Subject, survey: Survey, canvas: Canvas) -> None:
@@ -102,6 +103,7 @@ def conductivity(subject: Subject, survey: Survey, canvas: Canvas) -> None:
     axes.set(ylabel=_label("Re σ(ν)", found) + " (e²/ħ)" * (not found.unit), ylim=(0, 1.15 * _peak(found)))
     _bosonic_axis(subject, axes, nu, "x")
     _remark(
+        subject,
         canvas,
         scan,
         "dotted",
@@ -168,7 +170,7 @@ def _label(name: str, found: Spectrum) -> str:
     return name + f" ({found.unit})" * bool(found.unit)
 
 
-def _remark(canvas: Canvas, scan: Scan, look: str, *limits: str) -> None:
-    said = [f"{x} ({look})" if "determine" in x else x for x in doubts(scan)]
+def _remark(subject: Subject, canvas: Canvas, scan: Scan, look: str, *limits: str) -> None:
+    said = [f"{x} ({look})" if "determine" in x else x for x in doubts(scan, subject.model)]
     if said or limits:
         canvas.note("; ".join([*limits, *said]), is_warning=bool(said))

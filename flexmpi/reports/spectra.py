@@ -78,11 +78,12 @@ def scalar_lines(entries: Mapping[str, Any]) -> Iterator[str]:
         yield f"  {_WORDS[name]:24}{said}"
 
 
-def doubts(scan: Scan) -> Iterator[str]:
+def doubts(scan: Scan, model: Model) -> Iterator[str]:
     """Its notes, and from which energy on the data leave it open."""
     yield from scan.spectrum.notes
     is_open = ~scan.spectrum.is_determined.reshape(-1, len(scan.energy))
     if is_open.any():
         nearest = np.abs(scan.energy[is_open.any(axis=0)]).min()
-        where = f", the nearest at an energy of {nearest:.2g}" * (len(scan.energy) > 1)
+        energy = f"{nearest * model.electron_volts:.2g} eV" if model.electron_volts else f"{nearest:.2g}"
+        where = f", the nearest to 0 at {energy}" * (len(scan.energy) > 1)
         yield f"the data do not determine {max(is_open.mean(), 0.001):.1%} of its points{where}"

@@ -39,7 +39,7 @@ def write_spectra(survey: Survey, out: Path, say: Say) -> None:
     for name in scan_names(survey.state):
         scan = getattr(survey, name)
         team.on_root(lambda: write_text(out / f"{name}.csv", scan_as_csv(scan, model)))  # noqa: B023
-        notes += [f"{name}: {x}" for x in doubts(scan) if x not in notes]
+        notes += [f"{name}: {x}" for x in doubts(scan, model) if x not in notes]
     about = {"temperature": survey.state.temperature, "kelvin": model.kelvin(survey.state.temperature)}
     summary = about | {"broadening": survey.broadening} | entries | {"notes": notes}
     team.on_root(lambda: write_text(out / "spectra.json", json.dumps(summary, indent=1) + "\n"))

@@ -75,7 +75,7 @@ class RealAxis:
         self.a = self.spectral_function(self.sigma)
         chi = self.bubble(self.a)
         self.spin = (2 * chi / (1 - self.u * chi)).imag
-        self.relaxation = self.slope(self.spin).mean()
+        self.relaxation = np.mean(2 * self.slope(chi.imag) / (1 - self.u * chi[..., self.middle].real) ** 2)
         currents = self.velocity[..., None] * self.a
         absorbed = self.convolved((currents * self.fermi)[..., ::-1], currents * (1 - self.fermi), (2,)).mean(
             axis=(0, 1)

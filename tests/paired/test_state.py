@@ -323,3 +323,15 @@ def test_the_bilayer_of_rademaker_and_others_has_their_gap():
 def test_the_example_of_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert len(run_examples("superconducting.md")["gap"].nodes) == 4
+
+
+def test_a_transition_of_first_order_is_told(d_wave):
+    """Just below Tc, the gap of CuO2 is nearly as large as at T = 0."""
+    changes = {
+        "grid.temperature": "62.5 K",
+        "channels": [{"kind": "singlet", "symmetry": "B1g"}],
+        "superconducting": {},
+    }
+    found = paired(JOBS / "cuo2.toml", **changes).summary
+    assert found["superconducting"]["eigenvalue"] < 1.005 and found["superconducting"]["gap"]["max_mev"] > 20
+    assert "first order" in found["warnings"][0] and not d_wave.summary["warnings"]

@@ -162,4 +162,4 @@ def test_bad_options(warm, option, cause, capsys, tmp_path):
 
 def test_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_examples("spectra.md")
+    assert run_examples("spectra.md")["rate"].values == pytest.approx(7.8367, rel=0.03)

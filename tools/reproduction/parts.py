@@ -30,6 +30,7 @@ PARTS: dict[str, Callable[[Store], Figure | str]] = {
     "conserving": eigenvalues.conserving,
     "ladders": beyond.third_ladder,
     "paired": beyond.below_tc,
+    "spectra": beyond.spectra,
     "fillings": convergence.every_filling,
     "parameters": convergence.every_parameter_set,
     "shift": hartree.against_shift,
