@@ -32,6 +32,7 @@ def run(tmp_path):
     return started
 
 
+@pytest.mark.slow
 def test_seven_ranks_go_on_from_a_stop_on_two(run, tmp_path):
     """The irreducible zone has six points, so one rank owns nothing."""
     twice = "(send('SIGTERM'), atexit.register(send, 'SIGUSR1'))"

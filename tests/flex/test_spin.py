@@ -66,7 +66,9 @@ def test_the_kernels_are_the_dense_ones(name, kind, team):
     assert max(state.left_residual for state in states) < 1e-7
 
 
-@pytest.mark.parametrize("name", ["kanamori", pytest.param("S_z conserved", marks=pytest.mark.mpi)])
+@pytest.mark.parametrize(
+    "name", ["kanamori", pytest.param("S_z conserved", marks=[pytest.mark.mpi, pytest.mark.slow])]
+)
 def test_the_conserving_response_is_that_to_a_weak_field(name, team):
     theory, solution = dense_solution(name)
     found = channel(

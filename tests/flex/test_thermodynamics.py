@@ -88,6 +88,7 @@ def test_an_orbital_without_an_interaction_has_its_double_occupancy(team):
     )
 
 
+@pytest.mark.slow
 def test_at_a_jump_the_free_energy_tells_the_stable_solution(tmp_path):
     job = flexmpi.load_job(
         JOBS / "cuo2.toml", ["model.parameters.epsilon=0", "grid.temperature=1/700", "channels="]

@@ -131,7 +131,8 @@ if team.is_root:
 """
 
 
-@pytest.mark.parametrize("most_groups", [pytest.param(20, marks=pytest.mark.slow), 8])
+@pytest.mark.slow
+@pytest.mark.parametrize("most_groups", [20, 8])
 def test_more_ranks_than_frequencies_and_momenta(most_groups):
     runs = [launch.python(SCRIPT.format(most_groups), ranks=ranks) for ranks in (None, 13)]
     alone, shared = (json.loads(run.stdout or repr(run.stderr)) for run in runs)

@@ -102,7 +102,7 @@ def test_the_triplets_of_a_cube():
     )
 
 
-@pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_leading_eigenvalue_near_zero_is_a_result(ranks, tmp_path):
     done = launch.flexmpi("run", STALLS, "--out", tmp_path, ranks=ranks)
     assert done.returncode == 0, done.stderr

@@ -147,7 +147,7 @@ def test_at_fixed_mu_the_grand_potential_is_compared():
     )
 
 
-@on_one_and_three_ranks
+@pytest.mark.parametrize("_", ["alone", pytest.param("mpi", marks=[pytest.mark.mpi, pytest.mark.slow])])
 def test_the_combinations_of_a_degenerate_level(_):
     found = entry(
         JOBS / "honeycomb_paired.toml",
@@ -309,6 +309,7 @@ def test_every_entry_is_described(d_wave):
     assert [key for key in (*found, *found["gap"]) if f"`{key}`" not in manual] == []
 
 
+@pytest.mark.slow
 def test_the_bilayer_of_rademaker_and_others_has_their_gap():
     """The largest Δ(k, iπT) within and between the layers, from the data of Phys. Rev. B 103, 144504."""
     result = paired(
@@ -325,6 +326,7 @@ def test_the_example_of_the_manual(tmp_path, monkeypatch):
     assert len(run_examples("superconducting.md")["gap"].nodes) == 4
 
 
+@pytest.mark.slow
 def test_a_transition_of_first_order_is_told(d_wave):
     """Just below Tc, the gap of CuO2 is nearly as large as at T = 0."""
     changes = {

@@ -1,3 +1,5 @@
+import pytest
+
 from tests import launch
 from tests.parallel.fakes import ABSENT, WORKING_SERIAL_H5PY, shadowing
 
@@ -16,6 +18,7 @@ def test_the_full_stack_is_reported_once():
         assert done.stdout.count(text) == 1
 
 
+@pytest.mark.slow
 def test_a_serial_stack_serves_one_process_but_not_two(tmp_path):
     env = shadowing(tmp_path, SERIAL | WORKING_SERIAL_H5PY) | {"H5PY_ALWAYS_USE_MPI": ""}
     one = launch.python(DOCTOR, env=env | {"FLEXMPI_CACHE": tmp_path / "mpi4py.py" / "cache"})

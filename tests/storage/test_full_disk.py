@@ -37,7 +37,7 @@ def on_a_small_disk(disk):
     return ["unshare", "--map-root-user", "--mount", "sh", "-c", mount, str(disk)]
 
 
-@pytest.mark.parametrize(("ranks", "step"), [(None, 48), (2, 128)])
+@pytest.mark.parametrize(("ranks", "step"), [(None, 48), pytest.param(2, 128, marks=pytest.mark.slow)])
 def test_a_full_disk_gets_a_message_and_the_job_resumes(ranks, step, tmp_path):
     try:
         subprocess.run([*on_a_small_disk(tmp_path), "true"], check=True, capture_output=True)

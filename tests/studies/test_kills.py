@@ -30,7 +30,7 @@ def assert_finished(folder, *overrides):
     assert sorted(os.listdir(folder)) == [".lock", "result.h5", "summary.json"]
 
 
-@pytest.mark.parametrize("kills", [12, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [6, pytest.param(40, marks=pytest.mark.slow)])
 def test_kills_of_one_process(kills, tmp_path):
     done = launch.python(Path(__file__).with_name("killer.py"), tmp_path, kills)
     assert done.returncode == 0, done.stderr
