@@ -49,9 +49,8 @@ class Cases:
             tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder)  # noqa: SIM115
             for job in (*_LARGE, *_OTHERS):
                 runs = partial(flexmpi, job, source=Path(folder)), partial(flexmpi, job)
-                small = [min(n, 32) for n in load_job(ROOT / "jobs" / job).grid.mesh if n > 1]
-                for run in runs:  # fills the caches of bases and machine code
-                    run(f"grid.mesh={small}", "channels.0.q=" + str([0] * len(small)))
+                for run in runs:
+                    _fill_caches(job, run)
                 (then, now), (ratio,) = self._in_turn(runs)
                 memory = (f"{x['peak_memory_bytes'] / 1e9:.2f} GB" for x in (then, now))
                 yield _row(
@@ -68,6 +67,8 @@ class Cases:
             "Job", "One core", "Two ranks", "Two threads", "Two runs at once", "Two threads, no MPI"
         )
         for job in _LARGE:
+            for python in filter(None, (sys.executable, self.plain)):
+                _fill_caches(job, partial(flexmpi, job, python=python))
             one = partial(flexmpi, job, ranks=1)
             runs = (
                 one,
@@ -130,6 +131,12 @@ class Cases:
         return middle, [
             median(each[0]["wall"] / each[n]["wall"] for each in rounds) for n in range(1, len(runs))
         ]
+
+
+def _fill_caches(job: str, run: Callable[..., object]) -> None:
+    """Of bases and machine code."""
+    small = [min(n, 32) for n in load_job(ROOT / "jobs" / job).grid.mesh if n > 1]
+    run(f"grid.mesh={small}", f"channels.0.q={[0] * len(small)}")
 
 
 def _eigenvalues(summary: dict[str, Any]) -> list[float]:
