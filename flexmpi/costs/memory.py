@@ -174,13 +174,10 @@ def _channel(channel: Channel, sizes: Sizes, ranks: int, screenings: int) -> flo
     krylov = subspace_size(channel.count) + 4
     if channel.susceptibility:
         krylov = max(krylov, GMRES_RESTART // 2)  # it seldom fills its subspace
-    found = (8 if channel.left else 6) * (channel.count + 1)
+    found = (6 if channel.left else 4) * channel.count
     solving = own.owned * (3 * every + (krylov + found) * largest) + 3 * lattice.seated * largest
     solving += own.link * (12 * every + sizes.pairs * sum(points))
     if channel.vertex == "conserving":
-        solving += (
-            screenings
-            * sizes.bonds**2
-            * (flex.owned * (2 * sum(points) + 2 * max(points)) + 14 * own.link * sum(points))
-        )
+        pairs = screenings * sizes.bonds**2 / sizes.repeats(channel)
+        solving += pairs * (flex.owned * (3 * sum(points) + 7 * max(points)) + 14 * own.link * sum(points))
     return 3 * g + chi + w + max(chi + 1.5 * w, solving)

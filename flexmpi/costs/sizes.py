@@ -13,8 +13,9 @@ from flexmpi.grids.basis import octave_for
 from flexmpi.grids.transform import Transform
 from flexmpi.job.spec import PAIRING, Channel, Job
 from flexmpi.kernels.kernel import kernel_kinds
-from flexmpi.kernels.sector import rows_for, spins_for
+from flexmpi.kernels.sector import reversals_for, rows_for, spins_for
 from flexmpi.parallel.team import Team
+from flexmpi.symmetry.irreps import LittleGroup
 
 _STAND_IN = 6  # momenta to an axis, which is enough for the band width
 
@@ -48,8 +49,9 @@ class Sizes:
     def sectors(self, channel: Channel) -> list[float]:
         """The points of each one's zone. A scan is judged by its momenta without symmetry."""
         if channel not in self._sectors:
-            signs = 1 if channel.kind in PAIRING else 2
-            group = self._small.little_group_at(np.divide(channel.q, self.shape)) if channel.q else None
+            halves = len(reversals_for(self._small, channel))
+            signs = (1 if channel.kind in PAIRING else 2) * self.repeats(channel) / halves
+            group = self._group(channel)
             is_whole = group is None or channel.max_displacement is not None
             sizes = (
                 [1]
@@ -65,10 +67,19 @@ class Sizes:
             )
             share = acting / (len(group.operations) if group else 1)
             self._sectors[channel] = [signs * self.momenta * min(1, edges / (size * share)) for size in sizes]
-            self._sectors[channel] *= len(kernel_kinds(self._small.model, channel.kind)) * len(
-                spins_for(self._small, channel)
-            )
+            kernels = len(kernel_kinds(self._small.model, channel.kind))
+            self._sectors[channel] *= halves * kernels * len(spins_for(self._small, channel))
         return self._sectors[channel]
+
+    def repeats(self, channel: Channel) -> int:
+        """How often a wave function holds each value. At q = 0, reversal folds what inversion has."""
+        group, axes = None if any(channel.q or ()) else self._group(channel), np.array(self.shape) > 1
+        if group and any((op.rotation.diagonal()[axes] == -1).all() for op in group.operations):
+            return len(reversals_for(self._small, channel))
+        return 1
+
+    def _group(self, channel: Channel) -> LittleGroup | None:
+        return self._small.little_group_at(np.divide(channel.q, self.shape)) if channel.q else None
 
     def _extent(self, transform: Transform) -> Extent:
         zone, strands = transform.zone, transform.strands

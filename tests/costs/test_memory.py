@@ -11,6 +11,8 @@ from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError
 from flexmpi.flex.problem import Problem
 from flexmpi.job.read import load_job
+from flexmpi.kernels.sector import reversals_for, rows_for
+from flexmpi.kernels.space import PairSpace
 from flexmpi.parallel.node import bytes_in, memory_per_rank
 from flexmpi.parallel.team import Team
 from tests import launch
@@ -36,6 +38,19 @@ def test_sizes_are_those_of_the_real_problem(path, mesh):
     assert sizes.fermions.points == pytest.approx(len(problem.zone.points), rel=0.1)
     assert sizes.bosons.on_lattice == pytest.approx(len(problem.fluctuations[0].transform.cells), rel=0.15)
     assert sizes.times == pytest.approx(problem.basis(sizes.beta, job.grid.accuracy).size, abs=2)
+
+
+@pytest.mark.parametrize("kind", ["singlet", "density"])
+@pytest.mark.parametrize("q", [[0, 0], [0.5, 0.5], [0.25, 0], [0.25, 0.25], [0.125, 0.25]])
+def test_sectors_are_those_of_the_real_kernel(kind, q):
+    job = load_job(CUO2, {"grid.mesh": [64, 64], "channels": [{"kind": kind, "q": q}]})
+    problem, (channel,) = Problem(job, Team()), job.channels
+    points = [
+        len(PairSpace(problem, kind, channel.q, row, reversal).zone.points)
+        for _, row in rows_for(problem, channel, problem.little_group(channel.q))
+        for reversal in reversals_for(problem, channel)
+    ]
+    assert sorted(Sizes(job, 0.5).sectors(channel)) == pytest.approx(sorted(points), rel=0.15)
 
 
 def test_the_estimate_is_within_a_quarter(tmp_path):
@@ -74,7 +89,7 @@ def test_a_job_that_cannot_fit_is_refused_before_it_starts(tmp_path):
 
 
 def test_check():
-    large = ("check", CUO2, "--set=grid.mesh=[128,128]", "--memory=2GB")
+    large = ("check", CUO2, "--set=grid.mesh=[128,128]", "--memory=1GB")
     assert launch.flexmpi(*large).returncode == 2
     assert "the job is valid" in launch.flexmpi(*large, "--ranks=8").stdout
     assert "B7g" in launch.flexmpi("check", CUO2, "--set=channels.0.symmetry=B7g").stderr

@@ -27,7 +27,7 @@ from flexmpi.symmetry.induction import row_of
 # Assumed, not measured: what a rank gets of a node's link, and the cost of one message.
 BYTES_PER_SECOND, SECONDS_PER_MESSAGE = 1e9, 2e-6
 # Measured on one rank at 128×128, T = 1/1024, where a third of either is spent on the lattice.
-ITERATION_SECONDS, PRODUCT_SECONDS, ON_LATTICE = 0.45, 0.07, 1 / 3
+ITERATION_SECONDS, PRODUCT_SECONDS, ON_LATTICE = 0.5, 0.06, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Model:
         self.times = self.problem.basis(1024, self.problem.grid.accuracy).size // 2
 
     def iteration(self, ranks: int) -> Step:
-        """Between the members of a group, each row of a field moves about 6 times, or 7 for a singlet."""
-        return self._step([self.problem.fermions, self.problem.fluctuations[0].transform], ranks, 6.2)
+        """Between the members of a group, each row moves about 9 times, or 7 for a singlet, as counted."""
+        return self._step([self.problem.fermions, self.problem.fluctuations[0].transform], ranks, 9.3)
 
     def product(self, ranks: int) -> Step:
         return self._step([_d_wave(self.problem).transform], ranks, 7)
