@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
+from scipy.integrate import trapezoid
 
 from flexmpi.analysis.spectra.spectrum import Spectrum
 from flexmpi.analysis.spectra.survey import Scan, Survey
@@ -87,7 +88,7 @@ def spin_spectrum(subject: Subject, survey: Survey, canvas: Canvas) -> None:
     found, nu, path = scan.spectrum, scan.energy * _energy_scale(subject), survey.mesh_path
     _maps([along], path.distance, nu, found, "Im χ(q, ν)", transposed=True)
     path_axes(along, path, subject.coordinates)
-    n = int(np.trapz(found.values[:, 1:] / nu[1:], nu[1:]).round(6).argmax())
+    n = int(trapezoid(found.values[:, 1:] / nu[1:], nu[1:]).round(6).argmax())
     _curve(at_peak, nu, found.values[n], found, n, color=COLORS[0])
     at_peak.set(ylabel=_label("Im χ(q, ν)", found), ylim=(0, 1.25 * _peak(found, n)))
     at_peak.set_title(f"at q = {subject.momentum_name(path.k[n])}")

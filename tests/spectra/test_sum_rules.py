@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 import flexmpi
 from flexmpi.analysis.spectra.source import Spectra
@@ -46,9 +47,9 @@ def test_the_spectral_function_gives_back_g(name):
         len(result.model.orbitals),
     )
     found = result.spectral_function(k, omega, broadening=width)
-    np.testing.assert_allclose(np.trapz(found.by_orbital, omega), 1, atol=3e-3)
+    np.testing.assert_allclose(trapezoid(found.by_orbital, omega), 1, atol=3e-3)
     n = round(1 / (2 * np.pi * result.temperature))
-    back = np.trapz(
+    back = trapezoid(
         found.by_orbital / (1j * ((2 * n + 1) * np.pi * result.temperature - width) - omega), omega
     )
     g = np.einsum("kaa->ka", result.green(n, k=k)).reshape(2, size, -1).mean(axis=2)
@@ -63,7 +64,7 @@ def test_the_spin_spectrum_gives_back_chi(name):
     nu, q = axis(result, 4000)[1:], result.k[1, 1]
     absorbed = sum(result.spin_spectrum(x, nu, broadening=0.002).by_orbital for x in (q, -q))
     chi = sum(np.einsum("iiaa->a", result.spin_tensor(q=x)).real for x in (q, -q)) / 3
-    np.testing.assert_allclose(2 / np.pi * np.trapz(absorbed / nu, nu), chi, rtol=0.01)
+    np.testing.assert_allclose(2 / np.pi * trapezoid(absorbed / nu, nu), chi, rtol=0.01)
 
 
 @each_model
@@ -85,7 +86,7 @@ def test_the_conductivity_gives_back_the_bubble_of_currents(name):
 
     nu, (low, high) = axis(result, 300), 2 * np.pi * temperature * np.array(steps)
     sigma, kernel = result.conductivity(nu), nu**2 / (nu**2 + low**2) - nu**2 / (nu**2 + high**2)
-    back, error = 2 / np.pi * np.trapz(np.array([sigma.values, sigma.error]) * kernel, nu)
+    back, error = 2 / np.pi * trapezoid(np.array([sigma.values, sigma.error]) * kernel, nu)
     # The triplet is made of nearly free electrons on a few momenta, whose δ peaks no data resolve.
     allowed = {"abs": min(error, 0.1 * back)} if name == "triplet" else {"rel": 0.03}
     assert back == pytest.approx(bubble(steps[0]) - bubble(steps[1]), **allowed)
