@@ -66,9 +66,9 @@ def test_versions_name_the_libraries_in_use():
 @pytest.mark.petsc
 def test_the_build_asked_for_is_in_use():
     is_real = np.dtype(stack.petsc()[0].ScalarType).kind == "f"
-    assert is_real == ("-real" in stack.petsc()[0].__file__) and (
-        is_real or os.environ.get("FLEXMPI_PETSC") != "real"
-    )
+    assert is_real or os.environ.get("FLEXMPI_PETSC") != "real"
+    if (path := stack.petsc()[0].__file__).startswith("/usr/lib/petsc"):  # Debian names its builds
+        assert is_real == ("-real" in path)
 
 
 @pytest.mark.mpi
