@@ -127,7 +127,7 @@ def test_a_scan_resumes_with_the_momenta_it_has_solved(team, tmp_path, monkeypat
     journal = out / "stopped" / ".scan"
     team.on_root(lambda: journal.write_text(journal.read_text()[:-4] + "1]"))  # the last line is damaged
     solved, recorded = [], len(journal.read_text().strip().splitlines())
-    assert recorded == (4 if team.size == 1 else 6)  # each rank solves one momentum of a round
+    assert recorded == 3 + team.size  # each rank solves one momentum of a round
     monkeypatch.setattr(Workspace, "scanned", lambda self, solution, channel, q, value: solved.append(q))
     resumed = flexmpi.run(scanning, out / "stopped").channels[0].scan
     assert len(solved) == len(whole[0]) - recorded + 1

@@ -70,10 +70,8 @@ def test_ranks_share_a_point_when_there_are_few(alone, team, tmp_path):
     out = team.gather(tmp_path)[0]
     rows = flexmpi.sweep(swept(axes=AXES | {"model.filling": [0.85]}), out)
     assert_same_table(rows, alone[1][-2:])
-    assert sorted(json.loads((out / r["folder"] / "summary.json").read_text())["ranks"] for r in rows) == [
-        1,
-        2,
-    ]
+    ranks = [json.loads((out / r["folder"] / "summary.json").read_text())["ranks"] for r in rows]
+    assert sorted(ranks) == [team.size // 2, team.size - team.size // 2]
 
 
 @on_one_and_three_ranks
