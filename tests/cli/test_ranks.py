@@ -15,6 +15,7 @@ from flexmpi.parallel.launch import team_for
 from flexmpi.storage import writer
 from flexmpi.studies.workspace import Workspace
 from tests.small_job import before_call
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 def send(name): os.kill(os.getpid(), getattr(signal, name))
 if team_for().rank == team_for().size - 1:
     before_call(setattr, {})
