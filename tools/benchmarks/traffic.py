@@ -27,7 +27,7 @@ from flexmpi.symmetry.induction import row_of
 # Assumed, not measured: what a rank gets of a node's link, and the cost of one message.
 BYTES_PER_SECOND, SECONDS_PER_MESSAGE = 1e9, 2e-6
 # Measured on one rank at 128×128, T = 1/1024, where a third of either is spent on the lattice.
-ITERATION_SECONDS, PRODUCT_SECONDS, ON_LATTICE = 0.5, 0.06, 1 / 3
+ITERATION_SECONDS, PRODUCT_SECONDS, ON_LATTICE = 0.64, 0.058, 1 / 3
 
 
 @dataclass(frozen=True)
