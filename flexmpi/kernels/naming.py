@@ -7,10 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from flexmpi.flex.equations import Solution
 from flexmpi.geometry.crystal import Geometry
 from flexmpi.geometry.images import shortest_images
 from flexmpi.geometry.interpolation import Interpolation
+from flexmpi.job.spec import PAIRING
+from flexmpi.kernels.space import PairSpace
+from flexmpi.kernels.spin_content import SpinContent
 from flexmpi.model.hamiltonian import Model
+from flexmpi.model.spin import SINGLET, pauli_components
 from flexmpi.symmetry.harmonics import value_of
 from flexmpi.symmetry.irreps import Irrep
 
@@ -19,6 +24,59 @@ ORDERS = ("sites", "bonds", "currents")
 _FINE_MESH = {1: 512, 2: 64, 3: 24}  # on which the Fermi surface's sheets are told apart, by dimension
 _SMALL_Q = 0.13  # up to which a state is still like one at q = 0
 _CLEARLY = 2.0  # times the weight of the usual harmonic, for another to give the name
+
+
+@dataclass(frozen=True)
+class Names:
+    familiar: str | None  # such as "d_x²−y²" or "s±"
+    order_weights: dict[str, float] | None  # of a particle and a hole
+    spin: SpinContent | None  # in a model with spin terms
+
+
+def names_of(
+    solution: Solution, space: PairSpace, first_kabw: np.ndarray, irrep: Irrep | None, is_even: bool
+) -> Names:
+    """Collective. Rank 0 passes φ on the whole mesh, at its lowest frequencies of both signs.
+
+    The other ranks pass it at no momentum. `is_even` is the leading parity in frequency.
+    """
+    problem = space.problem
+    model = problem.model
+    is_pair = space.kind in PAIRING
+    count = first_kabw.shape[3]
+    both = first_kabw[..., [count // 2, (count - 1) // 2]]
+    phi = both @ [1, 1 if is_even else -1]
+    phi = phi.reshape(*problem.mesh.shape, *phi.shape[1:]) if len(phi) else phi
+
+    def named() -> tuple[str | None, dict[str, float] | None, SpinContent | None]:
+        parts, spin, is_vector, own = phi[None], None, space.kind in ("triplet", "magnetic"), irrep
+        if model.has_spin:
+            parts = pauli_components(phi, is_pair)
+            spin = SpinContent.of(pauli_components(np.moveaxis(both, 3, 0), is_pair))
+            is_vector = spin.weights[0] < 0.5
+            if is_vector and any(op.turns_spin for op in space.group.operations):
+                own = None  # the irrep is that of orbit and spin together, so no harmonic is its name
+        shapes = [Shape(model, space.q, part) for part in parts]
+        sizes = np.array([np.vdot(part, part).real for part in parts])
+        leading = shapes[1 + sizes[1:].argmax() if is_vector and spin else 0]
+        if is_pair:  # the Pauli principle gives the parity
+            return leading.familiar(own, is_even == is_vector), None, spin
+        shares = sizes @ [list(shape.order_weights().values()) for shape in shapes] / (sizes.sum() or 1)
+        weights, is_real = dict(zip(ORDERS, shares.tolist(), strict=True)), not (2 * space.q % 1).any()
+        is_odd = weights["currents"] > 0.5 and not space.q.any()
+        return leading.familiar(own, is_odd if is_real else None), weights, spin
+
+    name, weights, spin = problem.team.on_root(named)
+    if name == "s" and is_pair and is_even and not space.q.any() and (not spin or spin.weights[0] > 0.5):
+        sigma = problem.green_at(solution.state.sigma_kabw[..., :1], np.arange(len(both)))[..., 0]
+        potential = (sigma + sigma.conj().swapaxes(1, 2)) / 2 - solution.state.mu * np.eye(problem.orbitals)
+        partners = np.kron(np.eye(len(model.orbitals)), SINGLET.T if spin else 1)  # under time reversal
+        name += "±" * problem.team.on_root(
+            lambda: Shape(model, space.q, phi @ partners).changes_sign_between_sheets(
+                potential.reshape(phi.shape)
+            )
+        )
+    return Names(name, weights, spin)
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,12 @@ import numpy as np
 from flexmpi.grids.zone import Field, Zone
 from flexmpi.job.spec import PAIRING
 from flexmpi.kernels.frequencies import Axis
-from flexmpi.kernels.naming import ORDERS, Shape
+from flexmpi.kernels.naming import names_of
 from flexmpi.kernels.search import Level, norm, overlaps
 from flexmpi.kernels.sector import Sector, mask_breaks_symmetry
 from flexmpi.kernels.spin_content import SpinContent
-from flexmpi.model.spin import SINGLET, pauli_components
+from flexmpi.model.spin import pauli_components
 from flexmpi.symmetry.induction import EVERYTHING, Row, matrices_of
-from flexmpi.symmetry.irreps import Irrep
 
 _PURE = 1 - 1e-4  # the weight in one representation that earns its name
 
@@ -177,7 +176,7 @@ class Multiplet:
             if nearest and max(weights) > _PURE and not mask_breaks_symmetry(self._vertex, self._group)
             else None
         )
-        familiar, order_weights, spin = self._names(factor * first, named, even_weight > 0.5)
+        names = names_of(self._vertex.solution, self._space, factor * first, named, even_weight > 0.5)
         used = [member for member, amount in zip(self._members, column, strict=True) if abs(amount) > 1e-9]
         return State(
             value=value,
@@ -185,14 +184,14 @@ class Multiplet:
             multiplicity=len(self._members),
             even_weight=even_weight,
             symmetry=named.name if named else None,
-            familiar=familiar,
-            order_weights=order_weights,
+            familiar=names.familiar,
+            order_weights=names.order_weights,
             nearest_symmetry=nearest.name if nearest else None,
             symmetry_weight=max(weights) if nearest else None,
             phi=Field(phi.zone, factor * phi.values[..., :-1]),
             static=Field(phi.zone, factor * phi.values[..., -1:]),
             row=row,
-            spin=spin,
+            spin=names.spin,
             left=psi and Field(psi.zone, psi.values / np.conj(factor)),
             left_residual=psi and max(member.left_residual or 0.0 for member in used),
         )
@@ -217,46 +216,6 @@ class Multiplet:
 
         lefts = [member.left for member in self._members if member.left]
         return row, (combined([member.phi for member in self._members]), combined(lefts) if lefts else None)
-
-    def _names(
-        self, first_kabw: np.ndarray, irrep: Irrep | None, is_even: bool
-    ) -> tuple[str | None, dict[str, float] | None, SpinContent | None]:
-        """The familiar name, for a particle and a hole the weights of the kinds of order, and the spin."""
-        space, problem, state = self._space, self._space.problem, self._vertex.solution.state
-        model, count, is_pair = problem.model, first_kabw.shape[3], space.kind in PAIRING
-        both = first_kabw[..., [count // 2, (count - 1) // 2]]
-        phi = both @ [1, 1 if is_even else -1]
-        phi = phi.reshape(*self._mesh.shape, *phi.shape[1:]) if len(phi) else phi
-
-        def named() -> tuple[str | None, dict[str, float] | None, SpinContent | None]:
-            parts, spin, is_vector, own = phi[None], None, space.kind in ("triplet", "magnetic"), irrep
-            if model.has_spin:
-                parts = pauli_components(phi, is_pair)
-                spin = SpinContent.of(pauli_components(np.moveaxis(both, 3, 0), is_pair))
-                is_vector = spin.weights[0] < 0.5
-                if is_vector and any(op.turns_spin for op in self._group.operations):
-                    own = None  # the irrep is that of orbit and spin together, so no harmonic is its name
-            shapes = [Shape(model, space.q, part) for part in parts]
-            sizes = np.array([np.vdot(part, part).real for part in parts])
-            leading = shapes[1 + sizes[1:].argmax() if is_vector and spin else 0]
-            if is_pair:  # the Pauli principle gives the parity
-                return leading.familiar(own, is_even == is_vector), None, spin
-            shares = sizes @ [list(shape.order_weights().values()) for shape in shapes] / (sizes.sum() or 1)
-            weights, is_real = dict(zip(ORDERS, shares.tolist(), strict=True)), not (2 * space.q % 1).any()
-            is_odd = weights["currents"] > 0.5 and not space.q.any()
-            return leading.familiar(own, is_odd if is_real else None), weights, spin
-
-        name, weights, spin = self._team.on_root(named)
-        if name == "s" and is_pair and is_even and not space.q.any() and (not spin or spin.weights[0] > 0.5):
-            sigma = problem.green_at(state.sigma_kabw[..., :1], np.arange(len(both)))[..., 0]
-            potential = (sigma + sigma.conj().swapaxes(1, 2)) / 2 - state.mu * np.eye(problem.orbitals)
-            partners = np.kron(np.eye(len(model.orbitals)), SINGLET.T if spin else 1)  # under time reversal
-            name += "±" * self._team.on_root(
-                lambda: Shape(model, space.q, phi @ partners).changes_sign_between_sheets(
-                    potential.reshape(phi.shape)
-                )
-            )
-        return name, weights, spin
 
 
 def _fixed_basis(
