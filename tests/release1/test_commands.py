@@ -1,12 +1,12 @@
 """Every command and flag of release 1."""
 
 import csv
-import shlex
+from functools import partial
 
 import pytest
 
-from tests import launch
-from tests.release1.common import ANSWERS, FOLDERS, JOBS, summary
+from tests.release1.common import ANSWERS, FOLDERS, RELEASE
+from tests.releases.common import summary
 
 STUDY = "--overwrite --walltime 1:00:00 --quiet --set title=again"
 SMALL = "--set channels.0.q=[0.5,0.5]"
@@ -14,12 +14,7 @@ SMALL = "--set channels.0.q=[0.5,0.5]"
 
 @pytest.fixture
 def command(tmp_path):
-    def output(line, status=0):
-        done = launch.flexmpi(*shlex.split(line.format(jobs=JOBS, folders=FOLDERS)), cwd=tmp_path)
-        assert done.returncode == status, done.stderr
-        return done.stdout
-
-    return output
+    return partial(RELEASE.command, cwd=tmp_path)
 
 
 def column(path, name):

@@ -7,7 +7,8 @@ import pytest
 
 import flexmpi
 from tests.release1 import members
-from tests.release1.common import ANSWERS, FOLDERS, JOBS, assert_as_released, assert_same_rows
+from tests.release1.common import ANSWERS, FOLDERS, JOBS
+from tests.releases.common import assert_as_released
 
 CONTROLS = {"comm": None, "overwrite": True, "walltime": 3600, "progress": False}
 
@@ -60,7 +61,7 @@ def test_find_tc(tmp_path):
 
 def test_sweep_and_its_plot(tmp_path):
     rows = flexmpi.sweep(job=JOBS / "sweep.toml", out=tmp_path, **CONTROLS)
-    assert_same_rows(rows, ANSWERS["sweep"])
+    assert_as_released(rows, ANSWERS["sweep"])
     assert rows == flexmpi.open_sweep(path=tmp_path)
     (data := tmp_path / "data.csv").write_text("filling,lambda\n0.7,0.1\n0.8,0.2\n")
     files = flexmpi.plot(
@@ -72,7 +73,7 @@ def test_sweep_and_its_plot(tmp_path):
 def test_converge(tmp_path):
     job = flexmpi.load_job(JOBS / "scan.toml", {"channels.0.q": [0.5, 0.5]})
     rows = flexmpi.converge(job=job, out=tmp_path, tc=False, vary={"grid.mesh": [[2, 2]]}, **CONTROLS)
-    assert_same_rows(rows, ANSWERS["converge"])
+    assert_as_released(rows, ANSWERS["converge"])
 
 
 def test_each_failure_has_its_exception(tmp_path):

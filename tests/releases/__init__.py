@@ -1,0 +1,1 @@
+"""What the tests that hold the releases still have in common."""
