@@ -8,6 +8,9 @@ from typing import Any
 
 from flexmpi.errors import FlexError, InputError, NotConverged, Stopped
 from flexmpi.parallel.environment import prepare_environment
+from flexmpi.version import VERSION
+
+__version__ = VERSION
 
 prepare_environment()
 
@@ -28,8 +31,6 @@ __all__ = ["FlexError", "InputError", "NotConverged", "Stopped", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("flexmpi")
     if name not in _HOMES:
         raise AttributeError(f"module 'flexmpi' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,24 +18,32 @@ from flexmpi.analysis.spectra.source import Spectra
 from flexmpi.analysis.spectra.spectrum import Spectrum
 from flexmpi.errors import InputError
 from flexmpi.parallel.team import Team
-from flexmpi.storage.folder import PAIRED, read_summary
+from flexmpi.storage.faults import fault_in, known_fault
+from flexmpi.storage.folder import PAIRED, RESULT, read_summary
 from flexmpi.storage.reader import ResultFile
 from flexmpi.storage.sealed import FORMAT, read_json
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
     """The result in a folder, or in a result.h5 under any name."""
-    return Result(ResultFile(path))
+    result = Result(ResultFile(path))
+    if result.fault is not None:
+        warnings.warn(f"{result.path}: {result.fault.removeprefix('warning: ')}.", stacklevel=2)
+    return result
 
 
 def open_summary(path: Path) -> dict[str, Any]:
     """A folder's summary.json, which also tells how its run ended; failing that, the result's own."""
     summary = read_summary(path)
-    return (
-        summary
-        if summary and summary.get("format") == FORMAT and "status" in summary
-        else open_result(path).summary
-    )
+    if not summary or summary.get("format") != FORMAT or "status" not in summary:
+        return Result(ResultFile(path)).summary
+    return _with_fault(summary, known_fault(path / RESULT))
+
+
+def _with_fault(summary: dict[str, Any], fault: str | None) -> dict[str, Any]:
+    if fault is None:
+        return summary
+    return summary | {key: [*summary.get(key, ()), fault] for key in ("warnings", "notes")}
 
 
 class Result(NormalState):
@@ -52,6 +61,8 @@ class Result(NormalState):
             )
             if PAIRED in stored and not as_normal:
                 self.summary |= read_json(stored[PAIRED], "summary")
+            self.fault = fault_in(stored)
+        self.summary = _with_fault(self.summary, self.fault)
         self.summary["channels"] = [channel.summary for channel in self.channels]
 
     @property

@@ -8,7 +8,7 @@ from typing import Any
 from flexmpi.cli.options import add_job_arguments
 from flexmpi.errors import InputError
 from flexmpi.parallel import node
-from flexmpi.reports.words import counted
+from flexmpi.words import counted
 
 _LARGEST_MESH_BUILT = 1 << 20  # on a login node
 

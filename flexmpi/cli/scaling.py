@@ -12,7 +12,7 @@ from typing import Any
 from flexmpi.cli.options import add_job_arguments
 from flexmpi.errors import InputError
 from flexmpi.parallel.launcher import find_launcher
-from flexmpi.reports.words import aligned
+from flexmpi.words import aligned
 
 # A heading, the key of its column, and its format.
 _TABLE = (

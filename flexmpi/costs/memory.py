@@ -17,7 +17,7 @@ from flexmpi.kernels.krylov import GMRES_RESTART, most_rows, subspace_size
 from flexmpi.kernels.window import window_indices
 from flexmpi.parallel import node
 from flexmpi.parallel.team import Team
-from flexmpi.reports.words import counted
+from flexmpi.words import counted
 
 _INTERPRETER = 210e6  # with its libraries and compiled loops
 _WITH_GAPS = 1.1  # that freed arrays leave in the heap

@@ -18,10 +18,10 @@ from flexmpi.job.read import load_job
 from flexmpi.model.records import to_record
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.timing import PARTS
-from flexmpi.reports.words import counted
 from flexmpi.storage.folder import digest, locked, read_summary, require_same
 from flexmpi.storage.table import Row
 from flexmpi.storage.writer import write_text
+from flexmpi.words import counted
 
 _MEASURED = ("iterations", "seconds_per_iteration", "seconds_per_product", "peak_memory_bytes", "bytes_sent")
 

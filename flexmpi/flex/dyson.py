@@ -28,7 +28,7 @@ def fill(problem: Problem, basis: Basis, sigma_kabw: np.ndarray, mu: float) -> t
     low, high, stride = -math.inf, math.inf, max(problem.energy_scale / 4, 1 / basis.beta)
     for _ in range(100):
         g_kabw, traces = green(mu)
-        count, slope = problem.zone.mean(traces).real @ basis.sum_weights * (problem.weight, -problem.weight)
+        count, slope = problem.zone.mean(traces.real @ basis.sum_weights) * (problem.weight, -problem.weight)
         excess = count + len(problem.model.orbitals) - problem.model.filling
         if not math.isfinite(excess):
             break

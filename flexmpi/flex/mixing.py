@@ -48,7 +48,7 @@ class Anderson:
         sizes = np.sqrt(self._overlaps.diagonal()[:used] + 1e-200)
         charges = (self.curvature * np.minimum(sizes, 1)) ** 2 + 1e-13
         cosines = self._overlaps[:used, :used] / np.outer(sizes, sizes)
-        amounts = np.linalg.solve(cosines + np.diag(charges), 1 / sizes) / sizes
+        amounts = self._team.on_root(lambda: np.linalg.solve(cosines + np.diag(charges), 1 / sizes) / sizes)
         amounts, move = amounts / amounts.sum(), np.empty_like(x)
         self._in_runs(
             lambda run: np.subtract(amounts @ self._targets[:used, run], x[run], out=move[run]), used

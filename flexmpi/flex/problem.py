@@ -10,23 +10,18 @@ import numpy as np
 
 from flexmpi.flex.fluctuations import Fluctuations
 from flexmpi.flex.nambu import Condensate, nambu_matrix, nambu_relations
+from flexmpi.flex.symmetries import Symmetries
 from flexmpi.grids.basis import Basis
 from flexmpi.grids.mesh import Mesh
 from flexmpi.grids.relations import Legs, Relations, every_pair, images_of_bonds
 from flexmpi.grids.transform import Transform
 from flexmpi.grids.zone import Zone
 from flexmpi.job.spec import Job
-from flexmpi.model.bonds import BondBasis, Bonds
+from flexmpi.model.bonds import BondBasis, Bonds, on_site_bonds
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell
 from flexmpi.model.spin import PAULI
 from flexmpi.parallel.team import Team
-from flexmpi.symmetry.groups import on_mesh, permuting
 from flexmpi.symmetry.irreps import LittleGroup, little_group
-from flexmpi.symmetry.search import space_group, time_reversal
-
-_MOST_MIXED = (
-    2  # orbitals that an operation turns one into; beyond that, turning χ costs more than its ladders
-)
 
 
 class Problem:
@@ -42,23 +37,15 @@ class Problem:
             self.orbitals
         )  # of the rows of its fields, which in a paired state are twice as many
         self.condensate: Condensate | None = None
-        crystal = team.on_root(lambda: space_group(job.model))
-        self._crystal = [op.unfolded(job.model) for op in crystal]
-        self.operations = on_mesh(self._crystal, job.grid.mesh)
+        self.symmetries = team.on_root(lambda: Symmetries.of(job.model, job.grid.mesh, job.solver.symmetry))
+        self.operations = self.symmetries.operations
+        self.folding = self.symmetries.folding
+        self.reversal = self.symmetries.reversal
         self._little_groups: dict[tuple[float, ...], LittleGroup] = {}
         self.bonds = self._basis_with(set(), False)
         self._bases = [self.bonds, *([self._basis_with(set(), True)] if job.solver.particle_particle else [])]
         # The orbitals themselves come first, and then the bonds that symmetry turns them into.
-        rows = np.arange(self.orbitals).reshape(len(job.model.orbitals), -1).tolist()
-        on_site = Bonds((i, j, ORIGIN) for own in rows for i in own for j in own)
-        self.sites = Bonds(images_of_bonds(self.operations, on_site))
-        self.folding = self.operations if job.solver.symmetry else self.operations[:1]
-        if Legs.of_orbitals(self.folding).source.shape[2] > _MOST_MIXED:
-            self.folding = permuting(self.folding)
-        reversal = team.on_root(lambda: time_reversal(job.model, crystal))
-        self.reversal = reversal and reversal.unfolded(job.model)
-        if job.solver.symmetry and self.reversal:
-            self.folding = self.folding + [self.reversal.after(op) for op in self.folding]
+        self.sites = Bonds(images_of_bonds(self.symmetries.in_use, on_site_bonds(job.model)))
         legs, pairs = Legs.of_orbitals(self.folding), every_pair(self.orbitals)
         self._relations = Relations.of_matrix(self.folding, legs, legs.conjugated(), pairs).hermitian(pairs)
         self._lay_out(stand_in or job.grid.mesh, team)
@@ -108,7 +95,7 @@ class Problem:
         """The bonds that the interaction touches, any more, and all that symmetry turns them into."""
         condensed = self.condensate.rows if self.condensate else None
         bonds = BondBasis(self.model, more, is_pair, condensed)
-        whole = images_of_bonds(self.operations, bonds)
+        whole = images_of_bonds(self.symmetries.in_use, bonds)
         return bonds if len(whole) == len(bonds) else BondBasis(self.model, whole, is_pair, condensed)
 
     @cached_property
@@ -148,7 +135,9 @@ class Problem:
     def little_group_at(self, q: np.ndarray) -> LittleGroup:
         momentum = tuple(q)
         if momentum not in self._little_groups:
-            self._little_groups[momentum] = little_group(self.model, self.operations, momentum, self._crystal)
+            self._little_groups[momentum] = little_group(
+                self.model, self.operations, momentum, self.symmetries.crystal
+            )
         return self._little_groups[momentum]
 
     def basis(self, beta: float, accuracy: float) -> Basis:

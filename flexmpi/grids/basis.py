@@ -46,7 +46,8 @@ class Basis:
 
     @classmethod
     def covering(cls, beta: float, omega_max: float, accuracy: float, team: Team) -> Basis:
-        return cls(beta, team.on_root(lambda: basis_tables(octave_for(beta, omega_max), accuracy)))
+        """One rank makes it for all, so that their frequencies and weights agree to the last digit."""
+        return team.on_root(lambda: cls(beta, basis_tables(octave_for(beta, omega_max), accuracy)))
 
     def _sampling(self, tables: Tables, statistics: str, offset: int) -> Sampling:
         u_time, u_omega = tables["u_time"], _interleaved(tables[f"u_{statistics}"])

@@ -45,6 +45,11 @@ class Legs:
         cells = _turned_cells(operations, one, bonds)[:, :, None]
         return cls(bonds.numbers(first, second, cells), factor, one.shift[:, bonds.first])
 
+    @property
+    def terms(self) -> int:
+        """The most operators that one is turned into."""
+        return self.source.shape[2]
+
     def conjugated(self) -> Legs:
         return Legs(self.source, self.factor.conj(), self.shift)
 
@@ -98,8 +103,10 @@ class Relations:
     ) -> Relations:
         """Of ⟨O_i(R) P_j(0)⟩ on the components `pairs`, outside which it is zero."""
         i, j, factor = _both(left, right, *pairs.T)
-        source = _numbered(pairs, i, j)
+        source = _place_or_minus_one(pairs, i, j)
         factor = factor * (source >= 0) * np.reshape(characters, (-1, 1, 1))
+        if (source < 0).all(axis=2).any():
+            raise LookupError("an operation turns a component into none that the field has")
         conjugates = np.array([op.is_antiunitary for op in operations])
         return cls(
             rotation=np.array([op.rotation for op in operations]),
@@ -188,7 +195,14 @@ def every_pair(size: int) -> np.ndarray:
 
 
 def _numbered(pairs: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-    """The places of (i, j) among the pairs, or -1."""
+    """The places of (i, j), which have to be among the pairs."""
+    places = _place_or_minus_one(pairs, i, j)
+    if (places < 0).any():
+        raise LookupError("a relation leads to a component that the field lacks")
+    return places
+
+
+def _place_or_minus_one(pairs: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     table = np.full((max(pairs.max(), i.max(), j.max()) + 1,) * 2, -1)
     table[pairs[:, 0], pairs[:, 1]] = np.arange(len(pairs))
     return table[i, j]

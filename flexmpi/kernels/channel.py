@@ -69,7 +69,7 @@ def solve_channel(
     )
     notes = observer.notes_on(solution, channel)
     try:
-        states, blur = _states(vertices, q, tolerance, tally, notes)
+        states, eigenproblem = _states(vertices, q, tolerance, tally, notes)
         response, tensor = (
             susceptibility(vertices, q, tolerance, observer, notes)
             if channel.susceptibility
@@ -78,7 +78,7 @@ def solve_channel(
     except Stopped:
         observer.stopped_in(solution, channel, notes)
         raise
-    note = "; ".join(_caveats(vertices[0], q, states, tolerance, blur)) or None
+    note = "; ".join(_caveats(vertices[0], q, states, tolerance, eigenproblem)) or None
     return ChannelSolution(
         problem, channel, q, vertices[0].axis, states, scanned, response, tensor, note, tally.products
     )
@@ -86,8 +86,7 @@ def solve_channel(
 
 def _states(
     vertices: list[Vertex], q: Cell, tolerance: float, tally: Tally, notes: Notes
-) -> tuple[list[State], float]:
-    """With the size below which eigenvalues could not be told from zero, if that was in the way."""
+) -> tuple[list[State], Eigenproblem]:
     channel = vertices[0].channel
     problems = {f"{q}": (eigenproblem := Eigenproblem(vertices, q, tolerance, tally))}
     mirror = eigenproblem
@@ -117,7 +116,7 @@ def _states(
         value = complex(np.mean([level.value for _, level in parts]))
         found = [state for own in members.values() for state in Multiplet(own).states(value)]
         states += [replace(state, multiplicity=len(found)) for state in found]
-    return states, eigenproblem.spectrum.blur
+    return states, eigenproblem
 
 
 def _note(problems: dict[str, Eigenproblem], notes: Notes) -> None:
@@ -125,7 +124,10 @@ def _note(problems: dict[str, Eigenproblem], notes: Notes) -> None:
         each.note(notes, name)
 
 
-def _caveats(vertex: Vertex, q: Cell, states: list[State], tolerance: float, blur: float) -> Iterator[str]:
+def _caveats(
+    vertex: Vertex, q: Cell, states: list[State], tolerance: float, eigenproblem: Eigenproblem
+) -> Iterator[str]:
+    blur = eigenproblem.spectrum.blur
     channel, problem, leading = vertex.channel, vertex.solution.problem, states[0].value
     group, model = problem.little_group(q), problem.model
     if mask_breaks_symmetry(vertex, group):
@@ -137,6 +139,8 @@ def _caveats(vertex: Vertex, q: Cell, states: list[State], tolerance: float, blu
         yield f"eigenvalues below {size:.1e} could not be told from zero, and their states mean nothing"
     elif abs(leading) < 10 * tolerance:
         yield "λ is zero within solver.eigen_tolerance, so the states and their names mean nothing"
+    elif len(states) < channel.count:
+        yield eigenproblem.shortage(len(states))
     is_flex = problem.solver.method == "flex"
     is_spin = channel.kind == "magnetic" or (channel.kind == "particle-hole" and _is_mostly_spin(states[0]))
     if is_flex and is_spin and channel.vertex == "single-exchange" and leading.real > 0.9:

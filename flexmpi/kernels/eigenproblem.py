@@ -4,39 +4,53 @@ from __future__ import annotations
 
 from functools import cache
 
-import numpy as np
-
 from flexmpi.errors import InputError, NotConverged
 from flexmpi.flex.observer import Notes
 from flexmpi.grids.zone import Field
-from flexmpi.job.spec import PAIRING
+from flexmpi.job.spec import Channel
 from flexmpi.kernels.kernel import Vertex
 from flexmpi.kernels.search import Level, Search
 from flexmpi.kernels.sector import Sector, Tally, sectors_of
-from flexmpi.kernels.spectrum import Spectrum
-from flexmpi.kernels.spin_content import scalar_weight
-from flexmpi.kernels.states import Multiplet, even_weight_and_length, members_of
+from flexmpi.kernels.selection import wanted_part
+from flexmpi.kernels.spectrum import MOST_PASSED_OVER, Spectrum
 from flexmpi.model.hamiltonian import Cell
+from flexmpi.words import counted
+
+
+class NoSuchState(InputError):
+    """The kernel vanishes on all that a channel asks for."""
 
 
 class Eigenproblem:
     def __init__(self, vertices: list[Vertex], q: Cell, tolerance: float, tally: Tally) -> None:
-        self._channel = channel = vertices[0].channel
-        restriction = " ".join(
-            filter(None, [channel.parity and f"{channel.parity}-frequency", channel.symmetry])
-        )
-        self._absent = f"this model and mesh have no {restriction} {channel.kind} state".replace("  ", " ")
+        self._channel = vertices[0].channel
         self.sectors = {Search(sector): sector for x in vertices for sector in sectors_of(x, q, tally)}
         self.spectrum = Spectrum(list(self.sectors), tolerance)
 
     def leading(self, count: int, whole_levels: bool = True) -> list[list[tuple[Sector, Level]]]:
         """In sets of equal eigenvalue, from right to left."""
-        sets = self.spectrum.leading(count, cache(self._holds), whole_levels)
+        sets = self.spectrum.leading(count, cache(self._wanted), whole_levels)
+        absent = f"this model and mesh have no {_restriction(self._channel)} state"
         if not any(search.levels for search in self.sectors):
-            raise InputError(self._absent)
+            raise NoSuchState(absent)
+        if not sets and self.spectrum.unexplored_below is not None:
+            raise NotConverged(self.shortage(0))
         if not sets:
-            raise NotConverged(f"{self._absent} with a positive eigenvalue")
+            raise NotConverged(f"{absent} with a positive eigenvalue")
         return [[(self.sectors[search], level) for search, level in parts] for parts in sets]
+
+    def shortage(self, found: int) -> str:
+        """What to tell of a search that ended with fewer states than its count."""
+        what = f"{_restriction(self._channel)} state"
+        if (limit := self.spectrum.unexplored_below) is None:
+            return f"this model and mesh have only {counted(found, what)} with λ above zero"
+        wider = [f"without {x}" for x in ("parity", "symmetry") if getattr(self._channel, x)]
+        if (kernel := next(iter(self.sectors.values())).vertex).is_wider_than_channel:
+            wider.append(f'with kind = "{kernel.kind}"')
+        return (
+            f"the search ended at λ = {limit:.3g}, after {MOST_PASSED_OVER} states of other kinds, with "
+            f"{counted(found, what)}. More may lie below that: the channel {' and '.join(wider)} keeps all"
+        )
 
     def note(self, notes: Notes, name: str) -> None:
         facts = []
@@ -62,22 +76,11 @@ class Eigenproblem:
             vectors = [notes.read(f"{name}/{n}/{m}", sector.zone).ravel() for m in range(known["vectors"])]
             search.resume(known, vectors, self.spectrum.tolerance)
 
-    def _holds(self, search: Search, level: Level) -> bool:
-        sector, channel = self.sectors[search], self._channel
-        if sector.space.problem.model.has_spin and channel.kind != sector.vertex.kind:
-            scalar = scalar_weight(
-                sector.zone, sector.wave_function(level.vectors[0]), channel.kind in PAIRING
-            )
-            if (scalar > 0.5) != (channel.kind in ("singlet", "density")):
-                return False
-        must_weigh_irreps = channel.symmetry is not None and sector.irrep is None
-        if not (sector.parity or must_weigh_irreps):
-            return True
-        first = members_of(sector, level)[0]
-        if sector.parity * (even_weight_and_length(sector.vertex.axis, first.phi)[0] - 0.5) < 0:
-            return False
-        if must_weigh_irreps:
-            group = sector.space.group
-            chosen = [irrep in group.find(channel.symmetry or "") for irrep in group.irreps]
-            return bool(np.sum(Multiplet([first]).p_rmn[chosen].real) > 0.5)
-        return True
+    def _wanted(self, search: Search, level: Level) -> Level | None:
+        return wanted_part(self.sectors[search], level)
+
+
+def _restriction(channel: Channel) -> str:
+    """Such as "odd-frequency B1g singlet"."""
+    words = [channel.parity and f"{channel.parity}-frequency", channel.symmetry, channel.kind]
+    return " ".join(filter(None, words))

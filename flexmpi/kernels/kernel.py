@@ -70,6 +70,11 @@ class Vertex:
             for x in bubbles
         ]
 
+    @property
+    def is_wider_than_channel(self) -> bool:
+        """With spin terms, one kernel holds the states of spin 0 and those of spin 1."""
+        return self.solution.problem.model.has_spin and self.kind != self.channel.kind
+
     @cached_property
     def sketch(self) -> Vertex | None:
         """In a basis of half the size, which is enough to tell which eigenvalues can matter."""

@@ -99,6 +99,8 @@ def _krylov_schur(
         solver.setDimensions(count, subspace + shell.is_real * min(subspace // 2, shell.size - subspace))
         solver.setTolerances(tolerance, restarts)
         solver.setInitialSpace(vector)
+        # By default each rank solves the small dense problem itself, and their Schur vectors can differ.
+        keep(solver.getDS()).setParallel(SLEPc.DS.ParallelType.SYNCHRONIZED)
         basis = keep(solver.getBV())
         if rough and tolerance > 1e-4:  # one pass over the vectors, in place of four
             basis.setOrthogonalization(SLEPc.BV.OrthogType.MGS, SLEPc.BV.OrthogRefineType.NEVER)
@@ -138,6 +140,7 @@ def _eigenpairs(solver: Any, shell: Shell, vector: Any, spare: int) -> Found:
         values.append(value)
         vectors.append(found)
         errors.append(solver.getErrorEstimate(n))
+    errors = shell.operator.team.on_root(lambda: errors)  # each rank has worked them out for itself
     return Found(np.array(values), vectors, np.array(errors), solver.getTolerances()[0])
 
 

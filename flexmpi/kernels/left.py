@@ -26,15 +26,15 @@ def left_vectors(
             mirror.kernel.masked(mirror.kernel.propagator(mirror.wave_function(vector)))
         )
 
+    whole_level = [*level.vectors, *level.others]
     partner = min(mirror_levels, key=lambda other: abs(other.value - np.conj(level.value)), default=None)
-    if partner is None or len(partner.vectors) != len(level.vectors):
+    if partner is None or len(partner.vectors) != len(whole_level):
         raise NotConverged(f"no left eigenvector was found for the eigenvalue {level.value:.6g}")
     psi, images = (np.array([turned(x) for x in vectors]) for vectors in (partner.vectors, partner.images))
-    overlap = np.array(
-        [[sector.kernel.inner(x, sector.wave_function(y)) for y in level.vectors] for x in psi]
-    )
-    psi, images = (np.tensordot(np.linalg.pinv(overlap).conj(), x, 1) for x in (psi, images))
+    overlap = np.array([[sector.kernel.inner(x, sector.wave_function(y)) for y in whole_level] for x in psi])
     team = sector.kernel.team
+    dual = team.on_root(lambda: np.linalg.pinv(overlap).conj())[: len(level.vectors)]
+    psi, images = (np.tensordot(dual, x, 1) for x in (psi, images))
     residuals = [
         norm(team, sector.vector(image - np.conj(level.value) * x)) / (norm(team, sector.vector(x)) or 1)
         for x, image in zip(psi, images, strict=True)

@@ -48,6 +48,17 @@ class Level:
     value: complex
     vectors: np.ndarray  # [member, row]
     images: np.ndarray
+    others: tuple[np.ndarray, ...] = ()  # eigenvectors with this eigenvalue that are not asked for
+
+    def narrowed(self, kept: np.ndarray, others: np.ndarray) -> Level:
+        """To some combinations of its members, which are the rows of `kept`."""
+        left_out = (*self.others, *(others @ self.vectors))
+        return Level(self.value, kept @ self.vectors, kept @ self.images, left_out)
+
+    def residuals(self, team: Team) -> list[float]:
+        """|Kφ - λφ| of each member. Collective."""
+        pairs = zip(self.vectors, self.images, strict=True)
+        return [norm(team, image - self.value * vector) for vector, image in pairs]
 
 
 def overlaps(team: Team, bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
@@ -157,7 +168,8 @@ class Search:
         if domain is self.domain or not len(self.basis):
             return self.basis
         vectors = np.array([domain.taken_from(self.domain, vector) for vector in self.basis])
-        sizes, mixtures = np.linalg.eigh(overlaps(self.team, vectors, vectors))
+        gram = overlaps(self.team, vectors, vectors)
+        sizes, mixtures = self.team.on_root(lambda: np.linalg.eigh(gram))  # rounding chooses among equal ones
         is_kept = sizes > 1e-8 * sizes[-1]
         return (mixtures[:, is_kept] / np.sqrt(sizes[is_kept])).T @ vectors
 

@@ -10,9 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexmpi.grids.zone import Zone
-from flexmpi.model.spin import pauli_components
-
 _MOSTLY = 0.9  # of the vector part along one direction, for it to have that direction
 _PRESENT = 1e-6
 
@@ -30,10 +27,3 @@ class SpinContent(NamedTuple):
         direction = (axes[:, 2] * np.sign(axes[np.abs(axes[:, 2]).round(6).argmax(), 2])).round(9) + 0.0
         has_one = sizes[2] > max(_MOSTLY * sizes.sum(), _PRESENT)
         return cls(overlaps.diagonal().tolist(), direction.tolist() if has_one else None)
-
-
-def scalar_weight(zone: Zone, phi_kabw: np.ndarray, is_pair: bool) -> float:
-    """That of the singlet, or of the charge. Collective."""
-    squares = np.sum(np.abs(pauli_components(phi_kabw[..., 0], is_pair)) ** 2, axis=(2, 3))
-    weights = zone.mean(squares.T)
-    return float(weights[0] / (weights.sum() or 1))

@@ -66,9 +66,14 @@ def members_of(sector: Sector, level: Level, left: tuple[np.ndarray, float] | No
     return members
 
 
+def on_lowest_frequencies(axis: Axis, phi: Field) -> np.ndarray:
+    """φ[point, a, b, ω] on the lowest frequencies of both signs, from a member's field."""
+    return axis.lowest(axis.unfolded(phi.values, phi.zone.reflected(phi.values)), phi.values[..., -1])
+
+
 def even_weight_and_length(axis: Axis, phi: Field) -> tuple[float, float]:
     """On the lowest frequencies, where the length is the root of the mean of Σ_ab |φ_ab|²."""
-    lowest = axis.lowest(axis.unfolded(phi.values, phi.zone.reflected(phi.values)), phi.values[..., -1])
+    lowest = on_lowest_frequencies(axis, phi)
     whole, even = (
         phi.zone.mean(np.sum(np.abs(x) ** 2, axis=(1, 2, 3)))
         for x in (lowest, (lowest + lowest[..., ::-1]) / 2)
@@ -200,7 +205,8 @@ class Multiplet:
         """A combination of the members, and the same of their left vectors."""
         row, zone = self._space.row, self._space.zone
         if self._is_by_irreps and len(column) > 1:
-            factors = np.einsum("m,gmn,n->g", column.conj(), self.d_gmn, column)
+            d_gmn = self.d_gmn
+            factors = self._team.on_root(lambda: np.einsum("m,gmn,n->g", column.conj(), d_gmn, column))
             kept = np.flatnonzero(np.abs(factors) > 1 - 1e-10)
             row = Row(kept, factors[kept] / np.abs(factors[kept]), kept[:1])
             zone = self._space.like(row).zone

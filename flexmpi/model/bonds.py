@@ -47,11 +47,17 @@ class Bonds:
         return len(self.bonds)
 
     def numbers(self, first: np.ndarray, second: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """The places of bonds that are among these. The arrays are broadcast."""
-        reach, size = np.abs(self.cells).max(axis=0), self.first.max() + 1
-        table = np.full((size, size, *(2 * reach + 1)), -1)
+        """The places of bonds, which have to be among these. The arrays are broadcast."""
+        first, second, *along = np.broadcast_arrays(first, second, *np.moveaxis(cells, -1, 0))
+        reach = np.maximum(np.abs(self.cells).max(axis=0), [np.abs(x).max() for x in along])
+        orbitals = 1 + max(self.first.max(), first.max(), second.max())
+        table = np.full((orbitals, orbitals, *(2 * reach + 1)), -1)
         table[(self.first, self.second, *self.cells.T)] = np.arange(len(self))
-        return table[(first, second, *np.moveaxis(cells, -1, 0))]
+        places = table[(first, second, *along)]
+        if (places < 0).any():
+            missing = [int(x[places < 0][0]) for x in (first, second, *along)]
+            raise LookupError(f"the bond {missing} is not in the basis")
+        return places
 
 
 class BondBasis(Bonds):
@@ -130,6 +136,12 @@ def _families(model: Model, condensed: np.ndarray | None) -> np.ndarray:
         if move[column]:
             places = places - np.outer(places[:, column] // move[column], move)
     return (places[:, None] == places).all(axis=2).argmax(axis=1)
+
+
+def on_site_bonds(model: Model) -> Bonds:
+    """From each orbital to itself, between any of its spins that are rows of G."""
+    rows = np.arange(len(model.unfolded.orbitals)).reshape(len(model.orbitals), -1).tolist()
+    return Bonds((i, j, ORIGIN) for own in rows for i in own for j in own)
 
 
 def vertex_terms(interaction: Mapping[Element, float], kind: str) -> dict[tuple[Bond, Bond, Cell], float]:

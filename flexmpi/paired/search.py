@@ -22,7 +22,6 @@ from flexmpi.paired.order import condensate_of, described
 from flexmpi.paired.starts import Start
 
 _TIE = 1e-5  # of the condensation energy
-_RISE = 0.005  # of log λ with Δ: more than the rough stages are off
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,6 @@ class Paired:
     condensation_energy: float
     order: dict[str, object]
     tried: list[dict[str, Any]]
-    is_abrupt: bool
 
 
 def most_stable(
@@ -59,7 +57,7 @@ def most_stable(
         gain, order = reference - potential(solution), _order_of(solution, whole)
         tried.append({"start": start.name, "condensation_energy": gain, **order})
         if best is None or gain > best.condensation_energy + _TIE * abs(gain):
-            best = Paired(solution, start, gain, order, tried, notes.facts[start.name].get("rise", 0) > _RISE)
+            best = Paired(solution, start, gain, order, tried)
         del solution
     if best is None:
         raise NotConverged(
@@ -98,7 +96,6 @@ def _grown(
         equations, state, facts["passed"], observer, note, first if start.joins_levels and is_new else None
     )
     if is_new:
-        facts["rise"] = max(x for _, x in facts["passed"]) - facts["passed"][0][1]
         facts.update(passed=[[0.0, 1.0], [size_of(solution.state), 0.0]], is_done=True)
     note(solution.state, is_new)
     return solution

@@ -11,6 +11,7 @@ import numpy as np
 from flexmpi.errors import InputError
 from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Mixture
+from flexmpi.kernels.eigenproblem import NoSuchState
 from flexmpi.kernels.states import State
 from flexmpi.model.spin import PAULI, SINGLET
 from flexmpi.paired.order import combinations, partner_names
@@ -78,10 +79,7 @@ def starts_named(problem: Problem, channel: Channel, mixture: Mixture, leading: 
     """Each term is the leading state of its name that no term before it has taken."""
     parts: list[Part] = []
     for amount, label in mixture.terms:
-        levels = [
-            _members(problem, channel, leading(replace(channel, symmetry=x)))
-            for x in _symmetries(problem, label)
-        ]
+        levels = _levels_called(problem, channel, label, leading)
         levels.sort(key=lambda level: -level[0].state.value.real)
         called = [x for level in levels for x in level if plain(x.label) == plain(label)]
         if len(mixture.terms) == 1 and not (called and len(levels[0]) > 1):
@@ -93,6 +91,19 @@ def starts_named(problem: Problem, channel: Channel, mixture: Mixture, leading: 
             )
         parts.append(unused[0]._replace(amount=amount))
     return [_start(parts)]
+
+
+def _levels_called(problem: Problem, channel: Channel, label: str, leading: Leading) -> list[list[Part]]:
+    """The leading level of each representation that the label could mean, and that has any state."""
+    levels, absences = [], []
+    for symmetry in _symmetries(problem, label):
+        try:
+            levels.append(_members(problem, channel, leading(replace(channel, symmetry=symmetry))))
+        except NoSuchState as absence:
+            absences.append(absence)
+    if not levels:
+        raise absences[0]
+    return levels
 
 
 def _symmetries(problem: Problem, label: str) -> list[str]:

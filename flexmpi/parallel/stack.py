@@ -16,6 +16,7 @@ import numpy as np
 from flexmpi.errors import InputError
 from flexmpi.parallel.launch import mpi_name, start_mpi
 from flexmpi.parallel.team import Team
+from flexmpi.version import VERSION
 
 _OPTION_NAME = re.compile(r"-[A-Za-z]")  # unlike a negative number
 _petsc_options: list[str] = []
@@ -84,7 +85,7 @@ def versions() -> dict[str, str]:
     MPI = start_mpi()
     import h5py
 
-    found = {"flexmpi": package_version("flexmpi"), "python": platform.python_version()}
+    found = {"flexmpi": VERSION, "python": platform.python_version()}
     found |= {name: package_version(name) for name in ("numpy", "scipy", "numba", "sparse-ir")}
     found |= {"h5py": h5py.__version__, "hdf5": h5py.version.hdf5_version}
     if MPI is not None:

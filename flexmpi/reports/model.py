@@ -6,11 +6,11 @@ import numpy as np
 
 from flexmpi.model.hamiltonian import Model
 from flexmpi.model.placing import unconnected
-from flexmpi.reports.words import aligned, counted, in_brackets
 from flexmpi.symmetry.groups import on_mesh
 from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.search import space_group
 from flexmpi.symmetry.summary import describe
+from flexmpi.words import aligned, counted, in_brackets
 
 _MOMENTA = {1: 240, 2: 48, 3: 12}  # to an axis, for the band width
 

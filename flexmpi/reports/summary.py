@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from flexmpi.errors import is_warning
-from flexmpi.reports.words import counted, in_brackets
+from flexmpi.words import counted, in_brackets
 
 if TYPE_CHECKING:
     from flexmpi.flex.problem import Problem

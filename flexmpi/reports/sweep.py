@@ -6,8 +6,8 @@ import json
 from collections import Counter
 from typing import Any
 
-from flexmpi.reports.words import aligned, in_brackets
 from flexmpi.storage.table import Row
+from flexmpi.words import aligned, in_brackets
 
 # The column, its heading and its format.
 _FINDINGS = (

@@ -16,7 +16,7 @@ from typing import Any
 from flexmpi.errors import InputError
 from flexmpi.parallel.team import Team
 from flexmpi.storage.sealed import Damaged, open_to_read, read_json, verify
-from flexmpi.storage.writer import draft_of, write_text
+from flexmpi.storage.writer import draft_of, failures_named, write_text
 
 RESULT, CHECKPOINT, SUMMARY, SCAN = "result.h5", "checkpoint.h5", "summary.json", ".scan"
 UNFINISHED = ".unfinished"
@@ -111,6 +111,14 @@ def _whole_file(folder: Path, identity: Identity, say: Callable[[str], None]) ->
     if whole == {RESULT, CHECKPOINT}:  # a kill came between writing the one and removing the other
         (folder / CHECKPOINT).unlink()
     return next((name for name in (RESULT, CHECKPOINT) if name in whole), None)
+
+
+def set_aside(folder: Path, name: str, reason: str) -> None:
+    """Keep a file under another name, and drop the unfinished work that was built on it."""
+    with failures_named(folder / name):
+        for built_on_it in (SCAN, UNFINISHED):
+            (folder / built_on_it).unlink(missing_ok=True)
+        (folder / name).replace(folder / f"{name}.{reason}")
 
 
 def require_same(folder: Path, stored: Identity, identity: Identity) -> None:

@@ -13,6 +13,9 @@ from flexmpi.model.records import to_record
 from flexmpi.storage.folder import Identity, digest
 from flexmpi.storage.summary import site_phases
 
+# Those keys of an identity in which the stages of one cooling agree.
+SYSTEM_KEYS = ("model", "model.filling", "grid.mesh", "solver.method", "model.mu", "solver.particle_particle")
+
 
 def identity_of(job: Job, command: str) -> Identity:
     """Everything that the FLEX solution depends on. Channels may come and go."""

@@ -15,19 +15,13 @@ from flexmpi.grids.resampling import resampled
 from flexmpi.job.values import padded
 from flexmpi.parallel.timing import timed
 from flexmpi.storage.fields import rows_of
-from flexmpi.storage.folder import CHECKPOINT, RESULT
-from flexmpi.storage.sealed import open_to_read, verify
+from flexmpi.storage.folder import CHECKPOINT, RESULT, Identity
+from flexmpi.storage.identity import SYSTEM_KEYS
+from flexmpi.storage.sealed import open_to_read, read_json, verify
 
 
 def read_seed(problem: Problem, seed: Path) -> State:
     """From another job's file, or from the furthest that its folder has got."""
-
-    def located() -> Path:
-        stored = [seed / name for name in (RESULT, CHECKPOINT) if os.path.exists(seed / name)]
-        if not stored and os.path.isdir(seed):
-            raise InputError(f"{seed} holds neither {RESULT} nor {CHECKPOINT}")
-        verify(path := stored[0] if stored else seed)
-        return path
 
     def read(path: Path) -> State:
         try:
@@ -36,13 +30,39 @@ def read_seed(problem: Problem, seed: Path) -> State:
             raise InputError(f"{path} holds no self-energy, or was replaced as it was read") from None
 
     try:
-        path = problem.team.on_root(located)
+        path = problem.team.on_root(lambda: _verified(seed))
         state = problem.team.on_each(lambda: read(path))
         if len(set(problem.team.gather((state.beta, state.mu, state.margin)))) > 1:
             raise InputError(f"{path} was replaced as it was read, by a job that is still running")
     except InputError as error:
         raise InputError(f"solver.seed: {error}") from None
     return state
+
+
+def is_foreign(seed: Path, identity: Identity) -> bool:
+    """Whether it is anything but this job's model, cooled part of the way on any mesh. For one rank."""
+    try:
+        with open_to_read(_file_of(seed)) as file:
+            stored = read_json(file, "identity")
+            temperature = 1 / file.attrs["beta"]
+            warnings = read_json(file, "summary").get("warnings", []) if "summary" in file else []
+    except (OSError, KeyError, InputError):
+        return True
+    is_same_model = all(stored.get(key) == identity.get(key) for key in SYSTEM_KEYS if key != "grid.mesh")
+    is_colder = temperature < (identity["grid.temperature"] or 0) * (1 - 1e-9)
+    return not is_same_model or is_colder or any("seed" in warning for warning in warnings)
+
+
+def _file_of(seed: Path) -> Path:
+    stored = [seed / name for name in (RESULT, CHECKPOINT) if os.path.exists(seed / name)]
+    if not stored and os.path.isdir(seed):
+        raise InputError(f"{seed} holds neither {RESULT} nor {CHECKPOINT}")
+    return stored[0] if stored else seed
+
+
+def _verified(seed: Path) -> Path:
+    verify(path := _file_of(seed))
+    return path
 
 
 @timed("output")

@@ -18,6 +18,7 @@ from flexmpi.kernels.states import State
 from flexmpi.model.hamiltonian import ORIGIN, Cell, Model
 from flexmpi.model.terms import coulomb
 from flexmpi.storage.folder import Summary
+from flexmpi.version import VERSION
 
 
 def momentum(problem: Problem, q: Cell) -> list[float]:
@@ -30,9 +31,10 @@ def site_phases(model: Model, q: Sequence[float]) -> np.ndarray:
     return np.exp(-2j * np.pi * positions[:, : len(q)][:, : model.dimension] @ q[: model.dimension])
 
 
-def solution_summary(solution: Solution) -> Summary:
+def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summary:
     problem, model = solution.problem, solution.problem.model
     return {
+        "version": VERSION,
         "method": problem.solver.method,
         "mesh": list(problem.mesh.shape[: model.dimension]),
         "temperature": solution.temperature,
@@ -42,7 +44,7 @@ def solution_summary(solution: Solution) -> Summary:
         "basis_size": solution.basis.size,
         "jumped_at": solution.state.jumped_at,
         **({"branches": _branches(solution.state.branches)} if solution.state.branches else {}),
-        "warnings": list(doubts(solution)),
+        "warnings": list(doubts(solution, has_foreign_seed)),
     }
 
 

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import InputError, is_warning
-from flexmpi.storage.folder import Summary, read_summary
+from flexmpi.storage.faults import known_fault
+from flexmpi.storage.folder import RESULT, Summary, read_summary
 from flexmpi.storage.sealed import FORMAT
 from flexmpi.storage.table import Row
 from flexmpi.storage.writer import write_text
@@ -72,7 +73,11 @@ def read_record(folder: Path, key: str) -> Record:
         record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
     except (OSError, ValueError):
         record = None
-    return record if isinstance(record, dict) and record.get("key") == key else {"status": "missing"}
+    if not isinstance(record, dict) or record.get("key") != key:
+        return {"status": "missing"}
+    if "version" not in record and (fault := known_fault(folder / RESULT)):
+        return record | {"fault": fault}
+    return record
 
 
 def findings(summary: Summary) -> list[Row]:
@@ -154,7 +159,8 @@ def table(folder: Path, summary: Summary) -> list[Row]:
     for point in summary["points"]:
         record = read_record(folder / point["folder"], point["key"])
         about = point["values"] | {"status": record["status"], "folder": point["folder"]}
-        rows += [about | _with_stoner(found) for found in record.get("rows", [{}])]
+        fault = {"message": record["fault"]} if "fault" in record else {}
+        rows += [about | _with_stoner(found) | fault for found in record.get("rows", [{}])]
     columns = [*summary["points"][0]["values"], "status", *_COLUMNS[summary["command"]]]
     columns += _PAIRED * any("paired" in row for row in rows)
     for prefix in ("n_", "double_", "mean_", *SPECTRAL):

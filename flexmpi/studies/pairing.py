@@ -19,6 +19,7 @@ from flexmpi.geometry.crystal import Geometry
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.kernels.states import State
+from flexmpi.paired.landau import grows_with_gap
 from flexmpi.paired.response import pair_amplitude, penetration_depths, stiffness
 from flexmpi.paired.search import Paired, most_stable
 from flexmpi.paired.starts import Start, starts_from, starts_named
@@ -58,15 +59,12 @@ def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[State
         warnings.append(
             "warning: the paired state has a higher free energy than the normal one, so it is not stable"
         )
-    if found.is_abrupt:
-        warnings.append(
-            "warning: λ grows with Δ at first, so the transition is of first order, and the paired state "
-            "lasts somewhat above the Tc at which λ = 1"
-        )
     entry = _findings(found, entry["normal"]) | {"normal": entry["normal"]}
-    entry |= _tc(
-        workspace, normal, replace(channel, symmetry=found.start.leader.symmetry), found.start, notes, save
-    )
+    channel = replace(channel, symmetry=found.start.leader.symmetry, count=1, left=False)
+    tc, at_tc = _tc(workspace, normal, channel, found.start, notes, save)
+    entry |= tc
+    if at_tc is not None:
+        warnings += _on_the_order(workspace, at_tc, channel, with_spin)
     entry["gap_ratio"] = 2 * entry["gap"]["max"] / entry["tc"] if entry["gap"] and entry["tc"] else None
     summary = state_of(found.solution) | {"superconducting": entry, "warnings": warnings}
     return workspace.store_paired(summary, found.solution)
@@ -149,6 +147,26 @@ def _gap_summary(gap: Gap, electron_volts: float | None, dimension: int, has_lin
     }
 
 
+def _on_the_order(
+    workspace: Workspace, at_tc: Solution, channel: Channel, with_spin: Callable[[], Problem]
+) -> list[str]:
+    """A warning, unless the transition is continuous."""
+    observer = workspace.aside()
+    try:
+        starts = starts_from(at_tc.problem, channel, solve_channel(at_tc, channel, observer).states)
+        is_abrupt = any(
+            grows_with_gap(at_tc, with_spin() if x.needs_spin else at_tc.problem, x, observer) for x in starts
+        )
+    except NotConverged as failure:
+        return [f"warning: the order of the transition could not be told, since at Tc {failure}"]
+    if not is_abrupt:
+        return []
+    return [
+        "warning: at Tc, λ grows with Δ at first. So the transition is of first order, and the paired state "
+        "lasts somewhat above the Tc at which λ = 1"
+    ]
+
+
 def _tc(
     workspace: Workspace,
     normal: Solution,
@@ -156,8 +174,8 @@ def _tc(
     start: Start,
     notes: Notes,
     save: Callable[[], None],
-) -> Summary:
-    """By heating the normal state, until λ of the start's symmetry has fallen to 1."""
+) -> tuple[Summary, Solution | None]:
+    """Tc and the solution there, by heating until λ of the start's symmetry has fallen to 1."""
     job, problem, state, floor = workspace.job, normal.problem, normal.state, normal.temperature
     passed = notes.facts.setdefault(f"Tc of {start.name}", [])
     parity = "even" if start.leader.even_weight > 0.5 else "odd"
@@ -173,8 +191,9 @@ def _tc(
             state = solution.state
             save()
             workspace.say(point_line(passed[-1], channel.kind))
+        tc = verdict(problem, points, floor)["tc"]
+        at_tc = solve(problem, tc["bracket"][0], state, workspace.aside())
     except NotConverged as failure:
         workspace.say(f"Tc was not found: {failure}")
-        return {"tc": None, "tc_kelvin": None}
-    tc = verdict(problem, points, floor)["tc"]
-    return {"tc": tc["value"], "tc_kelvin": tc["kelvin"]}
+        return {"tc": None, "tc_kelvin": None}, None
+    return {"tc": tc["value"], "tc_kelvin": tc["kelvin"]}, at_tc

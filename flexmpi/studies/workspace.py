@@ -28,6 +28,7 @@ from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import blas_threads
 from flexmpi.storage import layout
 from flexmpi.storage.channels import arrange, stored_channels, stored_pairing
+from flexmpi.storage.faults import known_fault, lacked_reversed_bonds
 from flexmpi.storage.folder import (
     CHECKPOINT,
     PAIRED,
@@ -39,10 +40,11 @@ from flexmpi.storage.folder import (
     claim,
     digest,
     locked,
+    set_aside,
     write_summary,
 )
 from flexmpi.storage.identity import channel_key, paired_key, stored_key
-from flexmpi.storage.restart import read_seed, read_state
+from flexmpi.storage.restart import is_foreign, read_seed, read_state
 from flexmpi.storage.scans import add_to_scan, read_scan
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import solution_summary
@@ -50,6 +52,7 @@ from flexmpi.storage.unfinished import read_notes, write_notes
 from flexmpi.storage.writer import Tree, write
 from flexmpi.studies.controls import Controls
 from flexmpi.symmetry.summary import lacking
+from flexmpi.version import VERSION
 
 # Both are in units of the energy scale.
 _SETTLED = 1e-4  # a residual at which an iteration has chosen its branch
@@ -70,6 +73,7 @@ class Workspace(Observer):
         self._identity, self._controls = identity, controls
         self._stored: str | None = None  # the file that was there to resume from
         self._seed: State | None = None
+        self._has_foreign_seed = False
         self._behind: State | None = None  # where the present iteration started, without its Σ
         self._remarks = self.team.on_root(lambda: list(filter(None, [lacking(job.model)])))
         self._cost = Cost(self.team)
@@ -82,11 +86,11 @@ class Workspace(Observer):
             freed_memory_kept(),
             blas_threads(False),
         ):
+            if (seed := self.job.solver.seed) is not None:
+                self._has_foreign_seed = self.team.on_root(lambda: is_foreign(seed, self._identity))
             if self._controls.overwrite:  # the seed may be unfit, or be what is about to be removed
                 self._seed = self._read_seed()
-            self._stored = self.team.on_root(
-                lambda: claim(self.folder, self._identity, self._controls.overwrite, self.say)
-            )
+            self._stored = self.team.on_root(self._claim)
             if self._stored == RESULT:
                 self._take_up_result()
             elif self._stored == CHECKPOINT:
@@ -147,7 +151,7 @@ class Workspace(Observer):
         return read_notes(self.team, self.folder / UNFINISHED, self._key_of(solution, channel))
 
     def store_solution(self, solution: Solution, **findings: Any) -> None:
-        self.summary = solution_summary(solution) | findings
+        self.summary = solution_summary(solution, self._has_foreign_seed) | findings
         about = {"job": self.job.document, "model": to_record(self.job.model), "versions": stack.versions()}
         tree = layout.solution_tree(solution) | about | {"identity": self._identity, "summary": self.summary}
         state = solution.state
@@ -205,6 +209,28 @@ class Workspace(Observer):
             self.team.on_root(lambda: write_summary(self.folder, summary))
         return summary
 
+    def _claim(self) -> str | None:
+        """The file to resume from, if there is one that is right. For one rank."""
+        stored = claim(self.folder, self._identity, self._controls.overwrite, self.say)
+        if stored is None or not self._was_computed_wrongly(stored):
+            return stored
+        set_aside(self.folder, stored, "wrong")
+        self.say(
+            f"release 2 got this job wrong. Its {stored} is kept as {stored}.wrong, and it is solved anew."
+        )
+        return None
+
+    def _was_computed_wrongly(self, stored: str) -> bool:
+        if stored == RESULT:
+            return known_fault(self.folder / RESULT) is not None
+        # A checkpoint's Σ is only a start. But the eigenvalues that a search for Tc has passed are kept.
+        history, job = self._read(CHECKPOINT, "history"), self.job
+        if not history or "version" in history:
+            return False
+        return job.solver.symmetry and lacked_reversed_bonds(
+            job.model, job.grid.mesh, job.solver.particle_particle
+        )
+
     def _add_to_result(self, group: str, tree: Tree, *outdated: str) -> None:
         placed = layout.in_form(layout.within(group, tree), self.job.output.compact)
         write(self.team, self.folder / RESULT, placed, edit=lambda file: None)
@@ -235,7 +261,7 @@ class Workspace(Observer):
         return settled and (state.beta <= behind.beta or state.margin <= behind.margin)
 
     def _store_checkpoint(self, state: State) -> None:
-        about = {"identity": self._identity, "history": self.history}
+        about = {"identity": self._identity, "history": self.history | {"version": VERSION}}
         write(
             self.team,
             self.folder / CHECKPOINT,

@@ -13,7 +13,6 @@ from flexmpi.parallel import stack
 from flexmpi.parallel.team import share
 from flexmpi.reports.progress import Progress
 from flexmpi.reports.sweep import outcome
-from flexmpi.reports.words import counted
 from flexmpi.storage.folder import RESULT
 from flexmpi.storage.sweeps import read_record, table
 from flexmpi.storage.table import Row
@@ -22,6 +21,7 @@ from flexmpi.sweeps.claims import SharedStop, claimed
 from flexmpi.sweeps.folder import Part, listing, opened, write_table
 from flexmpi.sweeps.plan import Plan, Point
 from flexmpi.sweeps.point import solve_point
+from flexmpi.words import counted
 
 _MOST_FAILURES_TOLD = 5
 
@@ -69,7 +69,8 @@ def require_done(rows: list[Row], folder: Path) -> list[Row]:
 
 def _is_done(point: Point, folder: Path) -> bool:
     home = folder / point.folder
-    return read_record(home, point.key)["status"] == "done" and (home / RESULT).exists()
+    record = read_record(home, point.key)
+    return record["status"] == "done" and "fault" not in record and (home / RESULT).exists()
 
 
 def _side_by_side(

@@ -12,24 +12,15 @@ from typing import Any
 
 from flexmpi.errors import InputError, Stopped
 from flexmpi.flex.cooling import solve
+from flexmpi.flex.doubts import FAR_FROM_INSTABILITY
 from flexmpi.flex.equations import Solution
 from flexmpi.job.spec import Job
 from flexmpi.storage.folder import CHECKPOINT, Summary, digest
-from flexmpi.storage.identity import identity_of
+from flexmpi.storage.identity import SYSTEM_KEYS, identity_of
 from flexmpi.storage.restart import read_seed
 from flexmpi.storage.sweeps import read_record
 from flexmpi.studies.workspace import Workspace
 from flexmpi.sweeps.plan import Point
-
-_SYSTEM_KEYS = (
-    "model",
-    "model.filling",
-    "grid.mesh",
-    "solver.method",
-    "model.mu",
-    "solver.particle_particle",
-)
-_FAR_FROM_INSTABILITY = 0.25  # in 1 - the Stoner factor; second solutions have been seen up to 0.1
 
 
 @dataclass(frozen=True)
@@ -55,7 +46,7 @@ class Neighbour:
         except Stopped:  # nothing may resume from a state whose branch is unchecked
             workspace.team.on_root(lambda: (workspace.folder / CHECKPOINT).unlink(missing_ok=True))
             raise
-        if solution.state.margin > _FAR_FROM_INSTABILITY:
+        if solution.state.margin > FAR_FROM_INSTABILITY:
             return solution
         workspace.say("that may have led to another branch; cooling from a high temperature")
         return None
@@ -75,7 +66,9 @@ def as_neighbour(job: Job, summary: Summary) -> dict[str, Any]:
 def finished_neighbours(point: Point, folder: Path) -> list[Neighbour]:
     records = ((other, read_record(folder / other.folder, other.key)) for other in point.neighbours)
     return [
-        Neighbour(folder / other.folder, **r["as_neighbour"]) for other, r in records if "as_neighbour" in r
+        Neighbour(folder / other.folder, **r["as_neighbour"])
+        for other, r in records
+        if "as_neighbour" in r and "fault" not in r
     ]
 
 
@@ -86,9 +79,9 @@ def best_start(job: Job, neighbours: list[Neighbour]) -> Neighbour | None:
     if hotter := [n for n in neighbours if n.system == system and n.temperature >= temperature * (1 - 1e-9)]:
         return min(hotter, key=lambda n: n.temperature)
     beside = (n for n in neighbours if abs(n.temperature / temperature - 1) < 1e-12 and not n.jumped)
-    return next((n for n in beside if n.margin > _FAR_FROM_INSTABILITY), None)
+    return next((n for n in beside if n.margin > FAR_FROM_INSTABILITY), None)
 
 
 def _system(job: Job) -> str:
     identity = identity_of(job, "tc")
-    return digest([identity[key] for key in _SYSTEM_KEYS if key in identity])
+    return digest([identity[key] for key in SYSTEM_KEYS if key in identity])

@@ -16,6 +16,7 @@ from flexmpi.studies.run import run_job
 from flexmpi.studies.tc import search_tc
 from flexmpi.sweeps.neighbours import as_neighbour, best_start, finished_neighbours
 from flexmpi.sweeps.plan import Plan, Point
+from flexmpi.version import VERSION
 
 LOG = "log.txt"
 
@@ -23,7 +24,7 @@ LOG = "log.txt"
 def solve_point(plan: Plan, point: Point, folder: Path, controls: Controls) -> Record:
     """A failure of the point is recorded; one of the launch, such as a stop or a full disk, is raised."""
     team, home = controls.team, folder / point.folder
-    record: Record = {"key": point.key}
+    record: Record = {"key": point.key, "version": VERSION}
     with contextlib.ExitStack() as stack:
         log = Progress()
 

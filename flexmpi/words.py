@@ -1,4 +1,4 @@
-"""Pieces of text that several reports share."""
+"""Pieces of text that messages and reports share."""
 
 from __future__ import annotations
 

@@ -1,0 +1,67 @@
+"""Stored results that an earlier release got wrong. They still open, but say so, and are not built upon.
+
+Release 2 folded its fields by time reversal, but did not add the reversed bonds to its bond basis. Where
+reversal led out of the basis, it used another bond's value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flexmpi.errors import InputError
+from flexmpi.flex.symmetries import Symmetries
+from flexmpi.grids.relations import images_of_bonds
+from flexmpi.job.values import padded
+from flexmpi.model.bonds import BondBasis, Bonds, on_site_bonds
+from flexmpi.model.hamiltonian import Cell, Model
+from flexmpi.model.records import from_record
+from flexmpi.storage.sealed import open_to_read, read_json
+
+_MISSING_BONDS = (
+    "warning: this result is wrong. Release 2 of flexmpi computed it, and mishandled models in which time "
+    "reversal mixes orbitals or spins, as it does here. Run its job again to replace it"
+)
+
+
+def known_fault(path: Path) -> str | None:
+    """What is wrong with a result.h5, if anything is known to be."""
+    try:
+        with open_to_read(path) as file:
+            return fault_in(file)
+    except (OSError, KeyError, InputError):  # whoever reads it on will say what is amiss
+        return None
+
+
+def fault_in(file: Any) -> str | None:
+    """The same for an open file."""
+    summary = read_json(file, "summary")
+    is_of_release_2 = "version" not in summary and "energy" in summary
+    if not is_of_release_2 or not _used_symmetry(read_json(file, "job")):
+        return None
+    model = from_record(read_json(file, "model"))
+    mesh = padded(tuple(summary["mesh"]), 1)
+    return _MISSING_BONDS if lacked_reversed_bonds(model, mesh, "thouless" in summary) else None
+
+
+def lacked_reversed_bonds(model: Model, mesh: Cell, has_pair_ladder: bool) -> bool:
+    """Whether release 2 had that fault in such a job."""
+    if model.is_real and not model.has_spin:  # reversal is plain conjugation
+        return False
+    symmetries = Symmetries.of(model, mesh)
+    bases = [on_site_bonds(model), BondBasis(model)]
+    if has_pair_ladder:
+        bases.append(BondBasis(model, is_pair=True))
+    for bonds in bases:
+        in_release_2 = images_of_bonds(symmetries.operations, bonds)
+        if images_of_bonds(symmetries.in_use, Bonds(in_release_2)) != in_release_2:
+            return True
+    return False
+
+
+def _used_symmetry(job: Mapping[str, Any]) -> bool:
+    """The job is stored as it was written, in any letter case."""
+    solver: Mapping[str, Any] = next((table for name, table in job.items() if name.lower() == "solver"), {})
+    setting = next((value for name, value in solver.items() if name.lower() == "symmetry"), True)
+    return str(setting).lower() != "false"

@@ -1,0 +1,32 @@
+"""Results that release 2 got wrong still open, but say so, and are solved anew."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import flexmpi
+from flexmpi.cli.main import main
+
+HERE = Path(__file__).parent
+TILTED, COMPLEX = "wrong-third-ladder-tilted-field", "wrong-occupations-complex-orbitals"
+
+
+@pytest.mark.parametrize("name", [TILTED, COMPLEX])
+def test_it_opens_with_a_warning_and_is_replaced(name, tmp_path, capsys):
+    folder = shutil.copytree(HERE / "folders" / name, tmp_path / name)
+    stored = json.loads((folder / "summary.json").read_text())
+    with pytest.warns(UserWarning, match="this result is wrong"):
+        wrong = flexmpi.open_result(folder)
+    assert wrong.mu == stored["mu"] and "this result is wrong" in wrong.summary["warnings"][-1]
+    assert not main(["show", str(folder)])
+    assert "this result is wrong" in capsys.readouterr().out
+
+    job = HERE / "jobs" / f"{name}.toml"
+    mended = flexmpi.run(job, folder)
+    plain = flexmpi.run(flexmpi.load_job(job, ["solver.symmetry=false"]))
+    assert [mended.mu, *mended.occupations] == pytest.approx([plain.mu, *plain.occupations], abs=1e-6)
+    assert [mended.mu, *mended.occupations] != pytest.approx([wrong.mu, *wrong.occupations], abs=1e-3)
+    assert mended.summary["warnings"] == [] and mended.summary["version"] == flexmpi.__version__
+    assert (folder / "result.h5.wrong").exists()
