@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from flexmpi.model.hamiltonian import Model
+from flexmpi.symmetry.groups import is_whole
 from flexmpi.symmetry.harmonics import harmonic_of, rotation_matrix
 from flexmpi.symmetry.operation import Operation
 
@@ -29,6 +31,15 @@ def allows(model: Model, op: Operation) -> bool:
     offsets -= offsets[0]
     offsets -= np.rint(offsets) * (np.arange(3) < size)
     return bool(np.linalg.norm(offsets @ lattice, axis=1).max() < _POSITION_SLACK * scale.min() ** 0.5)
+
+
+def is_mere_translation(model: Model, op: Operation) -> bool:
+    """Whether an operation that turns no cell moves the orbitals by a part of one, and turns no height over.
+
+    That is a translation of a smaller cell, as between the two sites of a Néel state, and no mirror.
+    """
+    moves_by_a_fraction = not is_whole(op.shifts.mean(axis=0)).all()
+    return moves_by_a_fraction and allows(model, replace(op, rotation=np.eye(3, dtype=int)))
 
 
 def idle_mirrors(model: Model, operations: Sequence[Operation], everywhere: bool = False) -> np.ndarray:

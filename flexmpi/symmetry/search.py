@@ -12,20 +12,21 @@ import numpy as np
 
 from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.claims import claimed_operations
-from flexmpi.symmetry.geometry import allows
+from flexmpi.symmetry.geometry import allows, is_mere_translation
 from flexmpi.symmetry.groups import beyond, generated, largest_group
 from flexmpi.symmetry.matching import Matcher
 from flexmpi.symmetry.mixing import Mixer, in_phase, made_exact
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.origin import centred
 from flexmpi.symmetry.rotations import hopping_metric, keeping_bands, keeping_metric, mirror
-from flexmpi.symmetry.spin_rotations import Rule, SpinRotations, unturned
+from flexmpi.symmetry.spin_rotations import Rule, SpinRotations, unturned, without_field
 from flexmpi.symmetry.terms import Invariance
 
 Candidates = Callable[[np.ndarray], list[Operation]]
 
 _METRIC_SLACK = 0.2  # wide, since the metric of noisy hoppings only proposes rotations
-_last_searched: deque[tuple[Model, list[Operation]]] = deque(maxlen=3)  # with and without its spin terms
+# A model is searched with and without its spin terms, and so is its smallest cell.
+_last_searched: deque[tuple[Model, list[Operation]]] = deque(maxlen=5)
 
 
 def space_group(model: Model) -> list[Operation]:
@@ -84,7 +85,20 @@ class _Search:
             return best
         fitted = self.group(spin.fitted)
         # Time reversal makes the bands even, which a turn of the spin can pass off as a rotation.
-        return made_exact(fitted) if self._reach(fitted) > self._reach(best) * (1 + model.is_real) else best
+        if self._reach(fitted) <= self._reach(best) * (1 + model.is_real):
+            return best
+        if self._is_enlarged_by_field(fitted):
+            return max(best, self.group(unturned), key=self._reach)
+        return made_exact(fitted)
+
+    def _is_enlarged_by_field(self, group: list[Operation]) -> bool:
+        """Whether it has such a rotation only because a field hides time reversal. A field adds none."""
+        model, periodic = self._model, np.s_[: self._model.dimension]
+        free = without_field(model)
+        if model.is_real or not free.is_real:
+            return False
+        had = {op.rotation[periodic].tobytes() for op in find_operations(free, self._invariance.tolerance)}
+        return any(op.rotation[periodic].tobytes() not in had for op in group)
 
     def group(self, rule: Rule, is_axial: bool = False) -> list[Operation]:
         """`is_axial` says that the rule turns the spin with space."""
@@ -157,6 +171,8 @@ class _Search:
         ):
             # Where characters are given, they alone say which orbitals are odd.
             if any(map(op.acts_like, inner)) or (model.characters and (op.image == orbitals).all()):
+                continue
+            if is_mere_translation(model, op):
                 continue
             larger = generated(group[0], [op, *group[1:]])
             if larger and all(self._invariance.holds(g) for g in larger if g.rotation[axis, axis] < 0):

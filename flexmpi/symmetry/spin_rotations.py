@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flexmpi.model.hamiltonian import Model
 from flexmpi.model.spin import pauli_components
 from flexmpi.symmetry.frame import cartesian_lattice
 from flexmpi.symmetry.mixing import GENERIC_K
@@ -23,6 +24,15 @@ Rule = Callable[[Operation], Operation]
 
 def unturned(op: Operation) -> Operation:
     return op
+
+
+def without_field(model: Model) -> Model:
+    """Without the spin terms of an orbital with itself, which are those of a Zeeman field."""
+    spin_parts = [
+        {(a, b, cell): value for (a, b, cell), value in part.items() if a != b or any(cell)}
+        for part in model.parts[1:]
+    ]
+    return model.with_parts([model.hoppings, *spin_parts])
 
 
 class SpinRotations:

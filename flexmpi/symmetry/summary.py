@@ -46,4 +46,4 @@ def lacking(model: Model) -> str | None:
     implied, held = ({op.rotation[:axes, :axes].tobytes() for op in ops} for ops in (claimed, kept))
     if not implied - held:
         return None
-    return f"the Hamiltonian lacks {len(implied - held)} of the {len(implied)} that the {source}"
+    return f"the Hamiltonian lacks {len(implied - held)} of the {len(implied)} operations that the {source}"

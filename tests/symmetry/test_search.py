@@ -101,7 +101,7 @@ def test_a_lattice_typed_with_four_digits():
 def test_false_claims_are_reported_and_not_used():
     stretched = one_band({(1, 0): -1, (0, 1): -0.9}, lattice=AXES)
     line = describe(stretched, find_operations(stretched))
-    assert line == "D2h (4 operations); the Hamiltonian lacks 4 of the 8 that the lattice implies"
+    assert line == "D2h (4 operations); the Hamiltonian lacks 4 of the 8 operations that the lattice implies"
     mislabelled = ruthenate(3, lattice=AXES, characters=("dxy", "dyz", "dxz"))
     operations = find_operations(mislabelled)
     assert_keeps_bloch_hamiltonian(mislabelled, operations)

@@ -68,6 +68,12 @@ def test_the_spin_of_a_magnetic_state_is_an_axial_vector():
     }
 
 
+@pytest.mark.parametrize("field", [[0.1, 0, 0], [0.1, 0.03, 0], [0.1, 0, 0.05]], ids=str)
+def test_a_field_does_not_enlarge_the_group_of_ising_coupling(field):
+    model = job(MODELS["Ising"][0] | {"zeeman": field}).model
+    assert little_group(model, space_group(model), (0, 0, 0)).name == "C3v"
+
+
 def test_a_weak_field_is_not_taken_for_noise():
     model = job(listed("s", spin_models.SQUARE, zeeman=[0, 1e-6, 0], symmetry_tolerance=1e-3)).model
     assert model.spin_hoppings == ({}, {(0, 0, (0, 0, 0)): -1e-6}, {})
