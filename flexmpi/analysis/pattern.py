@@ -43,7 +43,7 @@ def pattern_of(result: NormalState, state: Eigenstate, cells: np.ndarray) -> Pat
     for m, n in product(range(phi.shape[-1]), repeat=2):
         if max(np.abs(phi[..., m, n]).max(), np.abs(phi[..., n, m]).max()) >= _VISIBLE * np.abs(phi).max():
             offset = geometry.positions[m] - geometry.positions[n]
-            r = shortest_images(geometry, result.mesh, offset)[1]
+            r = shortest_images(geometry.stretched, result.mesh, offset)[1]
             ahead, behind = (tuple((sign * r[:, : len(result.mesh)] % result.mesh).T) for sign in (1, -1))
             pairs = zip(r.tolist(), phi[..., m, n][ahead], phi[..., n, m][behind], strict=True)
             components += [(max(abs(x), abs(y)), m, n, tuple(cell), x, y) for cell, x, y in pairs]

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from flexmpi.geometry.crystal import Geometry
-from flexmpi.geometry.images import shortest_images
+from flexmpi.geometry.images import on_shortest_bonds
 
 _CHUNK = 1 << 20  # phases at a time
 
@@ -22,19 +22,10 @@ class Interpolation:
         self, geometry: Geometry, mesh: tuple[int, ...], x: np.ndarray, is_paired: bool = False
     ) -> None:
         self._shape = x.shape[len(mesh) :]
-        x_rab = np.fft.ifftn(x, axes=range(len(mesh))).reshape(-1, *self._shape)
-        positions = np.tile(geometry.positions, (1 + is_paired, 1))  # of the holes too
-        positions = positions.repeat(self._shape[0] // len(positions), axis=0)  # both spins
-        offsets = (positions[:, None] - positions).reshape(-1, 3)
-        distinct, which = np.unique(offsets.round(4), axis=0, return_inverse=True)
-        images = [shortest_images(geometry, mesh, offset) for offset in distinct]
-        self._cells, rows = np.unique(np.concatenate([r for _, r in images]), axis=0, return_inverse=True)
-        places = np.split(rows.ravel(), np.cumsum([len(r) for _, r in images]))
-        table = np.zeros((len(self._cells), *self._shape), complex)
-        for (a, b), n in np.ndenumerate(which.reshape(self._shape[:2])):
-            source = images[n][0]
-            table[places[n], a, b] = (x_rab[source, a, b].T / np.bincount(source)[source]).T
-        self._table = table.reshape(len(table), -1)
+        positions = np.tile(geometry.positions, (2, 1)) if is_paired else geometry.positions  # the holes too
+        bonds = on_shortest_bonds(geometry.stretched, positions, mesh, x)
+        self._cells = bonds.cells
+        self._table = bonds.values.reshape(len(bonds.cells), -1)
 
     def __call__(self, k: np.ndarray) -> np.ndarray:
         points, size = k.reshape(-1, 3), max(1, _CHUNK // len(self._cells))

@@ -1,29 +1,27 @@
-"""What a state is called, beyond its representation. All of it is read off φ at ω = ±πT."""
+"""What a state is called, beyond its representation. All of it is read off φ at ω = ±πT.
+
+A familiar name is that of the state in the smallest cell of the lattice, whichever cell the job has.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexmpi.flex.equations import Solution
-from flexmpi.geometry.crystal import Geometry
-from flexmpi.geometry.images import shortest_images
-from flexmpi.geometry.interpolation import Interpolation
 from flexmpi.job.spec import PAIRING
+from flexmpi.kernels.form_factor import FormFactor, form_factor_of
+from flexmpi.kernels.sheets import changes_sign_between_sheets
 from flexmpi.kernels.space import PairSpace
 from flexmpi.kernels.spin_content import SpinContent
 from flexmpi.model.hamiltonian import Model
-from flexmpi.model.spin import SINGLET, pauli_components
-from flexmpi.symmetry.harmonics import value_of
-from flexmpi.symmetry.irreps import Irrep
+from flexmpi.model.spin import pauli_components
+from flexmpi.symmetry.groups import is_whole
+from flexmpi.symmetry.irreps import Irrep, LittleGroup, little_group
+from flexmpi.symmetry.search import space_group
 
-ORDERS = ("sites", "bonds", "currents")
-
-_FINE_MESH = {1: 512, 2: 64, 3: 24}  # on which the Fermi surface's sheets are told apart, by dimension
-_SMALL_Q = 0.13  # up to which a state is still like one at q = 0
-_CLEARLY = 2.0  # times the weight of the usual harmonic, for another to give the name
+_MOSTLY = 2 / 3  # the weight in one irrep of the smallest cell that gives a state its name
 
 
 @dataclass(frozen=True)
@@ -41,144 +39,123 @@ def names_of(
     The other ranks pass it at no momentum. `is_even` is the leading parity in frequency.
     """
     problem = space.problem
-    model = problem.model
-    is_pair = space.kind in PAIRING
     count = first_kabw.shape[3]
-    both = first_kabw[..., [count // 2, (count - 1) // 2]]
-    phi = both @ [1, 1 if is_even else -1]
-    phi = phi.reshape(*problem.mesh.shape, *phi.shape[1:]) if len(phi) else phi
+    both_kabw = first_kabw[..., [count // 2, (count - 1) // 2]]
+    state = _State(space, both_kabw, irrep, is_even)
+    names, may_change_sign = problem.team.on_root(state.names)
+    if not may_change_sign:
+        return names
 
-    def named() -> tuple[str | None, dict[str, float] | None, SpinContent | None]:
-        parts, spin, is_vector, own = phi[None], None, space.kind in ("triplet", "magnetic"), irrep
-        if model.has_spin:
-            parts = pauli_components(phi, is_pair)
-            spin = SpinContent.of(pauli_components(np.moveaxis(both, 3, 0), is_pair))
-            is_vector = spin.weights[0] < 0.5
-            if is_vector and any(op.turns_spin for op in space.group.operations):
-                own = None  # the irrep is that of orbit and spin together, so no harmonic is its name
-        shapes = [Shape(model, space.q, part) for part in parts]
-        sizes = np.array([np.vdot(part, part).real for part in parts])
-        leading = shapes[1 + sizes[1:].argmax() if is_vector and spin else 0]
-        if is_pair:  # the Pauli principle gives the parity
-            return leading.familiar(own, is_even == is_vector), None, spin
-        shares = sizes @ [list(shape.order_weights().values()) for shape in shapes] / (sizes.sum() or 1)
-        weights, is_real = dict(zip(ORDERS, shares.tolist(), strict=True)), not (2 * space.q % 1).any()
-        is_odd = weights["currents"] > 0.5 and not space.q.any()
-        return leading.familiar(own, is_odd if is_real else None), weights, spin
-
-    name, weights, spin = problem.team.on_root(named)
-    if name == "s" and is_pair and is_even and not space.q.any() and (not spin or spin.weights[0] > 0.5):
-        sigma = problem.green_at(solution.state.sigma_kabw[..., :1], np.arange(len(both)))[..., 0]
-        potential = (sigma + sigma.conj().swapaxes(1, 2)) / 2 - solution.state.mu * np.eye(problem.orbitals)
-        partners = np.kron(np.eye(len(model.orbitals)), SINGLET.T if spin else 1)  # under time reversal
-        name += "±" * problem.team.on_root(
-            lambda: Shape(model, space.q, phi @ partners).changes_sign_between_sheets(
-                potential.reshape(phi.shape)
-            )
-        )
-    return Names(name, weights, spin)
+    sigma_kab = problem.green_at(solution.state.sigma_kabw[..., :1], np.arange(len(both_kabw)))[..., 0]
+    potential_kab = (sigma_kab + sigma_kab.conj().swapaxes(1, 2)) / 2
+    potential_kab -= solution.state.mu * np.eye(problem.orbitals)
+    changes_sign = problem.team.on_root(
+        lambda: changes_sign_between_sheets(problem.model, state.phi, potential_kab.reshape(state.phi.shape))
+    )
+    return replace(names, familiar="s±") if changes_sign else names
 
 
 @dataclass(frozen=True)
-class Shape:
-    """A state on the whole mesh, on one rank.
+class _State:
+    """Its methods are for the rank that has the whole mesh."""
 
-    `phi` is [mesh axes, a, b], with its leading frequency parity.
-    """
-
-    model: Model
-    q: np.ndarray
-    phi: np.ndarray
-
-    @cached_property
-    def on_lattice(self) -> np.ndarray:
-        return np.fft.ifftn(self.phi, axes=(0, 1, 2))
+    space: PairSpace
+    both_kabw: np.ndarray  # at πT and at -πT
+    irrep: Irrep | None
+    is_even: bool
 
     @property
-    def _short_q(self) -> np.ndarray:
-        return self.q - np.rint(self.q)
+    def is_pair(self) -> bool:
+        return self.space.kind in PAIRING
 
-    def order_weights(self) -> dict[str, float]:
-        """Of a particle and a hole. A bond's part out of phase with its hopping is a current."""
-        phi, mesh = self.on_lattice, np.array(self.phi.shape[:3])
-        cells = np.moveaxis(np.indices(phi.shape[:3]), 0, -1)
-        gauge = np.ones(phi.shape, complex)
-        for (a, b, cell), value in self.model.hoppings.items():
-            if (2 * np.abs(cell) < mesh)[np.nonzero(cell)].all():
-                gauge[(*cell, a, b)] = (value / abs(value)) ** 2
-        reverse = phi[tuple(np.moveaxis(-cells % mesh, -1, 0))].swapaxes(-1, -2)
-        reverse = reverse * gauge * np.exp(-2j * np.pi * cells @ self.q)[..., None, None]
-        even, site = np.abs(phi + reverse) ** 2 / (4 * np.vdot(phi, phi).real or 1), self.model.site_numbers
-        on_sites = float(even[0, 0, 0][site[:, None] == site].sum())
-        return dict(
-            zip(
-                ORDERS, (on_sites, float(even.sum()) - on_sites, max(0.0, 1 - float(even.sum()))), strict=True
-            )
-        )
+    @property
+    def phi(self) -> np.ndarray:
+        """[three mesh axes, a, b], with the leading parity in frequency."""
+        phi_kab = self.both_kabw @ [1, 1 if self.is_even else -1]
+        return phi_kab.reshape(*self.space.problem.mesh.shape, *phi_kab.shape[1:])
 
-    def familiar(self, irrep: Irrep | None, is_odd: bool | None) -> str | None:
-        """The irrep's lowest harmonic, with this parity if it is known; or another that φ clearly is."""
-        if irrep is None:
+    def names(self) -> tuple[Names, bool]:
+        """And whether it is an s wave of the kind that may be s±."""
+        model, q = self.space.problem.model, self.space.q
+        if model.has_spin:
+            parts = pauli_components(self.phi, self.is_pair)
+            spin = SpinContent.of(pauli_components(np.moveaxis(self.both_kabw, 3, 0), self.is_pair))
+            is_vector = spin.weights[0] < 0.5
+            leading = max(parts[1:], key=np.linalg.norm) if is_vector else parts[0]
+        else:
+            parts = self.phi[None]
+            spin = None
+            is_vector = self.space.kind in ("triplet", "magnetic")
+            leading = self.phi
+        weights = None if self.is_pair else _order_weights(model, q, parts)
+
+        form = form_factor_of(model, q, leading, self.is_pair)
+        is_odd: bool | None
+        if weights is None:  # the Pauli principle gives the parity of a pair
+            is_odd = self.is_even == is_vector
+        elif is_whole(2 * form.momentum).all():
+            is_odd = weights["currents"] > 0.5 and form.is_uniform
+        else:
+            is_odd = None
+        familiar = self._familiar(form, is_odd, is_vector)
+        is_uniform_singlet = self.is_pair and self.is_even and form.is_uniform and not is_vector
+        return Names(familiar, weights, spin), familiar == "s" and is_uniform_singlet
+
+    def _familiar(self, form: FormFactor, is_odd: bool | None, is_vector: bool) -> str | None:
+        own_group = self.space.group
+        if self.irrep is None and own_group.irreps:  # a mixture of irreps
             return None
-        usual = irrep.familiar if is_odd is None else irrep.lowest_with_parity(is_odd)
-        degree = next((x.degree for x in irrep.harmonics if x.name == usual), 0)
-        rivals = [name for x in irrep.harmonics if (x.degree - degree) % 2 == 0 for name in x.members]
-        trace = np.einsum("...aa->...", self.on_lattice).ravel()
-        is_telling = np.linalg.norm(trace) > 0.05 * np.linalg.norm(self.on_lattice)
-        if irrep.dimension > 1 or len(rivals) < 2 or np.abs(self._short_q).max() > _SMALL_Q or not is_telling:
-            return usual
-        weights = self._weights_of(rivals, trace)
-        first, second = sorted(rivals, key=lambda name: -round(weights[name], 9))[:2]
-        own = sum(weights.get(name, 0) for name in (usual or "").split(","))
-        leads = weights[first] > _CLEARLY * (weights[second] if first in (usual or "").split(",") else own)
-        return first if leads and weights[first] > 0.2 else usual
+        own_irrep = None if is_vector and _turns_spin(own_group) else self.irrep
+        if not form.cell.is_smaller:
+            return form.name_within(own_irrep, is_odd) if own_irrep else None
 
-    def _weights_of(self, names: list[str], trace: np.ndarray) -> dict[str, float]:
-        """The share of Tr φ(R) that each harmonic holds, with any amplitude on each shell of neighbours."""
-        geometry = Geometry(self.model)
-        source, cells = shortest_images(geometry, self.phi.shape[: self.model.dimension], np.zeros(3))
-        values, xyz = trace[source] / np.sqrt(np.bincount(source)[source]), cells @ geometry.lattice
-        values = values * np.exp(1j * np.pi * cells @ self._short_q)  # as seen from the centre of mass
-        lengths = np.linalg.norm(xyz, axis=1)
-        ordered = np.unique(lengths)
-        shell = np.searchsorted(ordered[1:][ordered[1:] > 1.03 * ordered[:-1] + 1e-9], lengths, "right")
-        weights = {}
-        for name in names:
-            y = value_of(name, xyz / np.maximum(lengths, 1e-9)[:, None])
-            overlap = np.bincount(shell, (y.conj() * values).real) + 1j * np.bincount(
-                shell, (y.conj() * values).imag
-            )
-            weights[name] = float(np.sum(np.abs(overlap) ** 2 / (np.bincount(shell, np.abs(y) ** 2) + 1e-9)))
-        return {name: weight / np.vdot(trace, trace).real for name, weight in weights.items()}
+        small = form.cell.model
+        group = little_group(small, space_group(small), form.momentum)
+        if is_vector and _turns_spin(group):
+            return None
+        if not form.is_uniform:  # the job's irrep then tells how the waves add up, and not their shape
+            own_irrep = None
+        weights = form.irrep_weights(group)
+        if weights.max(initial=0) < _MOSTLY:
+            return form.name_within(own_irrep, is_odd) if own_irrep else None
+        irrep = group.irreps[weights.argmax()]
+        name = form.name_within(irrep, is_odd)
+        if own_irrep and own_irrep.dimension < irrep.dimension:
+            return _partners_within(own_irrep, name)
+        return name
 
-    def changes_sign_between_sheets(self, potential: np.ndarray) -> bool:
-        """Of a pair at q = 0. `potential` is the Hermitian part of Σ(k, iπT) - μ, shaped like φ."""
-        from scipy.sparse import coo_matrix, csgraph
 
-        mesh, size = self.phi.shape[:3], self.phi.shape[-1]
-        fine = tuple(n if n == 1 else _FINE_MESH[sum(m > 1 for m in mesh)] for n in mesh)
-        k = np.indices(fine).reshape(3, -1).T / fine
-        axes = mesh[: self.model.dimension]
-        both = np.stack([potential, self.phi], axis=-1).reshape(*axes, size, size, 2)
-        sigma, phi = np.moveaxis(Interpolation(Geometry(self.model), axes, both)(k), -1, 0)
-        energy, u = np.linalg.eigh(self.model.bloch_hamiltonian(k) + sigma)
-        gap = np.einsum("kan,kab,kbn->kn", u.conj(), phi, u)
-        gap = (gap * np.exp(-0.5j * np.angle(np.sum(gap**2)))).real.ravel()
-        # A sheet is a connected set of boxes of the fine mesh, in each of which one band passes zero.
-        numbers = np.arange(energy.size).reshape(*fine, size)
-        corners = np.array(
-            [np.roll(numbers, -step, (0, 1, 2)).ravel() for step in np.indices((2, 2, 2)).reshape(3, -1).T]
-        )
-        is_above = energy.ravel()[corners] > 0
-        crossed = is_above.any(axis=0) & ~is_above.all(axis=0)
-        axis, start = np.nonzero(crossed & crossed[corners[[1, 2, 4]]])
-        end = corners[[1, 2, 4]][axis, start]
-        sheet = csgraph.connected_components(
-            coo_matrix((np.ones(len(start)), (start, end)), (len(gap),) * 2)
-        )[1]
-        on_sheets = [gap[corners[:, crossed & (sheet == n)]].mean(axis=0) for n in np.unique(sheet[crossed])]
-        top = max((np.abs(x).mean() for x in on_sheets), default=0)
-        signs = {
-            np.sign(x.mean()) for x in on_sheets if abs(x.mean()) > max(0.5 * np.abs(x).mean(), 0.05 * top)
-        }
-        return len(signs) > 1 and bool(top > 1e-3 * np.abs(self.phi).max())
+def _turns_spin(group: LittleGroup) -> bool:
+    """Then an irrep is that of orbit and spin together, and no harmonic is the name of a vector."""
+    return any(op.turns_spin for op in group.operations)
+
+
+def _partners_within(irrep: Irrep, name: str | None) -> str | None:
+    """Where the job's cell has split a level, such as "p_x,p_y": the partners that the irrep holds."""
+    held = {member for harmonic in irrep.harmonics for member in harmonic.members}
+    return ",".join(partner for partner in (name or "").split(",") if partner in held) or name
+
+
+def _order_weights(model: Model, q: np.ndarray, parts: np.ndarray) -> dict[str, float]:
+    """Of a particle and a hole, φ[Pauli matrix, three mesh axes, a, b]: the shares of the kinds of order.
+
+    With the phase θ of a bond's hopping, φ_ab(r) + exp(2iθ - iq·r) φ_ba(-r) changes the bond's strength,
+    and the difference of the two drives a current.
+    """
+    mesh = np.array(parts.shape[1:4])
+    cells = np.moveaxis(np.indices(parts.shape[1:4]), 0, -1)
+    gauge = np.ones(parts.shape[1:], complex)
+    for (a, b, cell), value in model.hoppings.items():
+        fits_the_mesh = (2 * np.abs(cell) < mesh)[np.nonzero(cell)].all()
+        if fits_the_mesh:
+            gauge[(*cell, a, b)] = (value / abs(value)) ** 2
+    gauge *= np.exp(-2j * np.pi * cells @ q)[..., None, None]
+
+    on_lattice = np.fft.ifftn(parts, axes=(1, 2, 3))
+    reverse = on_lattice[(slice(None), *np.moveaxis(-cells % mesh, -1, 0))].swapaxes(-1, -2)
+    in_phase = np.sum(np.abs(on_lattice + gauge * reverse) ** 2, axis=0)
+    in_phase /= 4 * np.vdot(on_lattice, on_lattice).real or 1
+    site = model.site_numbers
+    on_sites = float(in_phase[0, 0, 0][site[:, None] == site].sum())
+    total = float(in_phase.sum())
+    return {"sites": on_sites, "bonds": total - on_sites, "currents": max(0.0, 1 - total)}

@@ -75,7 +75,7 @@ class WaveFunction:
         )
         fields, bonds = {}, {}
         for part, a, b in self._pairs:
-            source, cells = shortest_images(geometry, self._result.mesh, self._offset(a, b))
+            source, cells = shortest_images(geometry.stretched, self._result.mesh, self._offset(a, b))
             xyz = (cells + self._offset(a, b)) @ geometry.lattice @ plane.axes.T
             values = phi[..., part, a, b].ravel()[source]
             height = xyz[np.argmax(np.abs(values).round(9)), 2]

@@ -18,6 +18,7 @@ from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.point_group import PointGroup, standard_lattice
 from flexmpi.symmetry.rotations import ideal_lattice
 from flexmpi.symmetry.search import space_group
+from flexmpi.symmetry.smallest_cell import smallest_cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,34 +119,51 @@ def little_group(
 
     crystal, members = crystal or operations, [operations[g] for g in kept]
     lattice = cartesian_lattice(model, crystal)
+    axes = lattice
+    if not model.lattice and (cell := smallest_cell(model)).is_smaller:
+        # The job gives no axes, and those of a familiar name must not turn with the cell that it chose.
+        axes = cell.unfolding.vectors @ cartesian_lattice(cell.model, space_group(cell.model))
     # Harmonics that are odd under a mirror which only the spin feels are no names.
     flat = idle_mirrors(model.without_spin, space_group(model.without_spin)) if model.has_spin else None
-    group, irreps = _labelled(members, idle_mirrors(model, crystal), lattice, flat)
+    group = _labelled(members, idle_mirrors(model, crystal), lattice, axes, flat)
     if note:
         note += f"the states are named in the subgroup {group.name}."
-    aliases = partial(_aliases, model, crystal, members)
-    return LittleGroup(group.name, members, irreps, group.cartesian[: len(members)], note, aliases)
+    return replace(group, note=note, aliases=partial(_aliases, model, crystal, members))
 
 
 def _labelled(
-    members: Sequence[Operation], idle: np.ndarray, lattice: np.ndarray, flat: np.ndarray | None = None
-) -> tuple[PointGroup, list[Irrep]]:
-    """The `idle` mirrors change no state, but belong to the names."""
+    members: list[Operation],
+    idle: np.ndarray,
+    lattice: np.ndarray,
+    axes: np.ndarray,
+    flat: np.ndarray | None = None,
+) -> LittleGroup:
+    """The `idle` mirrors change no state, but belong to the names.
+
+    Mulliken's labels take the lattice vectors to be `lattice`, and the harmonics take them to be `axes`.
+    """
+    size = len(members)
     rotations = (idle[:, None] @ [op.rotation for op in members]).reshape(-1, 3, 3)
-    group, size = PointGroup(rotations, ideal_lattice(lattice, rotations)), len(members)
-    mirrors = np.eye(3)[None] if flat is None else lattice.T @ flat @ np.linalg.inv(lattice.T)
-    cartesian = (mirrors[:, None] @ group.cartesian).reshape(-1, 3, 3)
+    group = PointGroup(rotations, ideal_lattice(lattice, rotations))
+    cartesian = _in_cartesian_axes(rotations, ideal_lattice(axes, rotations))
+    mirrors = np.eye(3)[None] if flat is None else _in_cartesian_axes(flat, axes)
+    with_mirrors = (mirrors[:, None] @ cartesian).reshape(-1, 3, 3)
     irreps = [
         Irrep(
             group.label(chi),
-            harmonics_of(np.tile(chi, len(mirrors)), cartesian),
+            harmonics_of(np.tile(chi, len(mirrors)), with_mirrors),
             round(chi[0].real),
             chi[:size],
         )
         for chi in group.characters()
         if np.allclose(chi[::size], chi[0])
     ]
-    return group, sorted(irreps, key=lambda irrep: ("u" in irrep.name or "''" in irrep.name, irrep.name))
+    irreps.sort(key=lambda irrep: ("u" in irrep.name or "''" in irrep.name, irrep.name))
+    return LittleGroup(group.name, members, irreps, cartesian[:size])
+
+
+def _in_cartesian_axes(rotations: np.ndarray, lattice: np.ndarray) -> np.ndarray:
+    return lattice.T @ rotations @ np.linalg.inv(lattice.T)
 
 
 def _aliases(model: Model, crystal: Sequence[Operation], members: list[Operation]) -> list[Irrep]:
@@ -155,7 +173,7 @@ def _aliases(model: Model, crystal: Sequence[Operation], members: list[Operation
         idle, inside = idle_mirrors(model, whole, everywhere=True), np.array([op in whole for op in members])
         frame = (idle[:, None] @ [op.rotation for op in whole]).reshape(-1, 3, 3)
         lattice = standard_lattice(frame, np.array(model.lattice or np.eye(3), float))
-        for irrep in _labelled([op for op in members if op in whole], idle, lattice)[1]:
+        for irrep in _labelled([op for op in members if op in whole], idle, lattice, lattice).irreps:
             characters = np.zeros(len(members), complex)
             characters[inside] = irrep.characters
             found += [replace(irrep, characters=characters)] * all(
