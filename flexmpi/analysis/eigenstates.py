@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from numpy.typing import ArrayLike
 from flexmpi.analysis.fields import Field, SampledField, WindowField
 from flexmpi.analysis.normal_state import NormalState
 from flexmpi.analysis.oxygen import in_extended_oxygen_basis
+from flexmpi.analysis.partners import partners, spin_turn
 from flexmpi.errors import InputError
 from flexmpi.geometry.interpolation import Interpolation
 from flexmpi.job.spec import PAIRING
-from flexmpi.model.spin import SINGLET, pauli_components
+from flexmpi.model.spin import pauli_components
 from flexmpi.storage.sealed import read_json
 
 
@@ -81,8 +83,9 @@ class Eigenstate:
         """The gap Δ[..., band] of a state at q = 0, on the mesh or at any k; or its matrix Δ[..., m, n].
 
         A pair has Δ = u(k)† φ(k) conj u(-k), with the phase of u(-k) that makes u(k)·u(-k) positive:
-        for real hoppings u(-k) = conj u(k). With spin, u(-k) is the time-reversed partner of u(k), or as near
-        to that as can be. A particle and a hole have Δ = u(k)† φ(k) u(k).
+        for real hoppings u(-k) = conj u(k). With spin, u(-k) is nearest to the time-reversed u(k), in
+        whichever band that lies; or, for a pair of equal spins in spin-split bands, that of the same band.
+        A particle and a hole have Δ = u(k)† φ(k) u(k).
         Between two bands the phase is as arbitrary as those of the two u.
         """
         result, channel = self._result, self.channel
@@ -94,14 +97,16 @@ class Eigenstate:
         phi = Interpolation(result.geometry, result.mesh, self.in_momentum_space(n))(k)
         u = partner = result.quasiparticles(k).vectors
         if channel["kind"] in PAIRING and result.model.has_spin:
-            flip = np.kron(np.eye(len(result.model.orbitals)), SINGLET)
-            phi = phi @ flip.T
-        if channel["kind"] in PAIRING and not result.model.is_real:
+            partner = partners(result, k, self._spin_turn)
+        elif channel["kind"] in PAIRING and not result.model.is_real:
             partner = result.quasiparticles(-k).vectors.conj()
-            partner = partner @ flip.T if result.model.has_spin else partner
             partner *= np.exp(-1j * np.angle((u.conj() * partner).sum(axis=-1, keepdims=True)))
         gap = u.conj() @ phi @ partner.swapaxes(-1, -2)
         return gap if interband else gap.diagonal(0, -2, -1).copy()
+
+    @cached_property
+    def _spin_turn(self) -> np.ndarray | None:
+        return spin_turn(self._result, self.in_momentum_space(), self.pauli_parts()[1:])
 
     def in_extended_oxygen_basis(self, n: ArrayLike = 0) -> np.ndarray:
         """φ_aB(ΔR, iω) of Eq. 53, where B runs over d, D, S, X, Y."""

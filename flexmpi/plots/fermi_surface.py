@@ -13,7 +13,6 @@ from matplotlib.colors import Normalize
 
 from flexmpi.analysis.eigenstates import Eigenstate
 from flexmpi.analysis.fermi_surface import fermi_lines, fermi_points
-from flexmpi.job.spec import PAIRING
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.labels import energy_unit
 from flexmpi.plots.style import GUIDE, POSITIVE
@@ -102,23 +101,22 @@ class FermiSurface:
         self, state: Eigenstate, k: np.ndarray, band: np.ndarray
     ) -> tuple[np.ndarray, bool, np.ndarray]:
         """The gap, whether its phase means anything, and its size with all bands together."""
-        matrices, points, model = (
-            state.in_band_basis(k, interband=True),
-            np.arange(len(k)),
-            self._subject.model,
-        )
-        rows, sizes = matrices[points, band], np.linalg.norm(matrices[points, band], axis=1)
-        if not model.has_spin:
+        matrices = state.in_band_basis(k, interband=True)
+        if self._subject.model.has_spin and not self._subject.model.is_real:
+            # Split spins admix the other parity in frequency, which would only add a phase to each band.
+            sign = 1 if state.even_weight > 0.5 else -1
+            matrices = (matrices + sign * state.in_band_basis(k, -1, interband=True)) / 2
+        points = np.arange(len(k))
+        rows = matrices[points, band]
+        sizes = np.linalg.norm(rows, axis=1)
+        if not self._subject.model.has_spin:
             return rows[points, band], True, sizes
         # Within a Kramers pair the basis is arbitrary, so only the trace has a sign.
         energy = self._result.quasiparticles(k).energy
         level = np.abs(energy - energy[points, band, None]) < 1e-3 * self._result.temperature
-        mean, within = (
-            np.einsum("knn,kn->k", matrices, level) / level.sum(axis=1),
-            np.linalg.norm(rows * level, axis=1),
-        )
-        has_phase = model.is_real or state.channel["kind"] not in PAIRING
-        is_signed = bool(has_phase and np.linalg.norm(mean) > 0.9 * np.linalg.norm(within))
+        mean = np.einsum("knn,kn->k", matrices, level) / level.sum(axis=1)
+        within = np.linalg.norm(rows * level, axis=1)
+        is_signed = bool(np.linalg.norm(mean) > 0.9 * np.linalg.norm(within))
         return mean if is_signed else within, is_signed, sizes
 
     def spin_texture(self, canvas: Canvas) -> None:
