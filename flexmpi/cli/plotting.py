@@ -26,7 +26,9 @@ def add_commands(commands: Any) -> None:
         help="draw this figure alone; * stands for anything",
     )
     plot.add_argument(
-        "--groups", metavar="RULE", help="colour orbitals by character, site or layer, or as in 'Cu=d;O=x,y'"
+        "--groups",
+        metavar="RULE",
+        help="colour orbitals by character, equivalent, site or layer, or as in 'Cu=d;O=x,y'",
     )
     plot.add_argument("--plane", metavar="NORMAL", help="of cuts in three dimensions, such as 110 or xz")
     plot.add_argument("--height", metavar="H", type=float, help="of those cuts, where 1 is the zone's top")

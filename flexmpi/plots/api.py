@@ -64,7 +64,8 @@ def figure(
 ) -> Figure:
     """One figure of `plot`, not saved. It goes into the axes `ax`, the figure `fig`, or a new figure.
 
-    `groups` colours orbitals by "character", "site" or "layer", or as a mapping of names to orbitals says.
+    `groups` colours orbitals by "character", "equivalent", "site" or "layer", or as a mapping of names
+    to orbitals says.
     In three dimensions `plane` is the Cartesian normal of a cut, and `height` its place: 1 is the zone's top.
     """
     from flexmpi.plots.canvas import Canvas

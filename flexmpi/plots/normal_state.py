@@ -11,6 +11,11 @@ from flexmpi.plots.labels import energy_unit
 from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, plain_log_ticks
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.zone import path_axes
+from flexmpi.symmetry.translations import orbital_positions
+
+_EQUAL = 1e-4  # relative: eigenvalues that differ by less are one level
+_IN_STEP = 0.5  # the least coherence of sites that are in phase
+_ON_SITES = 0.1  # of an eigenvector: where less is left in the sums over sites, its order is one of orbitals
 
 
 def bands(subject: Subject, canvas: Canvas) -> None:
@@ -51,28 +56,58 @@ def self_energy(subject: Subject, canvas: Canvas) -> None:
 
 def susceptibility(subject: Subject, canvas: Canvas) -> None:
     """The largest eigenvalue of the static χ_ab(q), and along the path its diagonal too."""
-    panels, result = canvas.panels(4, 2, width_ratios=(1, 1.25)), subject.result
-    path, several = result.k_path(on_mesh=True), len(subject.model.orbitals) > 1
+    result = subject.result
+    panels = canvas.panels(4, 2, width_ratios=(1, 1.25))
+    path = result.k_path(on_mesh=True)
+    has_several = len(subject.model.orbitals) > 1
     bare = np.linalg.eigvalsh(result.susceptibility("bare", q=path.k))[:, -1]
+    staggered = []
     for zone, line, kind in zip(panels[::2], panels[1::2], ("spin", "charge"), strict=True):
         blocks = [np.linalg.eigvalsh(block[..., 0])[:, -1] for block in result.fields[kind].blocks(0)]
         largest = np.concatenate(blocks).reshape(result.mesh)
         picture = subject.picture(largest, margin=1.3)
         picture.draw(zone, picture.of(largest), "q", cmap=POSITIVE)
         zone.set_title(f"{kind} χ(q, 0)" + picture.caption("q"))
+        peak = result.k[largest >= (1 - _EQUAL) * largest.max()][0]
+        if _is_staggered(subject, result.susceptibility(kind, q=peak), peak):
+            zone.set_title(zone.get_title() + ", staggered")
+            staggered.append(f"{kind} at q = {subject.momentum_name(peak)}")
+
         chi = result.susceptibility(kind, q=path.k)
-        for a in range(chi.shape[1] * several):
+        for a in range(chi.shape[1]) if has_several else ():
             line.plot(path.distance, chi[:, a, a].real, color=subject.groups.color_of(a), linewidth=1)
-        name = "largest eigenvalue" if several else kind
+        name = "largest eigenvalue" if has_several else kind
         line.plot(path.distance, np.linalg.eigvalsh(chi)[:, -1], "ko-", markersize=2.5, lw=1, label=name)
         line.plot(path.distance, bare, "--", color="0.5", linewidth=1, label="bubble")
         line.set_ylabel(f"{kind} χ(q, 0)" + energy_unit(subject.model, "inverse"))
         line.update_datalim([(0, 0)])
         path_axes(line, path)
-    panels[1].legend(loc="upper left")
+    panels[1].legend(loc="best")
     subject.groups.legend(canvas)
     if max(result.stoner.values()) >= 1:
         canvas.note("RPA is past the Stoner instability: these have no physical meaning")
+    elif staggered:
+        remark = "At its peak the leading eigenvector is staggered: the sites of a cell are not in phase"
+        canvas.note(f"{remark} ({'; '.join(staggered)}).", is_warning=False)
+
+
+def _is_staggered(subject: Subject, chi_ab: np.ndarray, q: np.ndarray) -> bool:
+    """Whether the sites of χ's leading eigenvector v are out of step with a plane wave of momentum q.
+
+    The measure is |Σ_s v_s exp(-iq·τ_s)|² / (Σ_s |v_s|)², over the sites s. Of a degenerate level it is taken
+    for the member that is most like that wave.
+    """
+    site = subject.model.site_numbers
+    in_site = np.unique(site)[:, None] == site
+    wave = np.exp(2j * np.pi * orbital_positions(subject.model) @ subject.geometry.in_first_zone(q))
+    values, vectors = np.linalg.eigh(chi_ab)
+    leading = vectors[:, values >= values[-1] - _EQUAL * abs(values[-1])]
+    overlaps = leading.conj().T @ wave
+    vector = leading @ overlaps if np.linalg.norm(overlaps) > _EQUAL else leading[:, -1]
+    on_sites = in_site @ (wave.conj() * vector)
+    if np.abs(on_sites).sum() < _ON_SITES * np.abs(vector).sum():
+        return False
+    return bool(abs(on_sites.sum()) ** 2 < _IN_STEP * np.abs(on_sites).sum() ** 2)
 
 
 def spin_tensor(subject: Subject, canvas: Canvas) -> None:

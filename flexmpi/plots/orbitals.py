@@ -19,8 +19,10 @@ from flexmpi.job.values import suggestion
 from flexmpi.model.hamiltonian import Model
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.style import COLORS, literal
+from flexmpi.symmetry.equivalence import equivalent_sites
+from flexmpi.symmetry.smallest_cell import smallest_cell
 
-_RULES = ("orbital", "character", "site", "layer")
+_RULES = ("orbital", "character", "equivalent", "site", "layer")
 _WIDTHS = 12  # a line has so many, so that it is drawn in long pieces
 
 
@@ -29,8 +31,7 @@ class Groups:
 
     def __init__(self, model: Model, geometry: Geometry, rule: Any = None) -> None:
         if rule is None:
-            found = [_by_rule(model, geometry, each) for each in _RULES]
-            members = next((each for each in found if each and 1 < len(each) <= len(COLORS)), found[0])
+            members = _by_default(model, geometry)
         elif isinstance(rule, Mapping) or "=" in str(rule):
             members = _listed(model, rule)
         elif str(rule).lower() not in _RULES:
@@ -73,8 +74,38 @@ class Groups:
             canvas.legend(lines, [literal(name) for name in self.names])
 
 
+def _by_default(model: Model, geometry: Geometry) -> dict[str, list[int]]:
+    """The first rule that gives few groups. The copies in a supercell share their colours in any case."""
+    found = {rule: _by_rule(model, geometry, rule) for rule in _RULES}
+    equivalent = found["equivalent"]
+    if len(equivalent) <= len(COLORS) and smallest_cell(model).is_smaller:
+        return equivalent
+    for rule, members in found.items():
+        if (len(members) > 1 or rule == "equivalent") and len(members) <= len(COLORS):
+            return members
+    return equivalent
+
+
+def _equivalent(model: Model) -> dict[str, list[int]]:
+    """Sites that are alike share their groups, and the orbitals of one site stay apart."""
+    kinds = equivalent_sites(model)
+    characters = model.characters or ("",) * len(model.orbitals)
+    on_sites = list(zip(model.site_numbers.tolist(), characters, strict=True))
+    members = defaultdict(list)
+    for n, on_site in enumerate(on_sites):
+        members[kinds[n], characters[n], on_sites[:n].count(on_site)].append(n)
+
+    def name(own: list[int]) -> str:
+        names = [model.orbitals[n] for n in own]
+        return ", ".join(names) if len(own) < 4 else f"{names[0]} and {len(own) - 1} like it"
+
+    return {name(own): own for own in members.values()}
+
+
 def _by_rule(model: Model, geometry: Geometry, rule: str) -> dict[str, list[int]]:
     """Empty if the job does not say enough."""
+    if rule == "equivalent":
+        return _equivalent(model)
     members = defaultdict(list)
     if rule in ("orbital", "character"):
         for n, name in enumerate(model.orbitals if rule == "orbital" else model.characters or ()):
