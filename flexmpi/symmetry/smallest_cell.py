@@ -28,6 +28,7 @@ from flexmpi.symmetry.translations import (
 )
 
 _ROUNDING = 1e-11  # of the largest hopping: what the change of basis leaves of a zero
+_RIGHT_ANGLE = 0.05  # the largest cosine
 _UNTURNED = np.eye(3, dtype=int)
 
 
@@ -183,14 +184,19 @@ def _plainness(model: Model) -> tuple[int, bool]:
 
 
 def _natural_vectors(unfolding: Unfolding, small: Model) -> np.ndarray:
-    """Those along the job's own vectors if they span the small cell, and else the shortest."""
-    multiples = np.gcd.reduce(unfolding.vectors, axis=1)
-    if multiples.prod() == unfolding.copies:
-        return unfolding.vectors // multiples[:, None]
+    """Those along the job's own. If they do not span the cell, or slant a rectangle, the shortest."""
     periodic = np.s_[: small.dimension, : small.dimension]
-    vectors = np.eye(3, dtype=int)
-    vectors[periodic] = reduction(np.linalg.cholesky(hopping_metric(Invariance(small))[periodic]))
-    return vectors
+    multiples = np.gcd.reduce(unfolding.vectors, axis=1)
+    own_span_it = multiples.prod() == unfolding.copies
+    vectors = unfolding.vectors // multiples[:, None] if own_span_it else np.eye(3, dtype=int)
+
+    lattice = vectors[periodic] @ np.linalg.cholesky(hopping_metric(Invariance(small))[periodic])
+    shortening = np.eye(3, dtype=int)
+    shortening[periodic] = reduction(lattice)
+    shortest = shortening[periodic] @ lattice
+    directions = shortest / np.linalg.norm(shortest, axis=1, keepdims=True)
+    is_rectangle = np.allclose(directions @ directions.T, np.eye(small.dimension), atol=_RIGHT_ANGLE)
+    return vectors if own_span_it and not is_rectangle else shortening @ vectors
 
 
 def _small_model(model: Model, parts: list[BondField], unfolding: Unfolding) -> Model:

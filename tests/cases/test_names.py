@@ -76,6 +76,9 @@ def test_names_are_the_same_in_a_random_supercell(seed):
         pytest.param(supercell(SQUARE, [[4, 0], [0, 1]], stripe=2), [2, 8], id="strong stripes"),
         pytest.param(without(supercell(SQUARE, DOUBLED), "lattice", "positions"), [4, 8], id="no geometry"),
         pytest.param(without(supercell(SQUARE, ROOT_TWO), "lattice", "positions"), [4, 4], id="no axes"),
+        pytest.param(
+            without(supercell(SQUARE, [[1, 1], [0, 2]]), "lattice", "positions"), [8, 4], id="slanted"
+        ),
         pytest.param(supercell(SQUARE, [[2, 1], [-1, 2]]), [3, 3], id="five sites"),
         pytest.param(supercell(SQUARE, DOUBLED), [6, 6], id="a mesh that is not square"),
         pytest.param(supercell(SQUARE, DOUBLED, phases=[1, -1]), [4, 8], id="an orbital's sign"),
