@@ -10,6 +10,7 @@ from itertools import combinations, product
 import numpy as np
 
 from flexmpi.model.hamiltonian import Bond, Model
+from flexmpi.model.matrices import bond_rows, cell_labels
 
 CENTRES_APART = 0.5  # Å, up to which two Wannier functions are of one atom
 
@@ -20,6 +21,12 @@ def components(count: int, links: Iterable[tuple[int, int]]) -> np.ndarray:
     for i, j in set(links):
         label[label == max(label[i], label[j])] = min(label[i], label[j])
     return label
+
+
+def are_joined(is_link: np.ndarray) -> np.ndarray:
+    """For each two members, whether a chain of the links that is_link[i, j] marks leads between them."""
+    family = components(len(is_link), ((i, j) for i, j in np.argwhere(is_link).tolist()))
+    return family[:, None] == family
 
 
 def echelon_form(rows: np.ndarray, columns: int) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +47,7 @@ class Springs:
     """A spring along each bond, as stiff as its hopping squared. Orbitals of one `body` move together."""
 
     def __init__(self, hoppings: Mapping[Bond, complex], body: np.ndarray) -> None:
-        rows = np.array([(a, b, *cell) for a, b, cell in hoppings], int).reshape(-1, 5)
+        rows = bond_rows(hoppings)
         self.a, self.b, self.cells, self._body = rows[:, 0], rows[:, 1], rows[:, 2:], body
         self.stiffness = np.abs(np.array(list(hoppings.values()), complex)) ** 2
 
@@ -106,20 +113,29 @@ class Piece:
 
 
 def pieces(model: Model) -> list[Piece]:
-    family, found = components(len(model.orbitals), ((a, b) for a, b, _ in model.strengths)), []
-    for first in np.unique(family).tolist():
-        bonds = sorted(
-            (x for x in model.strengths if family[x[0]] == first), key=lambda x: sum(map(abs, x[2]))
-        )
-        home = {first: np.zeros(3, int)}
-        while len(home) < np.sum(family == first):
-            a, b, cell = next(bond for bond in bonds if bond[0] not in home and bond[1] in home)
-            home[a] = home[b] + cell
-        loops = np.unique(np.reshape([home[b] + cell - home[a] for a, b, cell in bonds], (-1, 3)), axis=0)
+    size = len(model.orbitals)
+    rows = bond_rows(model.strengths)
+    rows = rows[np.argsort(np.abs(rows[:, 2:]).sum(axis=1), kind="stable")]  # short bonds first
+    a, b, cells = rows[:, 0], rows[:, 1], rows[:, 2:]
+    family = components(size, zip(a.tolist(), b.tolist(), strict=True))
+
+    # Each orbital gets the cell in which a tree of bonds reaches it. All other bonds close loops.
+    home = np.zeros((size, 3), int)
+    is_reached = family == np.arange(size)
+    while not is_reached.all():
+        bond = np.argmax(is_reached[b] & ~is_reached[a])
+        home[a[bond]] = home[b[bond]] + cells[bond]
+        is_reached[a[bond]] = True
+    all_loops = home[b] + cells - home[a]
+
+    found = []
+    for first in np.unique(family):
+        loops = all_loops[family[a] == first]
+        loops = loops[np.unique(cell_labels(loops), return_index=True)[1]]
         loops = loops[np.argsort(np.abs(loops).sum(axis=1))][:, : model.dimension]
         rank = int(np.linalg.matrix_rank(loops)) if len(loops) else 0
         volumes = (round(np.linalg.det(np.array(x))) for x in combinations(loops[:30], model.dimension))
-        found.append(Piece(tuple(sorted(home)), rank, math.gcd(*volumes) or 1))
+        found.append(Piece(tuple(np.flatnonzero(family == first).tolist()), rank, math.gcd(*volumes) or 1))
     return found
 
 

@@ -11,6 +11,7 @@ from flexmpi.symmetry.operation import Operation
 
 _LARGEST_POINT_GROUP = 48
 _MOST_ATTEMPTS = 300
+_MOST_PRODUCTS = 200
 
 
 def on_mesh(operations: Sequence[Operation], mesh: Sequence[int]) -> list[Operation]:
@@ -52,20 +53,52 @@ def beyond(group: Sequence[Operation], rotations: np.ndarray, axes: int) -> np.n
     return np.flatnonzero(is_finite & ~(products == np.eye(axes)).all(axis=(2, 3)).any(axis=1))
 
 
-def generated(identity: Operation, generators: Sequence[Operation]) -> list[Operation] | None:
+def generated(
+    identity: Operation,
+    generators: Sequence[Operation],
+    after: Callable[[Operation, Operation], Operation] = Operation.after,
+) -> list[Operation] | None:
     """The group of some operations, or None unless it is finite and has one for each rotation."""
     group, known = [identity], {identity.rotation.tobytes(): identity}
     for op in group:
         for generator in generators:
-            new = generator.after(op)
-            old = known.setdefault(new.rotation.tobytes(), new)
-            if old is new:
+            new = after(generator, op)
+            old = known.get(new.rotation.tobytes())
+            if old is None:
+                known[new.rotation.tobytes()] = new
                 group.append(new)
-            elif not new.acts_like(old):
+            elif new is not old and not new.acts_like(old):
                 return None
         if len(group) > _LARGEST_POINT_GROUP:
             return None
     return group
+
+
+class _Products:
+    """A search that backtracks meets the same operations again and again. Each is formed and checked once."""
+
+    def __init__(self, holds: Callable[[Operation], bool]) -> None:
+        self._holds = holds
+        self._known: dict[bytes, Operation] = {}
+        self._verdicts: dict[Operation, bool] = {}
+        self.after = cache(lambda second, first: self.known_as(second.after(first)))
+
+    def known_as(self, op: Operation) -> Operation:
+        return self._known.setdefault(op.fingerprint, op)
+
+    def hold(self, products: Iterable[Operation]) -> bool:
+        """Errors within a tolerance add up, so a product of operations that hold may not."""
+        for op in products:
+            if op not in self._verdicts:
+                self._verdicts[op] = self._holds(op)
+            if not self._verdicts[op]:
+                return False
+        return True
+
+    @property
+    def are_endless(self) -> bool:
+        """Operations that were fitted to noise have ever new products."""
+        return len(self._verdicts) > _MOST_PRODUCTS and not all(self._verdicts.values())
 
 
 def largest_group(
@@ -74,13 +107,17 @@ def largest_group(
     candidates: Callable[[np.ndarray], list[Operation]],
     holds: Callable[[Operation], bool],
     axes: int = 3,
+    is_hasty: bool = False,
 ) -> list[Operation]:
     """Extend a group by one of the candidates for each rotation, for as many rotations as can be.
 
     A rotation counts as present when the group has one that is the same along the first `axes`.
+    A hasty search may settle for a smaller group, where noise lets only some of the products hold.
     """
     wanted = list(rotations)
-    best, attempts = start, 0
+    products = _Products(holds)
+    identity = products.known_as(start[0])
+    best, best_generators, attempts = start, None, 0
 
     @cache
     def options(n: int) -> list[Operation]:
@@ -89,21 +126,24 @@ def largest_group(
     checked = cache(holds)
 
     def extend(group: list[Operation], generators: list[Operation], first: int) -> bool:
-        nonlocal best, attempts
-        best = max(best, group, key=len)
+        nonlocal best, best_generators, attempts
+        if len(group) > len(best):
+            best, best_generators = group, generators
         missing = beyond(group, np.array(wanted), axes).tolist()
         had = {op.rotation.tobytes() for op in group}
         for n in (n for n in missing if n >= first):
             for op in filter(checked, options(n)):
                 attempts += 1
-                if attempts > _MOST_ATTEMPTS:
+                if attempts > _MOST_ATTEMPTS or (is_hasty and products.are_endless):
                     return True
-                larger = generated(start[0], [*generators, op])
-                # Errors within a tolerance add up, so products are checked too.
-                valid = larger and all(holds(g) for g in larger if g.rotation.tobytes() not in had)
-                if larger and valid and extend(larger, [*generators, op], n + 1):
+                larger = generated(identity, [*map(products.known_as, [*generators, op])], products.after)
+                is_valid = larger and products.hold(g for g in larger if g.rotation.tobytes() not in had)
+                if larger and is_valid and extend(larger, [*generators, op], n + 1):
                     return True
         return not any(any(map(checked, options(n))) for n in missing)
 
     extend(start, start[1:], 0)
-    return best
+    if best_generators is None:
+        return start
+    # The products that were remembered stand for others that differ by a phase or a translation.
+    return generated(start[0], best_generators) or best

@@ -30,9 +30,15 @@ class _Graph:
         self.strongest: dict[tuple[int, int], list[tuple[list[int], complex]]] = defaultdict(list)
         sizes = np.abs(terms.values)
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 2 * tolerance)]
-        for n, (a, b) in zip(order, terms.orbitals[order].tolist(), strict=True):
-            if len(self.strongest[a, b]) < _BONDS_COMPARED:
-                self.strongest[a, b].append((terms.cells[n, 0].tolist(), complex(terms.values[n])))
+        order = order[np.lexsort(terms.orbitals[order].T)]  # by pairs of orbitals, the strongest first
+        pairs = terms.orbitals[order]
+        is_kept = np.ones(len(order), bool)
+        is_kept[_BONDS_COMPARED:] = (pairs[_BONDS_COMPARED:] != pairs[:-_BONDS_COMPARED]).any(axis=1)
+        kept = order[is_kept]
+        cells, values = terms.cells[kept, 0].tolist(), terms.values[kept].tolist()
+        for (a, b), cell, value in zip(terms.orbitals[kept].tolist(), cells, values, strict=True):
+            self.strongest[a, b].append((cell, value))
+        self._alike: dict[tuple[int, complex], list[tuple[int, list[int]]]] = {}
 
     def agrees(self, a: int, b: int, placed: dict[int, Place], rotation: list[list[int]]) -> bool:
         (to_a, shift_a, sign_a), (to_b, shift_b, sign_b) = placed[a], placed[b]
@@ -50,15 +56,22 @@ class _Graph:
         """Where `a` can go, given where its neighbour `b` went."""
         cell, value = self.strongest[a, b][0]
         to_b, shift_b, sign_b = place_b
-        offset, terms = shift_b - np.dot(rotation, cell), self.terms
+        i, j, k = (shift_b - np.dot(rotation, cell)).tolist()
         found: list[Place] = []
         for sign in (1, -1) if self.signed else (1,):
-            alike = (terms.orbitals[:, 1] == to_b) & (np.abs(terms.values - sign * value) <= self.tolerance)
-            for to, (x, y, z) in zip(
-                terms.orbitals[alike, 0].tolist(), (terms.cells[alike, 0] + offset).tolist(), strict=True
-            ):
-                found.append((to, (x, y, z), sign * sign_b if self.signed else 1))
+            for to, (x, y, z) in self._bonds_like(to_b, sign * value):
+                found.append((to, (x + i, y + j, z + k), sign * sign_b if self.signed else 1))
         return found
+
+    def _bonds_like(self, b: int, value: complex) -> list[tuple[int, list[int]]]:
+        """The orbital and cell of each bond from `b` that has this value."""
+        if (b, value) not in self._alike:
+            terms = self.terms
+            own = np.flatnonzero(terms.orbitals[:, 1] == b)
+            own = own[np.abs(terms.values[own] - value) <= self.tolerance]
+            orbitals, cells = terms.orbitals[own, 0].tolist(), terms.cells[own, 0].tolist()
+            self._alike[b, value] = list(zip(orbitals, cells, strict=True))
+        return self._alike[b, value]
 
 
 class Matcher:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from hashlib import sha256
 
 import numpy as np
 
@@ -21,13 +22,16 @@ from flexmpi.symmetry.terms import Invariance
 GENERIC_K = np.sin(np.arange(1.0, 25.0) ** 2).reshape(8, 3)
 _MOST_UNKNOWNS = 900
 _SAME_PLACE = 0.06  # in lattice coordinates
+_FITTING = 1e-3  # the most that a solution's misfit may be of the largest one
 _TRIES = 8  # where blocks of orbitals are decoupled, each has a sign of its own
 
 
 class Mixer:
     def __init__(self, invariance: Invariance) -> None:
         model, size = invariance.model, len(invariance.model.orbitals)
-        self._model, self._slack = model, invariance.band_tolerance / size  # of one element of H(k)
+        self._model, self._arrays = model, invariance.arrays
+        self._slack = invariance.band_tolerance / size  # of one element of H(k)
+        self._is_real = self._arrays.reversal_change <= invariance.tolerance  # then real mixings will do
         rest = Springs(model.strengths, model.site_numbers).pull(np.zeros((size, 3)))
         # Where nothing tells the sites, the orbitals may all be of one atom.
         self._layouts = [rest] + [0 * rest] * bool(0 < np.abs(rest).max() < 0.75 and not model.positions)
@@ -37,22 +41,37 @@ class Mixer:
         if len(self._model.orbitals) == 1:
             return []
         k = GENERIC_K @ np.rint(np.linalg.inv(rotation))
-        turned, found = self._matrices(k), list[Operation]()
+        turned = self._matrices(k)
+        found: dict[bytes, Operation] = {}
         h_kab = self._matrices(-GENERIC_K).conj() if is_antiunitary else self._matrices(GENERIC_K)
         for allowed, shifts in self._site_maps(rotation):
             phases = np.resize(np.exp(-2j * np.pi * k @ shifts.T), h_kab.shape[:2])
             before = phases[:, :, None] * h_kab * phases[:, None].conj()
-            kinds = (True,) if self._model.is_real else (True, False)
-            for mixing in (x for is_real in kinds for x in _solutions(turned, before, allowed, is_real)):
+            for mixing in self._mixings(turned, before, allowed):
                 for m in (snapped(mixing, 0.02), mixing) if np.isrealobj(mixing) else (mixing,):
-                    is_new = all(np.abs(m - op.mixing).max() > 1e-12 for op in found)
-                    if is_new and np.sqrt(np.mean(np.abs(turned @ m - m @ before) ** 2)) < self._slack:
-                        found.append(Operation(rotation, shifts, m, is_antiunitary))
-        return found
+                    if (key := (m.round(11) + 0j).tobytes()) in found:
+                        continue
+                    if np.sqrt(np.mean(np.abs(turned @ m - m @ before) ** 2)) < self._slack:
+                        found[key] = Operation(rotation, shifts, m, is_antiunitary)
+        return list(found.values())
+
+    def _mixings(self, after: np.ndarray, before: np.ndarray, allowed: np.ndarray) -> list[np.ndarray]:
+        """Real ones first. They do not depend on the tolerance, so the searches of a model share them."""
+        problem = sha256(b"".join(x.tobytes() for x in (after, before, allowed, np.array(self._is_real))))
+        if (key := problem.digest()) not in self._arrays.mixings:
+            gram = _gram_matrix(after, before, allowed)
+            # The misfit of a unitary whose residual is the slack.
+            within_slack = self._slack**2 * after.size / len(allowed)
+            largest = np.abs(gram).sum(axis=1).max()  # no misfit is larger
+            if _exceeds(gram.real if self._is_real else gram, min(within_slack, _FITTING * largest)):
+                return []
+            grams = [gram.real] if self._is_real else [gram.real, gram]
+            self._arrays.mixings[key] = [x for each in grams for x in _solutions(each, allowed)]
+        return self._arrays.mixings[key]
 
     def _matrices(self, k: np.ndarray) -> np.ndarray:
         """H(k); or with spin, those parts of it that no turn of the spin changes."""
-        h_kab = self._model.bloch_hamiltonian(k)
+        h_kab = self._arrays.model.bloch_hamiltonian(k)
         if not self._model.has_spin:
             return h_kab
         plain, *others = pauli_components(h_kab)
@@ -75,18 +94,30 @@ class Mixer:
                     yield allowed, shifts
 
 
-def _solutions(
-    after: np.ndarray, before: np.ndarray, allowed: np.ndarray, is_real: bool
-) -> Iterator[np.ndarray]:
-    """Unitary M, zero where not allowed, with after[k] M = M before[k] as nearly as can be."""
+def _gram_matrix(after: np.ndarray, before: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """The misfit Σ_k |after[k] M - M before[k]|², as a quadratic form in the allowed entries M[b, a]."""
     b, a = np.nonzero(allowed)
-    rows, columns = np.ix_(b, b), np.ix_(a, a)
-    gram = (after @ after).sum(axis=0)[rows] * (a[:, None] == a)
-    gram += (before @ before).sum(axis=0).T[columns] * (b[:, None] == b)
-    gram -= 2 * sum(x[rows] * y.T[columns] for x, y in zip(after, before, strict=True))
-    misfit, vectors = np.linalg.eigh(gram.real if is_real else gram)
+    gram = (after @ after).sum(axis=0)[np.ix_(b, b)] * (a[:, None] == a)
+    gram += (before @ before).sum(axis=0).T[np.ix_(a, a)] * (b[:, None] == b)
+    crossed = np.ascontiguousarray(after.T[b]) @ np.ascontiguousarray(before.swapaxes(0, 1)[a])
+    return gram - 2 * crossed[:, b, a].T
+
+
+def _exceeds(gram: np.ndarray, bound: float) -> bool:
+    """Whether all eigenvalues do, by more than rounding. That is told much sooner than they are found."""
+    try:
+        np.linalg.cholesky(gram - (bound + 1e-12 * np.abs(gram.diagonal()).max()) * np.eye(len(gram)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _solutions(gram: np.ndarray, allowed: np.ndarray) -> Iterator[np.ndarray]:
+    """Unitary M, zero where not allowed, with as little misfit as can be."""
+    b, a = np.nonzero(allowed)
+    misfit, vectors = np.linalg.eigh(gram)
     null = vectors[:, misfit <= 30 * abs(misfit[0]) + 1e-12 * misfit[-1]]
-    if misfit[0] > 1e-3 * misfit[-1]:
+    if misfit[0] > _FITTING * misfit[-1]:
         return
     for weights in np.sin(np.arange(1.0, 1 + _TRIES * null.shape[1]) ** 2).reshape(_TRIES, -1)[
         : 4 * null.shape[1] - 3

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -48,6 +48,15 @@ class Operation:
     @property
     def spin_rotation(self) -> np.ndarray:
         return np.eye(3) if self.spin is None else self.spin
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """The same for operations that differ only by a translation, a global phase and rounding."""
+        leading = next(x for x in self.mixing[:, 0].tolist() if abs(x) > 0.05)
+        mixing = self.mixing * complex(abs(leading) / leading)
+        numbers = np.concatenate([mixing.ravel().view(float), self.spin_rotation.ravel()])
+        parts = (self.rotation, self.shifts - self.shifts[0], np.rint(1e12 * numbers).astype(int))
+        return bytes([self.is_antiunitary]) + b"".join([part.tobytes() for part in parts])
 
     @property
     def turns_spin(self) -> bool:

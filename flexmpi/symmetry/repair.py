@@ -6,14 +6,15 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from flexmpi.model.hamiltonian import Model
-from flexmpi.model.spin import in_pauli_parts
 from flexmpi.model.terms import partners
 from flexmpi.symmetry.groups import beyond
 from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.operation import Operation
-from flexmpi.symmetry.search import find_operations, possible_rotations, space_group
-from flexmpi.symmetry.terms import NOISE, ROUNDING, Invariance, Terms
+from flexmpi.symmetry.search import find_operations, may_have, possible_rotations, space_group
+from flexmpi.symmetry.terms import NOISE, ROUNDING, Invariance, Terms, arrays_of
 
 
 class MissedGroup(NamedTuple):
@@ -28,11 +29,14 @@ def symmetrize(model: Model, tolerance: float, with_interaction: bool = False) -
     if operations is None and not reversal:
         return model, 0.0
     operations = operations or space_group(model)[:1]
-    mean = hoppings = Terms.of_bonds(model.unfolded.hoppings)
+    mean = hoppings = arrays_of(model).of_rows
     for group in filter(None, [operations, reversal]):
         mean = mean.averaged([op.unfolded(model) for op in group])
-    bonds = mean.as_bonds()
-    model = model.with_parts(in_pauli_parts(bonds)) if model.has_spin else replace(model, hoppings=bonds)
+    if model.has_spin:
+        parts = mean.as_matrices(2 * len(model.orbitals)).pauli_parts()
+        model = model.with_parts([part.as_bonds() for part in parts])
+    else:
+        model = replace(model, hoppings=mean.as_bonds())
     change = mean.plus(hoppings, -1).largest
     if with_interaction and model.interaction:
         mean = (interaction := Terms.of_interaction(model)).averaged(operations)
@@ -54,16 +58,17 @@ def _near_reversal(model: Model, tolerance: float) -> list[Operation]:
     identity = Operation.identity(len(model.orbitals))
     reversal = replace(identity, is_antiunitary=True)
     is_near = model.has_spin and not model.is_real and Invariance(model, tolerance).holds(reversal)
-    return [identity, reversal] * is_near
+    return [identity, reversal] if is_near else []
 
 
 def missed_group(model: Model, with_interaction: bool = False) -> MissedGroup | None:
+    """It only serves a warning, so its search is hasty."""
     noise = NOISE * model.largest_hopping
     if not len(beyond(space_group(model), possible_rotations(Invariance(model, noise)), model.dimension)):
         return None
-    if (operations := _larger_group(model, noise, with_interaction)) is None:
+    if (operations := _larger_group(model, noise, with_interaction, is_hasty=True)) is None:
         return None
-    deviation = _deviation(model, operations, with_interaction)
+    deviation = float(_deviations(model, operations, with_interaction).max())
     digit = 10.0 ** math.floor(math.log10(deviation))
     tolerance = float(f"{digit * math.ceil(1.05 * deviation / digit):.1g}")
     while tolerance < noise and len(find_operations(model, tolerance, with_interaction)) < len(operations):
@@ -71,28 +76,34 @@ def missed_group(model: Model, with_interaction: bool = False) -> MissedGroup | 
     return MissedGroup(little_group(model, operations, (0, 0, 0)).name, deviation, tolerance)
 
 
-def _larger_group(model: Model, tolerance: float, with_interaction: bool) -> list[Operation] | None:
+def _larger_group(
+    model: Model, tolerance: float, with_interaction: bool, is_hasty: bool = False
+) -> list[Operation] | None:
     """That within the tolerance, unless the exact one is as large."""
-    operations = find_operations(model, tolerance, with_interaction)
+    operations = find_operations(model, tolerance, with_interaction, is_hasty)
     if _moves(model, space_group(model)) >= _moves(model, operations):
         return None
     # Hoppings below the tolerance do not fix the orbitals' signs, and a wrong sign would erase them.
-    while (
-        tolerance := _deviation(model, operations, with_interaction) / 3
-    ) > ROUNDING * model.largest_hopping:
-        closer = find_operations(model, tolerance, with_interaction)
+    while True:
+        deviations = _deviations(model, operations, with_interaction)
+        tolerance = deviations.max() / 3
+        worst = operations[deviations.argmax()]
+        if tolerance <= ROUNDING * model.largest_hopping or not may_have(model, worst.rotation, tolerance):
+            return operations
+        closer = find_operations(model, tolerance, with_interaction, is_hasty)
         if _moves(model, closer) < _moves(model, operations):
-            break
+            return operations
         operations = closer
-    return operations
 
 
-def _deviation(model: Model, operations: list[Operation], with_interaction: bool) -> float:
-    parts = [
-        Terms.of_bonds(model.unfolded.hoppings),
-        *[Terms.of_interaction(model.unfolded)] * with_interaction,
-    ]
-    return max(part.change_by(op.unfolded(model)) for part in parts if part.largest for op in operations)
+def _deviations(model: Model, operations: list[Operation], with_interaction: bool) -> np.ndarray:
+    """The largest change of a term under each."""
+    on_rows = [op.unfolded(model) for op in operations]
+    changes = np.array([arrays_of(model).row_changes.largest(op) for op in on_rows])
+    if with_interaction and model.interaction:
+        interaction = Terms.of_interaction(model.unfolded)
+        changes = np.maximum(changes, [interaction.change_by(op) for op in on_rows])
+    return changes
 
 
 def _moves(model: Model, operations: list[Operation]) -> int:

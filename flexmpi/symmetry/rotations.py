@@ -29,10 +29,13 @@ def hopping_metric(invariance: Invariance, on_one_site: bool = False) -> np.ndar
     weights = np.concatenate([strengths, np.abs(couplings.values)]) ** 2
     a, b = np.concatenate([hoppings.orbitals, couplings.orbitals]).T
     cells = np.concatenate([hoppings.cells, couplings.cells])[:, 0, :dimension]
-    site = np.eye(size)[invariance.model.site_numbers * (not on_one_site)]
-    ends = site[a] - site[b]
-    pull = ends.T * weights
-    bonds = cells - ends @ np.linalg.lstsq(pull @ ends, pull @ cells, rcond=1e-12)[0]
+    site = invariance.model.site_numbers * (not on_one_site)
+    a, b = site[a], site[b]
+    links = np.bincount(a * size + b, weights * (a != b), size**2).reshape(size, size)
+    stiffness = np.diag((links + links.T).sum(axis=1)) - links - links.T
+    pulls = [np.bincount(a, x, size) - np.bincount(b, x, size) for x in (weights * (a != b)) * cells.T]
+    rest = np.linalg.lstsq(stiffness, np.transpose(pulls), rcond=1e-12)[0]
+    bonds = cells - rest[a] + rest[b]
     spread, axes = np.linalg.eigh((bonds.T * weights) @ bonds)
     unbound = spread <= 1e-14 * weights.max(
         initial=0

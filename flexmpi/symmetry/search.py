@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import product
@@ -39,14 +39,32 @@ def space_group(model: Model) -> list[Operation]:
     return _last_searched[0][1]
 
 
-def find_operations(model: Model, tolerance: float = 0.0, with_interaction: bool = False) -> list[Operation]:
+def find_operations(
+    model: Model, tolerance: float = 0.0, with_interaction: bool = False, is_hasty: bool = False
+) -> list[Operation]:
     """The space group modulo translations and a global phase: one operation a rotation, identity first.
 
     Each keeps the geometry, the interaction and the double counting, and changes no hopping by more than
-    `tolerance`.
+    `tolerance`. Where that is about as large as the noise, a hasty search may settle for a smaller group.
     """
-    search = _Search(Invariance(model, tolerance, with_interaction))
+    search = _Search(Invariance(model, tolerance, with_interaction), is_hasty)
     return centred(search.with_spin() if model.has_spin else search.group(unturned))
+
+
+def may_have(model: Model, rotation: np.ndarray, tolerance: float) -> bool:
+    """False if no action on the orbitals completes the rotation. That is told sooner than a whole group."""
+    invariance = Invariance(model, tolerance)
+    periodic = np.s_[: model.dimension]
+    within = np.eye(3, dtype=int)
+    within[periodic] = rotation[periodic]
+
+    def candidates() -> Iterator[Operation]:
+        yield from Matcher(invariance).matches(within)
+        yield from Mixer(invariance).matches(within)
+        claims = claimed_operations(model, hopping_metric(invariance))
+        yield from (op for op in claims if (op.rotation[periodic] == within[periodic]).all())
+
+    return not all(invariance.arrays.plain_changes.exceed(op, tolerance) for op in candidates())
 
 
 def time_reversal(model: Model, operations: Sequence[Operation]) -> Operation | None:
@@ -64,7 +82,8 @@ def time_reversal(model: Model, operations: Sequence[Operation]) -> Operation | 
 
 
 class _Search:
-    def __init__(self, invariance: Invariance) -> None:
+    def __init__(self, invariance: Invariance, is_hasty: bool) -> None:
+        self._largest_group = partial(largest_group, holds=invariance.holds, is_hasty=is_hasty)
         self._invariance, self._model = invariance, invariance.model
         self._metric, self._rotations = hopping_metric(invariance), possible_rotations(invariance)
         self._trivial = [Operation.identity(len(self._model.orbitals))]
@@ -145,7 +164,7 @@ class _Search:
                 rule(replace(op, rotation=op.rotation * x)) for op, x in product(candidates(rotation), flips)
             ]
 
-        group = largest_group(start, self._rotations, flipped, self._invariance.holds, model.dimension)
+        group = self._largest_group(start, self._rotations, flipped, axes=model.dimension)
         for axis in range(model.dimension, 3):
             group = self._with_inner_mirror(group, axis, rule)
         return group
@@ -156,9 +175,7 @@ class _Search:
         for op in claimed_operations(self._model, self._metric, is_axial):
             by_rotation.setdefault(op.rotation.tobytes(), []).append(rule(op))
         rotations = [listed[0].rotation for listed in by_rotation.values()]
-        return largest_group(
-            self._trivial, rotations, lambda w: by_rotation[w.tobytes()], self._invariance.holds
-        )
+        return self._largest_group(self._trivial, rotations, lambda w: by_rotation[w.tobytes()])
 
     def _with_inner_mirror(self, group: list[Operation], axis: int, rule: Rule) -> list[Operation]:
         """Add a symmetry that turns no cell, such as the exchange of two layers, as the mirror of an axis."""

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Model
+from flexmpi.model.matrices import Matrices, bond_rows
 from flexmpi.symmetry.geometry import allows
+from flexmpi.symmetry.hoppings import Changes
 from flexmpi.symmetry.operation import Operation
 
 ROUNDING = 1e-10  # relative to the largest term: differences below it are those of floating point
 NOISE = 0.03  # of the largest hopping: a symmetry that is missed by less was probably meant
-_SAMPLE = 1000
 
 # A term is labelled by a polynomial in its orbitals and cells, modulo 2^64, so that terms sort fast.
 _POWERS = np.array([pow(0x9E3779B97F4A7C15, n, 2**64) for n in range(1, 17)], np.uint64).view(np.int64)
@@ -30,7 +32,7 @@ class Terms:
 
     @classmethod
     def of_bonds(cls, table: Mapping[Bond, complex]) -> Terms:
-        rows = np.array([(a, b, *cell) for a, b, cell in table], int).reshape(-1, 5)
+        rows = bond_rows(table)
         cells = np.stack([rows[:, 2:], np.zeros_like(rows[:, 2:])], axis=1)
         return cls(rows[:, :2], cells, np.array(list(table.values()), complex))
 
@@ -68,17 +70,12 @@ class Terms:
         rows = zip(self.orbitals.tolist(), self.cells[:, 0].tolist(), self.values.tolist(), strict=True)
         return {(a, b, (x, y, z)): value for (a, b), (x, y, z), value in rows}
 
+    def as_matrices(self, size: int) -> Matrices:
+        a, b = self.orbitals.T
+        return Matrices.of_elements(size, a, b, self.cells[:, 0], self.values)
+
     def change_by(self, op: Operation) -> float:
-        if self.orbitals.shape[1] != 2:
-            return self.plus(self.moved(op), -1).largest
-        # A Wannier model has thousands of hoppings, so they are turned as matrices.
-        (a, b), size = self.orbitals.T, len(op.mixing)
-        moved = self.cells[:, 0] @ op.rotation.T + op.shifts[a] - op.shifts[b]
-        cells, slot = np.unique(np.concatenate([self.cells[:, 0], moved]) @ _POWERS[:3], return_inverse=True)
-        before, after = np.zeros((2, len(cells), size, size), complex)
-        before[slot[: len(a)], a, b] = after[slot[len(a) :], a, b] = self.values
-        after = after.conj() if op.is_antiunitary else after
-        return float(np.abs(op.mixing @ after @ op.mixing.conj().T - before).max(initial=0))
+        return self.plus(self.moved(op), -1).largest
 
     def averaged(self, operations: Sequence[Operation]) -> Terms:
         """Without what is then mere rounding."""
@@ -101,6 +98,54 @@ class Terms:
         return Terms(orbitals[first], np.concatenate([self.cells, other.cells])[first], total)
 
 
+class HoppingArrays:
+    """A model's hoppings in the forms that searches need. They take long to build, and are shared."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.plain = Terms.of_bonds(model.hoppings)
+        self.mixings: dict[bytes, list[np.ndarray]] = {}  # those that a Mixer has solved for
+
+    @cached_property
+    def strengths(self) -> Terms:
+        return Terms.of_bonds(self.model.strengths) if self.model.has_spin else self.plain
+
+    @cached_property
+    def of_rows(self) -> Terms:
+        """Between the rows of G."""
+        return Terms.of_bonds(self.model.unfolded.hoppings) if self.model.has_spin else self.plain
+
+    @cached_property
+    def reversal_change(self) -> float:
+        """The largest under plain time reversal."""
+        reversal = replace(Operation.identity(len(self.model.orbitals)), is_antiunitary=True)
+        return self.row_changes.largest(reversal.unfolded(self.model))
+
+    @cached_property
+    def plain_changes(self) -> Changes:
+        return Changes(self.plain.as_matrices(len(self.model.orbitals)))
+
+    @cached_property
+    def row_changes(self) -> Changes:
+        if not self.model.has_spin:
+            return self.plain_changes
+        return Changes(self.of_rows.as_matrices(2 * len(self.model.orbitals)))
+
+
+_last_arrays: deque[HoppingArrays] = deque(maxlen=3)
+
+
+def arrays_of(model: Model) -> HoppingArrays:
+    for arrays in _last_arrays:
+        is_same = (
+            arrays.model.hoppings is model.hoppings and arrays.model.spin_hoppings is model.spin_hoppings
+        )
+        if is_same and arrays.model.orbitals == model.orbitals:
+            return arrays
+    _last_arrays.appendleft(HoppingArrays(model))
+    return _last_arrays[0]
+
+
 class Invariance:
     """The test that an operation must pass. The hoppings are granted the `tolerance`.
 
@@ -109,49 +154,46 @@ class Invariance:
 
     def __init__(self, model: Model, tolerance: float = 0.0, with_interaction: bool = False) -> None:
         self.model = model
-        self.hoppings = Terms.of_bonds(model.hoppings)
+        self.arrays = arrays_of(model)
+        self.hoppings = self.arrays.plain
+        self.strengths = self.arrays.strengths
         self.interaction = Terms.of_interaction(model)
-        self.strengths = Terms.of_bonds(model.strengths) if model.has_spin else self.hoppings
-        self._with_spin = Terms.of_bonds(model.unfolded.hoppings) if model.has_spin else None
         self.tolerance = max(tolerance, ROUNDING * self.strengths.largest)
-        errors = np.minimum(self.tolerance, 2 * np.abs((self._with_spin or self.hoppings).values))
+        errors = np.minimum(self.tolerance, 2 * np.abs(self.arrays.of_rows.values))
         self.band_tolerance = 3 * float(np.linalg.norm(errors)) + self.tolerance  # for errors of random phase
         shifts = model.double_counting if isinstance(model.double_counting, tuple) else ()
         levels = Terms.of_bonds({(a, a, ORIGIN): shift for a, shift in enumerate(shifts)})
         self.interaction_tolerance = max(tolerance * with_interaction, ROUNDING * self.interaction.largest)
-        self._parts = [
+        self._other_terms = [
             (levels, ROUNDING * levels.largest),
-            (self.hoppings, self.tolerance),
             (self.interaction, self.interaction_tolerance),
         ]
+        self._verdicts: dict[bytes, bool] = {}
+        self._spinless_verdicts: dict[bytes, bool] = {}
 
     def holds(self, op: Operation) -> bool:
-        changes = ((part.change_by(op), allowed) for part, allowed in self._parts if part.largest)
-        if not (
-            allows(self.model, op) and self._may_hold(op) and all(x <= allowed for x, allowed in changes)
-        ):
-            return False
-        return self._with_spin is None or self._with_spin.change_by(op.unfolded(self.model)) <= self.tolerance
+        if op.fingerprint not in self._verdicts:
+            self._verdicts[op.fingerprint] = self._holds(op)
+        return self._verdicts[op.fingerprint]
 
-    def _may_hold(self, op: Operation) -> bool:
-        """A sample of the hoppings refutes most permutations, at a fraction of the cost."""
-        if len(self.hoppings.values) < 4 * _SAMPLE or not op.is_permutation:
-            return True
-        sample, labels, values = self._sample
-        moved = sample.moved(op)
-        place = np.searchsorted(labels, moved.labels) % len(labels)
-        return bool(
-            np.abs(values[place] * (labels[place] == moved.labels) - moved.values).max() <= self.tolerance
+    def _holds(self, op: Operation) -> bool:
+        if not self._holds_without_spin(op if op.spin is None else replace(op, spin=None)):
+            return False
+        return not (
+            self.model.has_spin and self.arrays.row_changes.exceed(op.unfolded(self.model), self.tolerance)
         )
 
-    @cached_property
-    def _sample(self) -> tuple[Terms, np.ndarray, np.ndarray]:
-        """Strong ones above all, and then the labels and values of all, sorted."""
-        terms, order = self.hoppings, np.argsort(self.hoppings.labels)
-        ranks = (np.linspace(0, 1, _SAMPLE, endpoint=False) ** 2 * len(order)).astype(int)
-        chosen = np.argsort(-np.abs(terms.values))[ranks]
-        sample = Terms(terms.orbitals[chosen], terms.cells[chosen], terms.values[chosen])
-        return sample, terms.labels[order], terms.values[order]
+    def _holds_without_spin(self, op: Operation) -> bool:
+        """A search tries each operation with several turns of the spin."""
+        if op.fingerprint not in self._spinless_verdicts:
+            self._spinless_verdicts[op.fingerprint] = (
+                allows(self.model, op)
+                and not self.arrays.plain_changes.exceed(op, self.tolerance)
+                and all(
+                    terms.change_by(op) <= allowed for terms, allowed in self._other_terms if terms.largest
+                )
+            )
+        return self._spinless_verdicts[op.fingerprint]
 
     @cached_property
     def couplings(self) -> dict[Bond, complex]:
