@@ -11,9 +11,10 @@ from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.job.table import Table
-from flexmpi.job.values import energy, quantity, shown, suggestion
+from flexmpi.job.values import energy, is_bare_unit, quantity, shown, suggestion
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_WITH_UNIT = re.compile(r"[\d)] *(?:m?ev|k|kelvin)\b", re.IGNORECASE)
 _CONSTANTS = {"pi": cmath.pi, "π": cmath.pi}
 _FUNCTIONS = {name: getattr(cmath, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")} | {
     "abs": abs
@@ -30,7 +31,7 @@ _OPERATORS: dict[type, Callable[..., complex]] = {
 _LONGEST = 500
 # Keys whose text is no number.
 _WORDS = {"preset", "parameters", "orbitals", "characters", "energy_unit", "wannier90", "U_file", "J_file"}
-_WORDS |= {"spin", "spinors"}
+_WORDS |= {"spin", "spinors", "notes"}
 
 
 class Parameters:
@@ -106,6 +107,8 @@ class Parameters:
         try:
             return quantity(text)[1] == "j" and text.strip()[-1] == "j" and "j" not in self._names
         except InputError:
+            if is_bare_unit(text) and text.strip().lower() not in self._names:
+                return False
             return "," not in text and text.strip().lower().lstrip("+-") not in ("", "nan", "inf", "infinity")
 
     def _evaluated(self, text: str) -> complex:
@@ -116,6 +119,10 @@ class Parameters:
                 raise SyntaxError
             value = self._of_node(ast.parse(plain.replace("^", "**").strip(), mode="eval").body, text)
         except (SyntaxError, RecursionError, MemoryError):
+            if _WITH_UNIT.search(text):
+                raise InputError(
+                    f"{shown(text)} has a unit inside arithmetic; name that quantity in model.parameters"
+                ) from None
             raise InputError(
                 f'{shown(text)} is not a finite number, nor arithmetic such as "-2 * t"'
             ) from None

@@ -20,7 +20,8 @@ T = TypeVar("T")
 
 ELECTRON_VOLTS = {"ev": 1.0, "mev": 1e-3, "k": 1 / KELVIN_PER_EV, "kelvin": 1 / KELVIN_PER_EV}
 _DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
-_QUANTITY = re.compile(rf"({_DECIMAL})(?: ?/ ?({_DECIMAL}))? ?([^\W\d_]*)")
+_UNIT = r"(?:[^\W\d_]|[°%])(?:[^\W\d_]|[ .,;°])*"  # also a mistyped one, so that it is blamed as a unit
+_QUANTITY = re.compile(rf"({_DECIMAL})(?: ?/ ?({_DECIMAL}))? ?((?:{_UNIT})?)")
 
 
 def shown(value: Any) -> str:
@@ -41,10 +42,7 @@ def quantity(value: Any) -> tuple[float, str]:
         written = " ".join(value.lower().replace("\u2212", "-").split())
         match = _QUANTITY.fullmatch(written) if len(written) < 100 else None
         if match is None:
-            hint = ', written like 0.5, "1/512" or "1.3 eV"'
-            if "," in value:
-                hint = "; a comma is ambiguous, so write a decimal point and no separators"
-            raise InputError(f"{shown(value)} is not a finite number{hint}")
+            raise InputError(f"{shown(value)} {_why_no_number(written)}")
         top, bottom = (float(part.replace("d", "e")) for part in (match[1], match[2] or "1"))
         amount, unit = top / bottom if bottom else math.inf, match[3]
     elif isinstance(value, bool) or not isinstance(value, int | float):
@@ -56,6 +54,26 @@ def quantity(value: Any) -> tuple[float, str]:
     if abs(amount) > limits.MAGNITUDE:
         raise InputError(f"{shown(value)} is beyond the limit of {limits.MAGNITUDE:g}")
     return float(amount), unit
+
+
+def is_bare_unit(value: Any) -> bool:
+    """Whether it is that of an energy, without a number. It may be mistyped."""
+    return isinstance(value, str) and re.sub(r"[\s.,;°]", "", value.lower()) in ELECTRON_VOLTS
+
+
+def _why_no_number(written: str) -> str:
+    if is_bare_unit(written):
+        return 'is a unit without a number; write both, as in "1.3 eV"'
+    if "," in written:
+        return "is not a finite number; a comma is ambiguous, so write a decimal point and no separators"
+    return 'is not a finite number, written like 0.5, "1/512" or "1.3 eV"'
+
+
+def unknown_unit(value: str, choices: str) -> InputError:
+    unit = re.search(rf"{_UNIT}$", value.strip())
+    return InputError(
+        f"{shown(value)} has an unknown unit, {shown(unit[0] if unit else value)}; use {choices}"
+    )
 
 
 def number(value: Any) -> float:
@@ -73,7 +91,7 @@ def energy(electron_volts: float | None) -> Callable[[Any], float]:
         if not unit:
             return amount
         if unit not in ELECTRON_VOLTS:
-            raise InputError(f"{shown(value)} has an unknown unit; use eV, meV or K")
+            raise unknown_unit(value, "eV, meV or K")
         if electron_volts is None:
             raise InputError(
                 f'{shown(value)} needs the unit of the model, such as model.energy_unit = "1 eV"'
