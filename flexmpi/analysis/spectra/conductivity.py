@@ -8,6 +8,8 @@ condensate adds a δ function, whose weight is the stiffness.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import constants, ndimage
 from scipy.special import expit, exprel
@@ -20,6 +22,8 @@ from flexmpi.flex.nambu import nambu_matrix
 from flexmpi.grids.basis import along_last_axis
 from flexmpi.grids.small_matrices import sandwich
 from flexmpi.model.hamiltonian import Model
+from flexmpi.model.sites import as_rows
+from flexmpi.symmetry.search import space_group
 
 _THERMAL = 16  # in T, beyond which the Fermi function is 0 or 1
 _QUADRATURE = 2e-3  # the relative error of the double integral
@@ -70,12 +74,12 @@ def _overlaps(
 ) -> np.ndarray:
     """M; and then that of half the mesh, and δM for e(ω) = 1 and i on its first frequency."""
     state, reading = propagator.state, propagator.continuation.reading(omega, broadening)
-    lattice = state.geometry.lattice * state.geometry.a
+    model, lattice = _with_positions(state.model), state.geometry.lattice * state.geometry.a
     found = np.zeros((1 + 3 * with_errors, len(omega), len(omega)))
     for run in propagator.runs(folding.k, omega, broadening, reading):
-        v_kabd = state.model.bloch_velocities(run.k, lattice) @ directions.T
+        v_kabd = model.bloch_velocities(run.k, lattice) @ directions.T
         if state.is_paired:
-            v_kabd = nambu_matrix(v_kabd, -state.model.bloch_velocities(-run.k, lattice) @ directions.T)
+            v_kabd = nambu_matrix(v_kabd, -model.bloch_velocities(-run.k, lattice) @ directions.T)
         a_kabw, weights = _spectral(run.g_kabw), folding.weights[:, run.places, None, None, None]
         turned = np.sum([sandwich(v[..., None], a_kabw, v[..., None]) for v in np.moveaxis(v_kabd, 3, 0)], 0)
         right, lefts = _as_real(turned), [weights[0] * a_kabw]
@@ -86,6 +90,14 @@ def _overlaps(
             if (rows := left.any(axis=1)).any():
                 total += along_last_axis(left[rows].T, right[rows])
     return folding.team.sum(found)
+
+
+def _with_positions(model: Model) -> Model:
+    """Where a job gives none, the orbitals are as near to their cell's origin as the symmetry allows."""
+    if model.positions:
+        return model
+    images = [op.shifts @ np.linalg.inv(op.rotation).T for op in space_group(model)]
+    return replace(model, positions=as_rows(np.mean(images, axis=0)))
 
 
 def _spectral(g_kabw: np.ndarray) -> np.ndarray:
