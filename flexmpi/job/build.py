@@ -48,12 +48,13 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     written, (model_table, parameters) = model_table, with_numbers(model_table)
     sizes = grid_table.require("mesh", _mesh)
     if previous and sizes and _same_model(written, sizes, previous):
-        model = previous.model
+        model = with_filling(model_table, previous.model)
         top.findings.notes += [note for note in previous.notes if note.startswith("model")]
     else:
-        model = read_model(model_table, parameters, _dimension(sizes) if sizes else 2, folder)
-        model = with_spin_terms(model_table, _symmetrized(model_table, model, repair))
-    model = with_filling(model_table, model)
+        model, projections = read_model(model_table, parameters, _dimension(sizes) if sizes else 2, folder)
+        # The filling comes first, since a copy of a large model has to build all its tables again.
+        model = _symmetrized(model_table, with_filling(model_table, model), repair)
+        model = with_spin_terms(model_table, model, projections)
     if sizes and model.orbitals:
         _check_axes(grid_table, sizes, model, "wannier90" in model_table)
 

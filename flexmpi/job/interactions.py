@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import InputError
+from flexmpi.job.atomic_shells import AtomicShell, shell_of
 from flexmpi.job.table import Findings, Table
 from flexmpi.job.term_lists import bond_terms, orbital_index
 from flexmpi.job.values import between, energy, file_path, integer, list_of, number, padded
@@ -18,8 +19,9 @@ from flexmpi.model import limits
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Shell
 from flexmpi.model.sites import Placed
 from flexmpi.model.terms import Element, Terms, coulomb, exchange, pair_hopping, partners, reverse, tensor
-from flexmpi.model.wannier.tables import as_hoppings, read_elements
-from flexmpi.symmetry.harmonics import orbital_harmonics
+from flexmpi.model.wannier.images import as_hoppings
+from flexmpi.model.wannier.projections import Projection
+from flexmpi.model.wannier.tables import read_elements
 from flexmpi.symmetry.slater import coulomb_tensor, integrals_of
 
 INTERACTION_KEYS = ("interactions", "exchange", "slater", "tensor", "respack")
@@ -37,7 +39,9 @@ def on_site_groups(table: Table, model: Model) -> list[tuple[int, ...]]:
     return [site for key in _SITE_KEYS for _, site in site_entries(silent, key, model) if site]
 
 
-def add_interactions(table: Table, placed: Placed, terms: Terms, folder: Path) -> list[Shell]:
+def add_interactions(
+    table: Table, placed: Placed, projections: Sequence[Projection], terms: Terms, folder: Path
+) -> list[Shell]:
     model, real, shells = placed.model, energy(placed.model.electron_volts), list[Shell]()
     for entry, bond, value in bond_terms(
         table, "interactions", placed, ("value",), lambda x: x.require("value", real), shells
@@ -57,7 +61,7 @@ def add_interactions(table: Table, placed: Placed, terms: Terms, folder: Path) -
             terms.add(_name(entry, "U_prime"), others.get("U_prime", u - 2 * j), coulomb(bond))
             _add_hund(entry, bond, others, terms)
     for entry, site in site_entries(table, "slater", model):
-        _add_slater(entry, site, model, terms)
+        _add_slater(entry, site, shell_of(entry, site, model, projections), real, terms)
     _add_tensor(table, placed, terms, folder)
     if "respack" in table and model.orbitals:
         _add_respack(table.table("respack", ("U_file", "J_file", "range", "scale")), placed, terms, folder)
@@ -94,25 +98,13 @@ def _name(entry: Table, *key: str) -> str:
     return ".".join([entry.path.removeprefix("model."), *key])
 
 
-def shell_of(entry: Table, site: tuple[int, ...], model: Model) -> tuple[int, tuple[int, ...]] | None:
-    """The l of these orbitals, and which harmonic each is."""
-    if not site:
-        return None
-    if not model.characters:
-        entry.refuse("orbitals", "need model.characters, which say what harmonic each one is")
-        return None
-    degrees, members = zip(*(orbital_harmonics()[model.characters[a]] for a in site), strict=True)
-    if len(set(degrees)) > 1 or len(set(members)) < len(members):
-        entry.refuse("orbitals", "must be different harmonics of one shell")
-        return None
-    return degrees[0], members
-
-
-def _add_slater(entry: Table, site: tuple[int, ...], model: Model, terms: Terms) -> None:
-    given = entry.given(**dict.fromkeys(_SITE_KEYS["slater"], energy(model.electron_volts)))
-    if (shell := shell_of(entry, site, model)) is None:
+def _add_slater(
+    entry: Table, site: tuple[int, ...], shell: AtomicShell | None, real: Callable[[Any], float], terms: Terms
+) -> None:
+    given = entry.given(**dict.fromkeys(_SITE_KEYS["slater"], real))
+    if shell is None:
         return
-    degree, members = shell
+    degree = shell.degree
     names = _INTEGRALS[: degree + 1]
     if (keys := entry.entries.keys() - {"orbitals"}) not in ({"U"}, {"U", "J"}, set(names)):
         return entry.refuse(
@@ -120,7 +112,9 @@ def _add_slater(entry: Table, site: tuple[int, ...], model: Model, terms: Terms)
         )
     averaged = integrals_of(degree, given.get("U", 0.0), given.get("J", 0.0))
     integrals = averaged if "U" in entry else [given.get(name, 0.0) for name in names]
-    terms.add(_name(entry), 1.0, tensor(site, coulomb_tensor(degree, members, integrals)))
+    whole = coulomb_tensor(degree, range(2 * degree + 1), integrals)
+    v = np.einsum("ijkl,ia,jb,kc,ld->abcd", whole, *[shell.orbitals] * 4, optimize=True)
+    terms.add(_name(entry), 1.0, tensor(site, v))
 
 
 def _add_tensor(table: Table, placed: Placed, terms: Terms, folder: Path) -> None:
@@ -187,7 +181,7 @@ def _add_respack(table: Table, placed: Placed, terms: Terms, folder: Path) -> No
     def kept(value: Any) -> dict[Bond, float]:
         if (file := read_elements(path := file_path(value, folder))).size != len(positions):
             raise InputError(f"{path} has {file.size} functions, and the model {len(positions)}")
-        listed = {placed.carried(bond): x.real for bond, x in as_hoppings(file.values, {}).items()}
+        listed = {placed.carried(bond): x.real for bond, x in as_hoppings(file).as_bonds().items()}
         bonds = [bond for bond in {max(x, reverse(x)) for x in listed} if not any(bond[2][model.dimension :])]
         lengths = [np.linalg.norm((r + positions[a] - positions[b]) @ model.lattice) for a, b, r in bonds]
         return {

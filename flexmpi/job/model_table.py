@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +20,6 @@ from flexmpi.job.term_lists import add_hoppings, listed_dimension
 from flexmpi.job.values import (
     ELECTRON_VOLTS,
     energy,
-    file_path,
-    flag,
     keyword,
     list_of,
     name,
@@ -30,15 +27,19 @@ from flexmpi.job.values import (
     positive,
     quantity,
     shown,
+    text,
+    unknown_unit,
 )
+from flexmpi.job.wannier_keys import projections_for, read_run, without_phases
 from flexmpi.model import limits
 from flexmpi.model.hamiltonian import Model
 from flexmpi.model.placing import unconnected
 from flexmpi.model.presets import PRESETS
 from flexmpi.model.sites import Placed, as_rows, disagreements, place
 from flexmpi.model.terms import Terms, nonzero
-from flexmpi.model.wannier.run import WannierRun, read_both_spins, read_wannier90
-from flexmpi.model.wannier.spinors import ORDERS
+from flexmpi.model.wannier.phases import complex_orbitals
+from flexmpi.model.wannier.projections import Projection
+from flexmpi.model.wannier.run import WannierRun
 from flexmpi.symmetry.claims import regular_positions
 
 _FIXED_BY_PRESET = (
@@ -53,7 +54,7 @@ _FIXED_BY_PRESET = (
 )
 MODEL_KEYS = (
     *("preset", "parameters", "filling", "mu", *_FIXED_BY_PRESET, *INTERACTION_KEYS, *SPIN_KEYS),
-    *("energy_unit", "length_unit", "layer_spacing", "double_counting", "symmetry_tolerance"),
+    *("energy_unit", "length_unit", "layer_spacing", "double_counting", "symmetry_tolerance", "notes"),
 )
 
 _ANGSTROMS = {"a": 1.0, "ang": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01, "bohr": 0.529177210903}
@@ -67,15 +68,27 @@ def with_numbers(table: Table) -> tuple[Table, Parameters]:
     return parameters.worked_out(table), parameters
 
 
-def read_model(table: Table, parameters: Parameters, mesh_dimension: int, folder: Path) -> Model:
-    """Everything but the filling. After a problem, the model only serves to check the other tables."""
+def read_model(
+    table: Table, parameters: Parameters, mesh_dimension: int, folder: Path
+) -> tuple[Model, Sequence[Projection]]:
+    """Everything but the filling; and the projections of the orbitals, where a .win file has them.
+
+    After a problem, the model only serves to check the other tables.
+    """
+    for remark in table.get("notes", list_of(text, 0, limits.TERMS)) or ():
+        table.note("", remark)
     run, terms = None, Terms()
     if "preset" in table:
         model, terms = _preset(table, parameters, mesh_dimension)
     else:
         model, run = _listed(table, mesh_dimension, folder)
-    placed = _placed(table, model, on_site := on_site_groups(table, model), run)
-    shells = add_hoppings(table, placed, terms) + add_interactions(table, placed, terms, folder)
+    on_site = on_site_groups(table, model)
+    placed = _placed(table, model, on_site, run)
+    projections: Sequence[Projection] = ()
+    if run:
+        placed = without_phases(table, placed, run)
+        projections = projections_for(table, model, run)
+    shells = add_hoppings(table, placed, terms) + add_interactions(table, placed, projections, terms, folder)
     model = replace(
         terms.added_to(placed.model),
         interaction=nonzero(terms.interaction),
@@ -93,9 +106,14 @@ def read_model(table: Table, parameters: Parameters, mesh_dimension: int, folder
         remarks = disagreements(model, on_site, run is not None)
         if any(shell.entry.startswith("model.hoppings") for shell in shells):
             remarks += (f"{x}; `flexmpi check` shows the shells" for x in unconnected(model) if "join" in x)
+        if pair := complex_orbitals(model, is_listed=run is None):
+            remarks.append(
+                f"the hoppings between {' and '.join(model.orbitals[a] for a in pair)} are complex, but "
+                "their pair hopping is that of real orbitals"
+            )
         for remark in remarks:
             table.note("", f"warning: {remark}")
-    return model
+    return model, projections
 
 
 def _placed(table: Table, model: Model, on_site: list[tuple[int, ...]], run: WannierRun | None) -> Placed:
@@ -166,9 +184,11 @@ def _listed(table: Table, mesh_dimension: int, folder: Path) -> tuple[Model, Wan
         if unit not in (None, 1.0):
             table.refuse("energy_unit", "a Wannier90 model is in eV")
         unit, dimension = 1.0, 3
-        run = table.get("wannier90", partial(_wannier_run, folder, table.get("spinors", _spinors)))
+        run = read_run(table, folder)
     elif "spinors" in table:
-        table.refuse("spinors", 'is for a Wannier90 file; a listed hopping takes spin = "x", "y" or "z"')
+        table.refuse(
+            "spinors", 'is for a Wannier90 file, or model_from; a listed hopping takes spin = "x", "y" or "z"'
+        )
     elif "orbitals" not in table:
         table.require("orbitals" if "hoppings" in table else "preset", name)
     elif "hoppings" not in table:
@@ -179,32 +199,16 @@ def _listed(table: Table, mesh_dimension: int, folder: Path) -> tuple[Model, Wan
         if "orbitals" not in table:
             orbitals = tuple(f"w{n + 1}" for n in range(run.size))
         elif orbitals and len(orbitals) != run.size:
-            held = f"{run.size} orbitals, each with two spins" if run.is_spinful else f"{run.size} functions"
-            hint = "; if they are spinors, say spinors = true" * (
-                run.size == 2 * len(orbitals) and not run.is_spinful
-            )
+            held = f"{run.size} orbitals, each with two spins" if run.spins else f"{run.size} functions"
+            may_be_spinors = run.size == 2 * len(orbitals) and not run.spins
+            hint = "; if they are spinors, say spinors = true" if may_be_spinors else ""
             table.refuse("orbitals", f"names {len(orbitals)}, but the Wannier90 file has {held}{hint}")
             run = None
-    geometry = read_geometry(table, len(orbitals), dimension, run) if orbitals else {}
+    if not orbitals:
+        return Model((), dimension, 0.0, {}, {}, electron_volts=unit), None
+    geometry = read_geometry(table, len(orbitals), dimension, run)
     model = Model(orbitals, dimension, 0.0, {}, {}, electron_volts=unit, **geometry)
-    return (model.with_parts([run.hoppings, *run.spin_hoppings]) if run else model), run
-
-
-def _wannier_run(folder: Path, spinors: bool | str | None, value: Any) -> WannierRun:
-    if not isinstance(value, list):
-        return read_wannier90(file_path(value, folder), spinors)
-    if len(value) != 2 or spinors:
-        raise InputError("expected one file, or two without spinors: those of spin up and spin down")
-    return read_both_spins(*(file_path(item, folder) for item in value))
-
-
-def _spinors(value: Any) -> bool | str:
-    with contextlib.suppress(InputError):
-        return flag(value)
-    try:
-        return keyword(*ORDERS)(value)
-    except InputError:
-        raise InputError(f'expected true, false, "interleaved" or "blocks", found {shown(value)}') from None
+    return (model.with_parts(run.parts()) if run else model), run
 
 
 def _orbitals(value: Any) -> tuple[str, ...]:
@@ -218,6 +222,10 @@ def _energy_unit(table: Table) -> float | None:
     def in_electron_volts(value: Any) -> float:
         if bare := ELECTRON_VOLTS.get(str(value).strip().lower()):
             return bare
+        if isinstance(value, str) and not re.search(r"\d", value):
+            raise InputError(
+                f'{shown(value)} is an unknown unit; use eV, meV or K, or a multiple such as "1.3 eV"'
+            )
         if not quantity(value)[1]:
             raise InputError(f'{shown(value)} needs its unit, as in "1.3 eV"')
         return positive(energy(1.0))(value)
@@ -226,8 +234,12 @@ def _energy_unit(table: Table) -> float | None:
 
 
 def _angstroms(value: Any) -> float:
+    if isinstance(value, str) and not re.search(r"\d", value):
+        raise InputError(f'{shown(value)} needs a number and a unit, as in "1 A" or "0.38 nm"')
     amount, unit = quantity(re.sub("[ÅåÅ]", "a", value) if isinstance(value, str) else value)
-    if unit not in _ANGSTROMS:
+    if unit and unit not in _ANGSTROMS:
+        raise unknown_unit(value, "A, nm, pm or bohr")
+    if not unit:
         raise InputError(f'{shown(value)} needs a unit, as in "3.8 A", "0.38 nm" or "7.2 bohr"')
     return positive(number)(amount) * _ANGSTROMS[unit]
 

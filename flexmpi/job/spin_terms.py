@@ -2,33 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import combinations
 
-from flexmpi.job.interactions import shell_of, site_entries
+from flexmpi.job.atomic_shells import shell_of
+from flexmpi.job.interactions import site_entries
 from flexmpi.job.table import Table
 from flexmpi.job.values import energy, list_of
 from flexmpi.model.hamiltonian import ORIGIN, Model
 from flexmpi.model.terms import Terms
+from flexmpi.model.wannier.projections import Projection
 from flexmpi.symmetry.harmonics import angular_momentum
 from flexmpi.symmetry.summary import has_other_signs
 
 SPIN_KEYS = ("spin_orbit", "zeeman")
 
 
-def with_spin_terms(table: Table, model: Model) -> Model:
+def with_spin_terms(table: Table, model: Model, projections: Sequence[Projection]) -> Model:
     """They come after the repair of symmetry, which would take a weak field for noise."""
     terms, real = Terms(), energy(model.electron_volts)
+    are_cartesian = bool(model.characters)
     for entry, site in site_entries(table, "spin_orbit", model):
         value = entry.require("value", real) or 0.0
-        if (shell := shell_of(entry, site, model)) is None:
+        if (shell := shell_of(entry, site, model, projections)) is None:
             continue
-        momentum = angular_momentum(shell[0])[:, shell[1]][:, :, shell[1]]
+        are_cartesian &= not shell.is_turned
+        # L along the Cartesian axes, as S is, whatever axes the orbitals have.
+        momentum = (shell.orbitals.T @ angular_momentum(shell.degree) @ shell.orbitals).round(13)
         if not momentum.any():
             entry.refuse("orbitals", "have no angular momentum among themselves, so L·S is zero")
         for part, matrix in enumerate(momentum, 1):
             for i, j in combinations(range(len(site)), 2):
                 terms.add_hopping((site[i], site[j], ORIGIN), value * complex(matrix[i, j]) / 2, part)
-    if any(terms.parts) and not table.findings.problems and has_other_signs(model):
+    if any(terms.parts) and are_cartesian and not table.findings.problems and has_other_signs(model):
         table.note(
             "spin_orbit",
             "warning: the hoppings have the lattice's symmetry, but not with these characters. Check their "

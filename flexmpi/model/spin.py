@@ -36,22 +36,6 @@ def with_both_spins(interaction: Mapping[Any, float]) -> dict[Any, float]:
     }
 
 
-def in_pauli_parts(hoppings: Mapping[Bond, complex]) -> list[dict[Bond, complex]]:
-    """The four h_μ, without what is mere rounding."""
-    parts: list[dict[Bond, complex]] = [defaultdict(complex) for _ in PAULI]
-    factors = (PAULI.conj() / 2).transpose(1, 2, 0).tolist()
-    for (i, j, cell), value in hoppings.items():
-        for part, factor in zip(parts, factors[i % 2][j % 2], strict=True):
-            if factor:
-                part[i // 2, j // 2, cell] += factor * value
-    least = 1e-14 * max(map(abs, hoppings.values()), default=0)
-
-    def cleaned(x: complex) -> complex:
-        return complex(x.real * (abs(x.real) > least), x.imag * (abs(x.imag) > least))
-
-    return [{bond: x for bond, value in part.items() if (x := cleaned(value))} for part in parts]
-
-
 def pauli_components(x_ij: np.ndarray, is_pair: bool = False) -> np.ndarray:
     """x[μ, ..., a, b] of x[..., i, j] = Σ_μ x_μ σ_μ, or for a pair of Σ_μ x_μ σ_μ iσy."""
     size = x_ij.shape[-1] // 2

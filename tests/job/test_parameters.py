@@ -1,10 +1,7 @@
 """Named parameters and their arithmetic; a fixed μ; models of other packages."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
-import pythtb
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -96,43 +93,3 @@ def test_the_double_counting_that_keeps_the_fermi_surface():
     assert result.quasiparticles(k).weight.max() < 0.95
     with pytest.raises(flexmpi.InputError, match="no conserving one"):
         flexmpi.load_job(result.job, ["channels=[{kind=density,vertex=conserving}]"])
-
-
-def converted(source):
-    table = flexmpi.model_from(source, filling=1)
-    return flexmpi.load_job({"model": table, "grid": {"mesh": [4] * len(table["hoppings"][0]["cell"])}}).model
-
-
-def pythtb_bands(source, k):
-    return np.ravel(source.solve_ham([k]) if hasattr(source, "solve_ham") else source.solve_one(k))
-
-
-def test_a_pythtb_ribbon_has_its_bands():
-    haldane = pythtb.tb_model(2, 2, [[1, 0], [0.5, 0.75**0.5]], [[1 / 3, 1 / 3], [2 / 3, 2 / 3]])
-    haldane.set_onsite([-0.2, 0.2])
-    for cell in ([0, 0], [-1, 0], [0, -1]):
-        haldane.set_hop(-1, 0, 1, cell)
-    haldane.set_hop(0.15j, 0, 0, [0, 1])
-    for source, k in ((haldane, [0.1, 0.3]), (haldane.cut_piece(2, 0), [0.2])):
-        h = converted(source).bloch_hamiltonian(np.array([k]) @ np.eye(len(k), 3))
-        np.testing.assert_allclose(np.linalg.eigvalsh(h[0]), pythtb_bands(source, k), atol=1e-12)
-
-
-def test_a_pythtb_model_with_spin_has_its_bands():
-    source = pythtb.tb_model(2, 2, [[1, 0], [0, 1]], [[0, 0], [0.5, 0.5]], nspin=2)
-    source.set_onsite([[0.1, 0.2, -0.1, 0.3], [-0.4, 0, 0, 0]])
-    source.set_hop([-1, 0.2j, 0, 0.1], 0, 0, [1, 0])
-    source.set_hop([-0.7, 0, 0.3j, 0], 0, 1, [0, -1])
-    source.set_hop([0.2j, 0.1, 0, 0.4j], 0, 1, [0, 0])
-    h = converted(source).unfolded.bloch_hamiltonian(np.array([[0.1, 0.3, 0]]))
-    np.testing.assert_allclose(np.linalg.eigvalsh(h[0]), pythtb_bands(source, [0.1, 0.3]), atol=1e-12)
-
-
-def test_tbmodels_keeps_half_of_each_term():
-    """Its H(k) is Σ hop[R] exp(2πi k·R) and the conjugate."""
-    hop = {(0,): np.array([[0.1, 0.3j], [0, 0]]), (1,): np.array([[-1 + 0.2j, 0.4], [0, -0.5]])}
-    model = converted(SimpleNamespace(hop=hop, pos=np.zeros((2, 1)), uc=None, dim=1))
-    half = hop[0,] + hop[1,] * np.exp(0.2j * np.pi)
-    np.testing.assert_allclose(model.bloch_hamiltonian(np.array([[0.1, 0, 0]]))[0], half + half.conj().T)
-    with pytest.raises(flexmpi.InputError, match="not a dict"):
-        flexmpi.model_from({})

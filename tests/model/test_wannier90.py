@@ -225,6 +225,26 @@ def test_projections_come_in_wannier90s_order(tmp_path):
     assert [x.character for x in found] == [names.get((degree, m)) for degree, m in rows[:, 3:5]]
 
 
+@pytest.mark.parametrize("lattice", ["2 0 0\n-1 3 0\n0 0 4", "2, 2*0\n-1.0 3.0 0.0\n0 0 4d0"])
+def test_a_tb_file_with_a_lattice_in_whole_numbers(lattice, tmp_path):
+    lines = ["a chain", lattice, "2", "3", "2 1 2"]
+    for is_position in (False, True):
+        for cell, block in CHAIN.items():
+            lines += ["", " ".join(map(str, cell))]
+            for n, m in np.ndindex(2, 2):
+                numbers = "0 0 0 0 0 0" if is_position else f"{block[m, n].real} {block[m, n].imag}"
+                lines.append(f"{m + 1} {n + 1} {numbers}")
+    (tmp_path / "whole_tb.dat").write_text("\n".join(lines) + "\n")
+    model = load(tmp_path, hr_text(), wannier90="whole_tb.dat").model
+    assert model.lattice == ((2, 0, 0), (-1, 3, 0), (0, 0, 4))
+    assert model.hoppings == load(tmp_path, hr_text()).model.hoppings
+
+
+def test_counts_that_are_followed_by_more_are_no_lattice(tmp_path):
+    text = hr_text().replace(f"{2:12d}", "2 (of 4 bands)")
+    assert load(tmp_path, text).model == load(tmp_path, hr_text()).model
+
+
 def test_list_directed_input(tmp_path):
     text = (
         hr_text()
@@ -249,6 +269,33 @@ def test_other_formats_are_named(name, text, named, tmp_path):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=named):
         load_job({"model": {"wannier90": tmp_path / name, "filling": 1}, "grid": {"mesh": [4]}})
+
+
+def sparse_text(*more_heading):
+    rows = [row for row in hr_text(degeneracies=(1, 1, 1)).split("\n")[4:-1] if float(row.split()[5])]
+    return "\n".join(["! sparse", f"{len(rows)} ! elements", "2", *more_heading, *rows]) + "\n"
+
+
+@pytest.mark.parametrize("degeneracies", [None, (1, 1, 1), (2, 1, 2)])
+def test_sparse_tables_with_and_without_degeneracies(degeneracies, tmp_path):
+    text = sparse_text("3", " ".join(map(str, degeneracies))) if degeneracies else sparse_text()
+    assert load(tmp_path, text).model == load(tmp_path, hr_text(degeneracies=degeneracies or (1, 1, 1))).model
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (sparse_text()[:-50], "WannierTools, is truncated: it has 9 of 10 elements"),
+        (
+            sparse_text().replace("\n2\n", "\n244\n"),
+            "244 Wannier functions in a sparse table of WannierTools",
+        ),
+        (sparse_text().replace("\n2\n", "\n1\n"), "out of range.*sparse table of WannierTools"),
+    ],
+)
+def test_a_bad_sparse_table_is_refused_by_name(text, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path, text)
 
 
 def real_file(name):

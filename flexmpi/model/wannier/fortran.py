@@ -17,6 +17,7 @@ from flexmpi.model.files import read_text
 
 _FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.IGNORECASE)
 _INTEGER = re.compile(r" *[-+]?\d{1,9}")
+_LINE = re.compile(r"\n([^\S\n]*[^\s!#].*)")  # one that is neither the first, nor empty, nor a comment
 
 
 def fortran_real(word: str) -> float:
@@ -55,16 +56,30 @@ class Lines:
     """The lines after a file's heading, without those that are empty or only a comment."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.number = path, 1
+        self.path = path
         self.text = read_text(path, limits.WANNIER_BYTES)[0]
-        self._rest = self._nonempty()
         self.heading = self.text[:500].partition("\n")[0]
+        self.number = 1  # of the line that was read last
+        self._read_to = 0  # where in the text that line ends
+        self._rest = self._reading()
 
-    def _nonempty(self) -> Iterator[str]:
-        for number, match in enumerate(re.finditer(r"^.*$", self.text, re.MULTILINE), 1):
-            if number > 1 and match[0].strip()[:1] not in ("", "!", "#"):
-                self.number = number
-                yield match[0]
+    def _reading(self) -> Iterator[str]:
+        for match in _LINE.finditer(self.text):
+            self.number += self.text.count("\n", self._read_to, match.end())
+            self._read_to = match.end()
+            yield match[1]
+
+    def from_start(self) -> Iterator[str]:
+        """All the lines, without reading on."""
+        return (match[1] for match in _LINE.finditer(self.text))
+
+    def upcoming(self) -> str:
+        """The next line, without reading on."""
+        match = _LINE.search(self.text, self._read_to)
+        return match[1] if match else ""
+
+    def unread(self) -> str:
+        return self.text[self._read_to :]
 
     def next(self, expected: str) -> str:
         line = next(self._rest, None)

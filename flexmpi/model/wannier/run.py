@@ -1,239 +1,273 @@
-"""A Wannier90 run as Hermitian hoppings in eV, with whatever geometry lies beside its file."""
+"""A Wannier90 run as a model's orbitals: with their spins in the Cartesian axes, and without phases."""
 
 from __future__ import annotations
 
-import os
-import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.model.hamiltonian import Bond
-from flexmpi.model.placing import unwrapped
-from flexmpi.model.spin import in_pauli_parts
-from flexmpi.model.terms import nonzero, reverse
-from flexmpi.model.wannier.side_files import SideFile, read_geom, read_win, read_wout, read_xyz
-from flexmpi.model.wannier.spinors import aligned, has_kramers_pairs, order_of, spin_orbitals
-from flexmpi.model.wannier.tables import Elements, as_hoppings, nearest_images, read_elements, read_images
+from flexmpi.model.matrices import Matrices, block_diagonal
+from flexmpi.model.spin import PAULI
+from flexmpi.model.wannier import partners, phases
+from flexmpi.model.wannier.functions import Functions, in_true_cells, without_imaginary_rounding
+from flexmpi.model.wannier.kramers import is_antiferromagnetic, kramers_splitting, reversal_defect
+from flexmpi.model.wannier.orders import as_written, named_order, spin_dependence
+from flexmpi.model.wannier.partners import PARTNERS_APART, Order, Partners
+from flexmpi.model.wannier.projections import Projection, distances
+from flexmpi.model.wannier.two_runs import partners_in_two_runs
 
-# In eV.
-_LARGEST_REPAIR = 1e-2  # of Hermiticity; more is not rounding
-_IMAGINARY_ROUNDING = 1e-5
-
-_SIDE_FILES = ("_wsvec.dat", ".win", ".wout", "_centres.xyz", "_geom.dat")
 _STRAYED = 1.0  # Å, of a centre from its projection; further away it is another function
+_SAME_LATTICE = 1e-3  # Å
+_MUCH_SPIN_DEPENDENCE = 0.3
+# A file's noise breaks time reversal by about as much as it splits the Kramers pairs.
+_BEYOND_NOISE = 3.0  # times that splitting
+_NEGLIGIBLE, _GROSS = 1e-3, 0.03  # of the largest hopping
+
+
+class Spins(NamedTuple):
+    """What is known of a run that has two functions for each orbital."""
+
+    axes: np.ndarray  # [orbital, 3]: along which its functions had their spins
+    is_collinear: bool  # each spin has a run of its own
+    kramers_splitting: float | None  # None unless the bands come in such pairs
+    is_order_guessed: bool
 
 
 @dataclass(frozen=True, eq=False)
 class WannierRun:
-    size: int  # in orbitals
-    hoppings: Mapping[Bond, complex]
+    name: str
+    hoppings: Matrices  # between spin-orbitals, if it has `spins`
+    spins: Spins | None
     lattice: np.ndarray | None  # in ångström
     centres: np.ndarray | None  # Cartesian, in the cells that the hoppings count from
     atoms: np.ndarray
-    characters: tuple[str, ...] | None
+    projections: tuple[Projection, ...]  # of the orbitals; none unless those have stayed near them
     listed_centres: np.ndarray | None  # as _centres.xyz has them
     notes: tuple[str, ...]
-    spin_hoppings: tuple[Mapping[Bond, complex], ...] = ({},) * 3
-    is_spinful: bool = False  # the files have two functions for each orbital
+
+    @property
+    def size(self) -> int:
+        """In orbitals."""
+        return self.hoppings.size // 2 if self.spins else self.hoppings.size
+
+    @property
+    def characters(self) -> tuple[str, ...] | None:
+        names = tuple(projection.character for projection in self.projections if projection.character)
+        return names if len(names) == self.size else None
+
+    def parts(self) -> list[dict[Bond, complex]]:
+        """As a model has them."""
+        if self.spins is None:
+            return [self.hoppings.as_bonds(), {}, {}, {}]
+        return [part.as_bonds() for part in self.hoppings.pauli_parts()]
+
+    def moved(self, moves: np.ndarray) -> WannierRun:
+        """With each orbital counted to another cell."""
+        return replace(self, hoppings=self.hoppings.moved(moves.repeat(2, axis=0) if self.spins else moves))
 
 
-def read_wannier90(path: Path, spinors: bool | str | None = None) -> WannierRun:
-    """`spinors` is what the job says of them, or their order. Files that have not changed are read once."""
-    seed = re.sub(r"(_hr|_tb)?\.dat$", "", path.name, flags=re.IGNORECASE)
-    present = [
-        file if os.path.isfile(file) else None for file in (path.parent / (seed + x) for x in _SIDE_FILES)
-    ]
-    stats = [os.stat(file) for file in (path, *present) if file and os.path.isfile(file)]
-    return _read(path, tuple(present), tuple((stat.st_mtime_ns, stat.st_size) for stat in stats), spinors)
+def of_one_file(functions: Functions, spinors: bool | Order | None) -> WannierRun:
+    """`spinors` is what the job says of them, or their order."""
+    in_win = functions.win.flags.get("spinors")
+    if spinors is not None and in_win is not None and bool(spinors) != in_win:
+        raise InputError(f"model.spinors contradicts the .win file of {functions.name}")
+    notes = list(functions.notes)
+    if spinors or in_win:
+        splitting = kramers_splitting(functions.hoppings)
+        order = None if isinstance(spinors, bool) else spinors
+        found = partners.of_spinors(functions, order, splitting is not None, notes)
+        _check_understood(functions, found.projections, notes)
+        return _with_spin(functions, found, splitting, notes, is_collinear=False)
 
-
-def read_both_spins(up_path: Path, down_path: Path) -> WannierRun:
-    up, down = (read_wannier90(path, False) for path in (up_path, down_path))
-    if up.size != down.size:
-        raise InputError(f"{up_path} has {up.size} functions, and {down_path} has {down.size}")
-    if up.lattice is not None and down.lattice is not None and np.abs(up.lattice - down.lattice).max() > 1e-3:
-        raise InputError(f"{up_path} and {down_path} have different lattices")
-    hoppings = {
-        (2 * a + s, 2 * b + s, cell): x
-        for s, run in enumerate((up, down))
-        for (a, b, cell), x in run.hoppings.items()
-    }
-    known = [run.centres for run in (up, down) if run.centres is not None]
-    centres = np.hstack([known[0], known[-1]]).reshape(-1, 3) if known else None
-    placed = down if up.lattice is None else up
-    notes = list(dict.fromkeys(up.notes + down.notes))
-    return _with_spin(replace(placed, hoppings=hoppings, centres=centres), notes)
-
-
-def _with_spin(run: WannierRun, notes: list[str]) -> WannierRun:
-    """From hoppings and centres that are those of spin-orbitals."""
-    hoppings, centres = aligned(run.hoppings, run.lattice, run.centres, notes)
-    plain, *others = in_pauli_parts(hoppings)
-    changes: dict[str, Any] = {"listed_centres": centres, "spin_hoppings": tuple(others), "is_spinful": True}
-    return replace(run, hoppings=plain, centres=centres, notes=tuple(notes), **changes)
-
-
-@lru_cache(maxsize=4)
-def _read(
-    path: Path, present: tuple[Path | None, ...], versions: tuple, spinors: bool | str | None
-) -> WannierRun:
-    table, (wsvec, win_path, *others) = read_elements(path), present
-    win = read_win(win_path) if win_path else SideFile()
-    readers = (read_wout, read_xyz, read_geom)
-    wout, xyz, geom = (
-        read(x, table.size) if x else SideFile() for read, x in zip(readers, others, strict=True)
-    )
-    notes = [f"also read {', '.join(file.name for file in present if file)}"] if any(present) else []
-    if table.left_out:
+    projections = partners.of_orbitals(functions.win, functions.hoppings.size)
+    _check_understood(functions, projections, notes)
+    if spinors is None and in_win is None and (sign := _sign_of_spinors(functions, projections)):
         notes.append(
-            f"{path.name} lists {len(table.values)} elements; the other {table.left_out} are taken as zero"
+            f"warning: {sign}, as if its functions were spinors, and then each state counts twice. "
+            "Say spinors = true, or false"
         )
-    # The input has more digits than the log.
-    lattice = _first(win.lattice, table.lattice, wout.lattice, geom.lattice)
-    hoppings = as_hoppings(table.values, read_images(wsvec, table.values) if wsvec else {})
-    order = _order(path, table.size, hoppings, spinors, win.flags.get("spinors"), notes)
-    index = spin_orbitals(table.size, order or "interleaved").tolist()
-    if order and 2 * len(win.projections) == table.size:
-        win.projections = [win.projections[n // 2] for n in index]
-    centres = _centres(lattice, hoppings, _first(wout.centres, table.centres, geom.centres), xyz, win, notes)
-    if win_path and not wsvec and win.flags.get("use_ws_distance", True):
-        known = centres if _first(wout.centres, table.centres, xyz.centres) is not None else None
-        hoppings = _without_wsvec(win_path, win, table, known, hoppings, notes)
-    hoppings = _hermitian(path, hoppings, notes)
-    imaginary = max((abs(value.imag) for value in hoppings.values()), default=0.0)
-    if 0 < imaginary <= _IMAGINARY_ROUNDING:
-        hoppings = nonzero({bond: complex(value.real) for bond, value in hoppings.items()})
-        notes.append(f"dropped imaginary parts of up to {imaginary:.1e} eV as rounding")
-    atoms = np.reshape([place for _, place in win.atoms or xyz.atoms or wout.atoms], (-1, 3))
-    characters = _characters(win, centres, notes)
-    if not order:
-        return WannierRun(
-            table.size, hoppings, lattice, centres, atoms, characters, xyz.centres, tuple(notes)
-        )
-    hoppings, functions = {(index[a], index[b], r): x for (a, b, r), x in hoppings.items()}, np.argsort(index)
-    centres = None if centres is None else centres[functions]
-    characters = characters and tuple(characters[n] for n in functions[::2])
-    return _with_spin(
-        WannierRun(table.size // 2, hoppings, lattice, centres, atoms, characters, None, ()), notes
+    centres = _centres(functions, projections, notes)
+    return WannierRun(
+        functions.name,
+        functions.hoppings,
+        None,
+        functions.lattice,
+        centres,
+        functions.atoms,
+        _unless_strayed(projections, functions.lattice, centres, notes),
+        functions.listed_centres,
+        tuple(notes),
     )
 
 
-def _order(
-    path: Path,
-    size: int,
-    hoppings: Mapping[Bond, complex],
-    in_job: bool | str | None,
-    in_win: bool | None,
-    notes: list[str],
-) -> str | None:
-    """None unless the functions are spinors."""
-    if in_job is not None and in_win is not None and bool(in_job) != in_win:
-        raise InputError(f"model.spinors contradicts the .win file of {path.name}")
-    if in_job or in_win:
-        return order_of(path.name, size, hoppings, in_job if isinstance(in_job, str) else None, notes)
-    if in_job is None and in_win is None and has_kramers_pairs(size, hoppings):
-        notes.append(
-            f"warning: the bands of {path.name} come in Kramers pairs, as if its functions were spinors, "
-            "and then each state counts twice. Say model.spinors = true, or false"
+def of_two_files(up: Functions, down: Functions) -> WannierRun:
+    for functions in (up, down):
+        if functions.win.flags.get("spinors"):
+            raise InputError(f"the .win file of {functions.name} has spinors, so it is not of one spin")
+    if up.hoppings.size != down.hoppings.size:
+        raise InputError(
+            f"{up.name} has {up.hoppings.size} functions, and {down.name} has {down.hoppings.size}"
         )
+    lattices = [functions.lattice for functions in (up, down) if functions.lattice is not None]
+    if lattices and np.abs(lattices[0] - lattices[-1]).max() > _SAME_LATTICE:
+        raise InputError(f"{up.name} and {down.name} have different lattices")
+    notes = [*up.notes, *down.notes]
+    centres = []
+    for functions in (up, down):
+        projections = partners.of_orbitals(functions.win, functions.hoppings.size)
+        _check_understood(functions, projections, notes)
+        centres.append(_centres(functions, projections, notes))
+    known = [own for own in centres if own is not None]
+    both = replace(
+        down if up.lattice is None else up,
+        name=f"{up.name} and {down.name}",
+        hoppings=up.hoppings.beside(down.hoppings),
+        centres=np.vstack(known) if len(known) == 2 else None,
+    )
+    found = partners_in_two_runs(up, down, both, notes)
+    if len(known) == 1:  # the other spin lies there too
+        shared = known[0] if centres[0] is not None else known[0][found.pairs[:, 1] - len(found.pairs)]
+        both = replace(both, centres=shared.repeat(2, axis=0)[np.argsort(found.pairs.ravel())])
+    return _with_spin(both, found, None, notes, is_collinear=True)
+
+
+def with_real_orbitals(
+    run: WannierRun, sites: np.ndarray, names: Sequence[str]
+) -> tuple[WannierRun, list[str]]:
+    """The run itself, unless its functions have phases; and notes. Each site has to lie in one cell."""
+    if run.spins:
+        found = phases.of_spinors(run.hoppings, sites, run.spins.axes, run.spins.is_collinear)
+    else:
+        found = phases.of_orbitals(run.hoppings, sites)
+    notes = [f"warning: {found.doubt}"] if found.doubt else []
+    if len(found.orbitals):
+        listed = ", ".join(names[a] for a in found.orbitals)
+        notes.insert(0, f"removed the phases of {listed}, since the interactions are those of real orbitals")
+        run = replace(run, hoppings=without_imaginary_rounding(run.hoppings.in_basis(found.matrix), notes))
+    if run.spins:
+        _check_time_reversal(run, run.spins, notes)
+    return run, notes
+
+
+def _check_understood(functions: Functions, projections: tuple[Projection, ...], notes: list[str]) -> None:
+    if functions.win.has_spins_or_axes and not projections:
+        notes.append(
+            f"warning: the projections in the .win file of {functions.name} choose spins or axes, but cannot "
+            f"be matched to its {functions.hoppings.size} functions. They are not used"
+        )
+
+
+def _sign_of_spinors(functions: Functions, projections: tuple[Projection, ...]) -> str | None:
+    """A different projection for each function shows that they are none."""
+    win, lattice = functions.win, functions.lattice
+    if projections and lattice is not None:
+        first = projections[0]
+        if not any(first.is_same_orbital(other, lattice) for other in projections[1:]):
+            return None
+    if kramers_splitting(functions.hoppings) is not None:
+        return f"the bands of {functions.name} come in Kramers pairs"
+    if 2 * len(win.projections) == functions.hoppings.size:
+        return f"{functions.name} has two functions for each projection"
     return None
 
 
-def _first(*choices: np.ndarray | None) -> np.ndarray | None:
-    return next((choice for choice in choices if choice is not None), None)
+def _centres(functions: Functions, projections: Sequence[Projection], notes: list[str]) -> np.ndarray | None:
+    """Those of the files, or else of the projection of each function."""
+    if functions.centres is not None or functions.lattice is None or not projections:
+        return functions.centres
+    notes.append("no file gives the centres, so the functions are placed at their projections")
+    return in_true_cells(functions.hoppings, functions.lattice, np.array([x.centre for x in projections]))
 
 
-def _apart(lattice: np.ndarray, these: np.ndarray, those: np.ndarray) -> np.ndarray:
-    """The distances, up to lattice vectors."""
-    offsets = (these - those) @ np.linalg.inv(lattice)
-    return np.linalg.norm((offsets - np.rint(offsets)) @ lattice, axis=-1)
-
-
-def _centres(
+def _unless_strayed(
+    projections: tuple[Projection, ...],
     lattice: np.ndarray | None,
-    hoppings: Mapping[Bond, complex],
-    true: np.ndarray | None,
-    xyz: SideFile,
-    win: SideFile,
-    notes: list[str],
-) -> np.ndarray | None:
-    """The `true` ones; failing that, those that tell the places but not the cells."""
-    if lattice is None:
-        return _first(true, xyz.centres)
-    if true is not None and (xyz.centres is None or _apart(lattice, true, xyz.centres).max() < 0.3):
-        return true
-    if true is not None:
-        notes.append("warning: _centres.xyz disagrees with the other files, as if of another run; it is used")
-    size = 1 + max((a for a, _, _ in hoppings), default=0)
-    if xyz.centres is not None and not win.flags.get("translate_home_cell"):
-        return xyz.centres
-    projected = np.array([x.centre for x in win.projections]) if len(win.projections) == size else None
-    if (places := _first(xyz.centres, projected)) is None:
-        return None
-    centres = unwrapped(hoppings, lattice, places @ np.linalg.inv(lattice)) @ lattice
-    if xyz.centres is None:
-        notes.append("no file gives the centres, so the functions are placed at their projections")
-    elif not np.allclose(centres, places):
-        notes.append("translate_home_cell has wrapped the centres; the hoppings told their true cells")
-    return centres
-
-
-def _characters(win: SideFile, centres: np.ndarray | None, notes: list[str]) -> tuple[str, ...] | None:
-    names = tuple(x.character for x in win.projections if x.character)
-    if win.lattice is None or centres is None or not len(names) == len(win.projections) == len(centres):
-        return None
-    if _apart(win.lattice, centres, np.array([x.centre for x in win.projections])).max() > _STRAYED:
-        notes.append("the functions have left their projections, so those give no characters")
-        return None
-    return names
-
-
-def _without_wsvec(
-    path: Path,
-    win: SideFile,
-    table: Elements,
     centres: np.ndarray | None,
-    hoppings: dict[Bond, complex],
     notes: list[str],
-) -> dict[Bond, complex]:
-    """Wannier90 uses the nearest images by default since version 3, and a .win does not tell its version."""
-    is_announced, wsvec = "use_ws_distance" in win.flags, f"{path.stem}_wsvec.dat"
-    missing = f"warning: {path.name} has use_ws_distance = true, but {wsvec} is not there"
-    if centres is None or win.lattice is None or win.grid is None:
-        notes += [f"{missing}; without it, bands between the points of its grid can be wrong"] * is_announced
-        return hoppings
-    rebuilt = as_hoppings(table.values, nearest_images(table.values, win.lattice, centres, win.grid))
-    change = max(abs(rebuilt.get(bond, 0) - hoppings.get(bond, 0)) for bond in {*rebuilt, *hoppings})
-    if is_announced:
-        notes.append(
-            f"{missing}; it was rebuilt from the centres, changing hoppings by up to {change:.2g} eV"
-        )
-    elif change > _LARGEST_REPAIR / 10:
-        notes.append(
-            f"warning: {wsvec} is not there, though Wannier90 writes and uses it since version 3. It "
-            "would change "
-            f"hoppings by up to {change:.2g} eV; use_ws_distance = true in {path.name} has it rebuilt"
-        )
-    return rebuilt if is_announced else hoppings
+) -> tuple[Projection, ...]:
+    if not projections or lattice is None or centres is None:
+        return ()
+    if distances(lattice, centres, np.array([x.centre for x in projections])).max() > _STRAYED:
+        notes.append("the functions have left their projections, so those give no characters")
+        return ()
+    return projections
 
 
-def _hermitian(path: Path, hoppings: dict[Bond, complex], notes: list[str]) -> dict[Bond, complex]:
-    bonds = sorted({*hoppings, *map(reverse, hoppings)})
-    mean = {
-        bond: (hoppings.get(bond, 0j) + hoppings.get(reverse(bond), 0j).conjugate()) / 2 for bond in bonds
-    }
-    change, (a, b, cell) = max((abs(mean[bond] - hoppings.get(bond, 0j)), bond) for bond in bonds)
-    if change > _LARGEST_REPAIR:
+def _with_spin(
+    functions: Functions, found: Partners, splitting: float | None, notes: list[str], is_collinear: bool
+) -> WannierRun:
+    order = found.pairs.ravel()
+    of_functions = [found.projections[n // 2] for n in np.argsort(order)] if found.projections else []
+    hoppings, centres = functions.hoppings.in_order(order), _centres(functions, of_functions, notes)
+    if centres is not None:
+        hoppings, centres = _with_partners_together(hoppings, functions.lattice, centres[order], notes)
+    axes = np.einsum("as,ist,at->ai", found.frames[..., 0].conj(), PAULI[1:], found.frames[..., 0]).real
+    if (found.frames != np.eye(2)).any():
+        hoppings = hoppings.in_basis(block_diagonal(found.frames).conj().T)
+        notes.append("the spins were turned from the axes of the projections to the Cartesian ones")
+
+    share = spin_dependence(hoppings.without_levels, named_order("interleaved", len(axes)))
+    if not is_collinear:
+        notes.append(
+            f"{len(order)} spinors in the order {as_written(found.pairs)}; "
+            f"{share:.1%} of the hopping depends on spin"
+        )
+    if share > _MUCH_SPIN_DEPENDENCE:
+        notes.append(
+            f"warning: with {share:.0%} of the hopping depending on spin, the two functions of a pair may "
+            "not be the two spins of one orbital, as the interaction takes them to be"
+        )
+    return WannierRun(
+        functions.name,
+        hoppings,
+        Spins(axes.round(12), is_collinear, splitting, found.is_guessed),
+        functions.lattice,
+        centres,
+        functions.atoms,
+        _unless_strayed(found.projections, functions.lattice, centres, notes),
+        centres,
+        tuple(dict.fromkeys(notes)),
+    )
+
+
+def _with_partners_together(
+    hoppings: Matrices, lattice: np.ndarray | None, centres: np.ndarray, notes: list[str]
+) -> tuple[Matrices, np.ndarray]:
+    """With each spin down in the cell of its spin up; and the centres of the orbitals."""
+    moves = np.zeros((len(centres), 3), int)
+    if lattice is not None:
+        moves[1::2] = np.rint((centres[1::2] - centres[::2]) @ np.linalg.inv(lattice))
+        centres = centres - moves @ lattice
+    apart = np.linalg.norm(centres[1::2] - centres[::2], axis=1)
+    if apart.max() > PARTNERS_APART:
+        notes.append(f"warning: the two spins of orbital {apart.argmax() + 1} lie {apart.max():.2g} Å apart")
+    if moves.any():
+        notes.append("a function lay a lattice vector from its other spin, and went back into that cell")
+    return hoppings.moved(moves), (centres[::2] + centres[1::2]) / 2
+
+
+def _check_time_reversal(run: WannierRun, spins: Spins, notes: list[str]) -> None:
+    """Kramers pairs mean that the model has it, or else is an antiferromagnet."""
+    if spins.kramers_splitting is None:
+        return
+    defect, largest = reversal_defect(run.hoppings), run.hoppings.largest_hopping
+    if defect <= max(_BEYOND_NOISE * spins.kramers_splitting, _NEGLIGIBLE * largest):
+        return
+    finding = (
+        f"the bands of {run.name} come in Kramers pairs, but as its spinors are paired, terms of up to "
+        f"{defect:.2g} eV break time reversal"
+    )
+    if is_antiferromagnetic(run.hoppings, defect):
+        if spins.is_order_guessed:
+            notes.append(f"warning: {finding}. If it is an antiferromagnet, give spinors as their order")
+    elif spins.is_order_guessed and defect > _GROSS * largest:
         raise InputError(
-            f"{path} is not Hermitian: R = {tuple(-n for n in cell)}, functions {a + 1, b + 1} differs "
-            f"from its conjugate by {2 * change:.3g} eV, which is more than rounding"
+            f"{finding}. Give spinors as the two functions of each orbital, as in [[1, 3], [2, 4]]. If the "
+            "order is right, the functions are mixtures of orbitals, and giving it lets the job go on"
         )
-    if change > 1e-12:
-        notes.append(f"restored Hermiticity, changing elements by up to {change:.1e} eV")
-    return nonzero(mean)
+    else:
+        notes.append(f"warning: {finding}. Their order is wrong, or the functions are mixtures of orbitals")

@@ -13,7 +13,7 @@ from flexmpi.model import limits
 from flexmpi.model.files import read_text
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.model.wannier.fortran import Lines, logical, reals, values_in
-from flexmpi.model.wannier.projections import Atom, Projection, projections_in
+from flexmpi.model.wannier.projections import Atom, Projection, projections_in, says_more_than_shapes
 
 ANGSTROM_PER_BOHR = 0.529177210903
 _FLAGS = ("spinors", "translate_home_cell", "use_ws_distance")
@@ -27,7 +27,9 @@ class SideFile:
     lattice: np.ndarray | None = None
     centres: np.ndarray | None = None
     atoms: list[Atom] = field(default_factory=list)
-    projections: list[Projection] = field(default_factory=list)
+    projections: list[Projection] = field(default_factory=list)  # one for each orbital of each line
+    selection: list[int] | None = None  # the projections that became functions, counted from 0
+    has_spins_or_axes: bool = False  # in its projections, whether or not those were understood
     grid: Cell | None = None
     flags: dict[str, bool] = field(default_factory=dict)  # those of _FLAGS that it sets
 
@@ -46,6 +48,10 @@ def read_win(path: Path) -> SideFile:
     if (setting := _setting(text, "mp_grid")) and re.fullmatch(r"([1-9]\d* ){3}", _first_three(setting[1])):
         x, y, z = map(int, _first_three(setting[1]).split())
         found.grid = x, y, z
+    projections = _block(text, "projections")
+    found.has_spins_or_axes = bool(projections and says_more_than_shapes(_rows(projections)[0]))
+    if setting := _setting(text, "select_projections"):
+        found.selection = _selection(setting[1])
     if not (cell := _block(text, "unit_cell_cart")):
         return found
     rows, unit = _rows(cell)
@@ -60,9 +66,15 @@ def read_win(path: Path) -> SideFile:
                 raise InputError(
                     f"{path}, line {_line_of(atoms)}: expected atoms with three coordinates"
                 ) from None
-    if (block := _block(text, "projections")) and not _setting(text, "select_projections"):
-        found.projections = projections_in(*_rows(block), found.lattice, found.atoms)
+    if projections:
+        found.projections = projections_in(*_rows(projections), found.lattice, found.atoms)
     return found
+
+
+def _selection(text: str) -> list[int]:
+    """From a list such as "1-3, 7"."""
+    ranges = re.findall(r"(\d{1,4})(?:\s*[-:]\s*(\d{1,4}))?", text)
+    return [n - 1 for first, last in ranges for n in range(int(first), int(last or first) + 1)]
 
 
 def read_wout(path: Path, size: int) -> SideFile:

@@ -1,24 +1,26 @@
-"""Tables of matrix elements: _hr.dat, _tb.dat and _wsvec.dat."""
+"""Tables of matrix elements: _hr.dat and _tb.dat, and the sparse _hr.dat of WannierTools."""
 
 from __future__ import annotations
 
+import io
 import re
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.model import limits
-from flexmpi.model.hamiltonian import Bond, Cell
-from flexmpi.model.wannier.fortran import Lines, fortran_real, values_in
+from flexmpi.model.matrices import cell_labels
+from flexmpi.model.wannier.fortran import Lines, fortran_real, reals, values_in
 
 Element = tuple[int, int, int, int, int]  # R and the functions m, n, counted from 1
 
 _BEFORE_SIGN = re.compile(r"(?<=\d)(?=-\d*\.|-\d{1,2}\b|-\d{4})")  # not before an exponent such as -100
-
+_ROW = np.dtype([("vector", int, 3), ("functions", int, 2), ("real", float), ("imaginary", float)])
+_SPARSE = "a sparse table of WannierTools"
 
 # Files that are taken for a Hamiltonian: by the end of their name, or by words near their start.
 _OTHER_FORMATS = {
@@ -32,23 +34,46 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True, eq=False)
 class Elements:
+    """Each ⟨m 0|H|n R⟩ that a file lists."""
+
     size: int
-    values: dict[Element, complex]  # each ⟨m 0|H|n R⟩, divided by the degeneracy of R
-    left_out: int = 0  # elements that the file does not list
+    vectors: np.ndarray  # R
+    functions: np.ndarray  # m and n, counted from 0
+    values: np.ndarray  # divided by the degeneracy of R
+    left_out: int = 0  # elements that the file does not list, though its format has them
     lattice: np.ndarray | None = None  # these two are in a _tb.dat, in ångström
     centres: np.ndarray | None = None
+
+    @classmethod
+    def listing(cls, size: int, values: dict[Element, complex]) -> Elements:
+        keys = np.array(list(values), int).reshape(-1, 5)
+        return cls(size, keys[:, :3], keys[:, 3:] - 1, np.array(list(values.values()), complex))
 
 
 def read_elements(path: Path) -> Elements:
     try:
         lines = Lines(path)
         first = lines.next("the number of Wannier functions")
-        has_lattice = len(words := values_in(first)) > 2 and "." in words[0]
-        return _read_tb(lines, first) if has_lattice else _read_hr(lines, first)
+        if _is_lattice_vector(first, lines.upcoming()):
+            return _read_tb(lines, first)
+        return _read_sparse(lines, first) if _is_sparse(lines) else _read_hr(lines, first)
     except InputError:
         if path.is_file():
             _name_other_format(path)
         raise
+
+
+def _is_lattice_vector(first: str, second: str) -> bool:
+    """A _tb.dat starts with the lattice, which may be in whole numbers. A _hr.dat starts with two counts."""
+    words = values_in(first)
+    if len(words) > 2 and "." in words[0]:
+        return True
+    try:
+        reals(first, 3)
+        reals(second, 3)
+    except ValueError:
+        return False
+    return True
 
 
 def _name_other_format(path: Path) -> None:
@@ -63,30 +88,73 @@ def _name_other_format(path: Path) -> None:
 
 
 def _sizes(lines: Lines, first: str | None) -> tuple[int, list[int]]:
-    (size,) = lines.integers(1, "the number of Wannier functions of a _hr.dat or _tb.dat file", first)
+    size = _number_of_functions(lines, "a _hr.dat or _tb.dat file", first)
+    return size, _degeneracies(lines, size)
+
+
+def _number_of_functions(lines: Lines, kind: str, line: str | None = None) -> int:
+    (size,) = lines.integers(1, f"the number of Wannier functions of {kind}", line)
     if not 1 <= size <= limits.ORBITALS:
-        raise lines.error(f"{size} Wannier functions; the limits are 1 and {limits.ORBITALS}")
+        raise lines.error(f"{size} Wannier functions in {kind}; the limits are 1 and {limits.ORBITALS}")
+    return size
+
+
+def _degeneracies(lines: Lines, size: int) -> list[int]:
     (cells,) = lines.integers(1, "the number of lattice vectors")
-    if not 1 <= (total := cells * size**2) <= limits.WANNIER_ELEMENTS:
-        raise lines.error(f"{total:,} matrix elements; the limits are 1 and {limits.WANNIER_ELEMENTS:,}")
+    _check_total(lines, cells * size**2)
     degeneracies = lines.integers(cells, f"the degeneracies of {cells} lattice vectors", runs_on=True)
     if min(degeneracies) < 1:
         raise lines.error(f"expected {cells} positive degeneracies")
-    return size, degeneracies
+    return degeneracies
+
+
+def _check_total(lines: Lines, total: int) -> None:
+    if not 1 <= total <= limits.WANNIER_ELEMENTS:
+        raise lines.error(f"{total:,} matrix elements; the limits are 1 and {limits.WANNIER_ELEMENTS:,}")
 
 
 def _read_hr(lines: Lines, first: str) -> Elements:
     size, degeneracies = _sizes(lines, first)
-    cells, total = len(degeneracies), len(degeneracies) * size**2
+    return _read_at_once(lines, size, degeneracies) or _read_by_line(lines, size, degeneracies)
+
+
+def _read_at_once(lines: Lines, size: int, degeneracies: list[int]) -> Elements | None:
+    """A whole table of plain numbers, one R after the other, as Wannier90 writes it. None for any other."""
+    rest = lines.unread()
+    if not rest.strip() or lines.ends_inside_line():
+        return None
+    try:
+        rows: Any = np.loadtxt(io.StringIO(rest), _ROW, comments=None, ndmin=1)
+    except ValueError:
+        return None
+    if len(rows) != len(degeneracies) * size**2:
+        return None
+    vectors, functions = rows["vector"], rows["functions"] - 1
+    labels = cell_labels(vectors).reshape(-1, size**2)
+    entries = (functions @ [size, 1]).reshape(-1, size**2)
+    is_sound = (
+        np.abs(vectors).max() <= limits.CELL
+        and 0 <= functions.min() <= functions.max() < size
+        and (np.abs([rows["real"], rows["imaginary"]]) <= limits.MAGNITUDE).all()
+        and (labels == labels[:, :1]).all()
+        and len(np.unique(labels[:, 0])) == len(labels)
+        and (np.sort(entries, axis=1) == np.arange(size**2)).all()
+    )
+    if not is_sound:
+        return None
+    degeneracy = np.repeat(degeneracies, size**2)
+    return Elements(
+        size, vectors, functions, rows["real"] / degeneracy + 1j * (rows["imaginary"] / degeneracy)
+    )
+
+
+def _read_by_line(lines: Lines, size: int, degeneracies: list[int]) -> Elements:
+    """It takes all that Fortran would, and names the line that is wrong."""
+    cells = len(degeneracies)
+    total = cells * size**2
     values: dict[Element, complex] = {}
     order: dict[tuple[int, ...], int] = {}
-    line = previous = ""
-    for row in lines:
-        if len(values) == total:
-            raise lines.error(f"more than the {total} matrix elements that the heading announces")
-        previous, line = line, row
-        key, value = _element(lines, line)
-        _check_range(lines, key, size, line)
+    for key, value in _rows(lines, size, total):
         if key in values or order.setdefault(key[:3], len(order)) >= cells:
             raise lines.error(f"R = {key[:3]}, functions {key[3:]} is repeated or beyond the {cells} vectors")
         values[key] = value / degeneracies[order[key[:3]]]
@@ -94,9 +162,66 @@ def _read_hr(lines: Lines, first: str) -> Elements:
         raise lines.error(
             f"the file is truncated: it ends before matrix element {len(values) + 1} of {total}"
         )
-    if lines.ends_inside_line() and _lost_digits(previous, line):
+    return replace(Elements.listing(size, values), left_out=total - len(values))
+
+
+def _rows(lines: Lines, size: int, most: int) -> Iterator[tuple[Element, complex]]:
+    line = previous = ""
+    for count, row in enumerate(lines):
+        if count == most:
+            raise lines.error(f"more than the {most} matrix elements that the heading announces")
+        previous, line = line, row
+        key, value = _element(lines, line)
+        _check_range(lines, key, size, line)
+        yield key, value
+    if line and lines.ends_inside_line() and _lost_digits(previous, line):
         raise lines.error("the file is truncated inside its last number")
-    return Elements(size, values, total - len(values))
+
+
+def _is_sparse(lines: Lines) -> bool:
+    """WannierTools puts the number of elements before that of the functions.
+
+    The elements follow at once, or in its older files after the lattice vectors' number and degeneracies.
+    """
+    heading: list[list[str]] = []
+    rows = map(values_in, lines.from_start())
+    for words in rows:
+        if len(words) >= 7 and not all(word.isdecimal() and word.strip("0") for word in words[:7]):
+            break  # an element, since a degeneracy is whole and positive
+        heading.append(words)
+    else:
+        return False
+    if len(heading) == 2:
+        return any("." in word for word in words) or (len(words) == 7 and heading[1][:1] != ["7"])
+    if len(heading) < 4 or heading[2] != [str(sum(map(len, heading[3:])))]:
+        return False
+    return heading[0][:1] == [str(1 + sum(1 for _ in rows))]
+
+
+def _read_sparse(lines: Lines, first: str) -> Elements:
+    """Elements that are listed twice add, as they do in WannierTools."""
+    (count,) = lines.integers(1, f"the number of elements of {_SPARSE}", first)
+    _check_total(lines, count)
+    size = _number_of_functions(lines, _SPARSE)
+    has_degeneracies = len(values_in(lines.upcoming())) == 1
+    degeneracies = _degeneracies(lines, size) if has_degeneracies else []
+    try:
+        rows = list(_rows(lines, size, count))
+    except InputError as error:
+        raise InputError(f"{error}. By its heading, the file is {_SPARSE}") from None
+    if len(rows) < count:
+        raise lines.error(f"the file, {_SPARSE}, is truncated: it has {len(rows)} of {count} elements")
+    vectors = list(dict.fromkeys(key[:3] for key, _ in rows))
+    _check_total(lines, len(vectors) * size**2)
+    if max(degeneracies, default=1) > 1 and len(vectors) != len(degeneracies):
+        raise lines.error(
+            f"{_SPARSE} has {len(vectors)} lattice vectors and {len(degeneracies)} degeneracies"
+        )
+    degeneracy_of = dict(zip(vectors, degeneracies, strict=False))
+    values: dict[Element, complex] = {}
+    for key, value in rows:
+        values[key] = values.get(key, 0) + value / degeneracy_of.get(key[:3], 1)
+    return Elements.listing(size, values)
 
 
 def _leaves_zeros_out(values: dict[Element, complex], degeneracies_are_known: bool) -> bool:
@@ -124,7 +249,7 @@ def _read_tb(lines: Lines, first: str) -> Elements:
         for (*cell, m, n), position in _block(lines, size, 6):
             if m == n and not any(cell):
                 centres[m - 1] = np.array(position[::2]) / degeneracy
-    return Elements(size, values, 0, lattice, centres)
+    return replace(Elements.listing(size, values), lattice=lattice, centres=centres)
 
 
 def _block(lines: Lines, size: int, numbers: int) -> Iterator[tuple[Element, list[float]]]:
@@ -166,49 +291,3 @@ def _readings(line: str) -> Iterator[list[str]]:
     yield values_in(_BEFORE_SIGN.sub(" ", line))
     if len(line.rstrip()) == 49:
         yield [line[n : n + 5] for n in range(0, 25, 5)] + [line[25:37].strip(), line[37:].strip()]
-
-
-def read_images(path: Path, elements: dict[Element, complex]) -> dict[Element, list[Cell]]:
-    """For each element, the supercell translations that bring its two functions closest."""
-    lines = Lines(path)
-    images: dict[Element, list[Cell]] = {}
-    if "write_ndegen_applied=.true." in lines.heading:  # the _hr.dat holds them already
-        return images
-    for line in lines:
-        x, y, z, m, n = lines.integers(5, "R and two functions", line)
-        if (x, y, z, m, n) not in elements:
-            raise lines.error(
-                f"the _hr.dat file has no R = {x, y, z}, functions {m, n}; is it of another run?"
-            )
-        (count,) = lines.integers(1, "the number of translations")
-        if not 1 <= count <= 64:
-            raise lines.error(f"{count} translations; the limits are 1 and 64")
-        shifts = (lines.integers(3, "a translation") for _ in range(count))
-        images[x, y, z, m, n] = [(t[0], t[1], t[2]) for t in shifts]
-    if len(images) < len(elements):
-        raise lines.error(f"the file is truncated: it covers {len(images)} of {len(elements)} elements")
-    return images
-
-
-def as_hoppings(elements: dict[Element, complex], images: dict[Element, list[Cell]]) -> dict[Bond, complex]:
-    """Wannier90's R points from m to n, so it is minus our cell."""
-    hoppings: dict[Bond, complex] = defaultdict(complex)
-    for key, value in elements.items():
-        x, y, z, m, n = key
-        shifts = images.get(key, [(0, 0, 0)])
-        for dx, dy, dz in shifts:
-            hoppings[m - 1, n - 1, (-x - dx, -y - dy, -z - dz)] += value / len(shifts)
-    return dict(hoppings)
-
-
-def nearest_images(
-    elements: dict[Element, complex], lattice: np.ndarray, centres: np.ndarray, grid: Cell
-) -> dict[Element, list[Cell]]:
-    """What _wsvec.dat would hold for a run on this grid."""
-    keys, steps = np.array(list(elements)), (np.indices((5, 5, 5)).reshape(3, -1).T - 2) * grid
-    bonds = keys[:, :3] @ lattice + centres[keys[:, 4] - 1] - centres[keys[:, 3] - 1]
-    images = {}
-    for key, bond in zip(elements, bonds, strict=True):
-        lengths = np.linalg.norm(bond + steps @ lattice, axis=1)
-        images[key] = list(map(tuple, steps[lengths < lengths.min() + 1e-5].tolist()))  # Wannier90's default
-    return images
