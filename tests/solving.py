@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from flexmpi.flex.cooling import solve
-from flexmpi.flex.problem import Problem
-from flexmpi.grids.basis import both_signs, interpolation, with_negative_frequencies
+from flexmpi.frequencies.basis import both_signs, interpolation, with_negative_frequencies
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Channel, Grid, Job, Solver
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.parallel.team import Team
+from flexmpi.terms.theory import Theory
 
 JOBS = Path(__file__).parent.parent / "jobs"
 
@@ -31,7 +31,7 @@ def preset(name, dimension=2, filling=1.0, **parameters):
 
 def solved(model, mesh, temperature, team=None, grid=None, **solver):
     grid = Grid(padded(mesh, 1), temperature, **grid or {})
-    return solve(Problem(Job(model, grid, Solver(**solver)), team or Team()), temperature)
+    return solve(Theory.of(Job(model, grid, Solver(**solver)), team or Team()), temperature)
 
 
 def precisely_solved(model, mesh, temperature, team=None, **solver):
@@ -53,7 +53,7 @@ def self_energy(solution, n):
     wanted = (2 * np.array(n) + 1) * np.pi * solution.temperature
     matrix = interpolation(solution.basis.poles, both_signs(solution.state.omega), wanted)
     sigma = with_negative_frequencies(solution.state.sigma_kabw - static) @ matrix + static
-    return solution.problem.green_at(sigma, np.arange(solution.problem.mesh.size))
+    return solution.problem.zone.values_at(sigma, np.arange(solution.problem.mesh.size))
 
 
 def in_real_space(found, field):

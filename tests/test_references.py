@@ -9,11 +9,11 @@ import pytest
 
 import flexmpi
 from flexmpi.flex.cooling import solve
-from flexmpi.flex.problem import Problem
 from flexmpi.job.read import load_job
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.parallel.team import Team
 from flexmpi.storage.summary import solution_summary
+from flexmpi.terms.theory import Theory
 from tests.solving import channel, eigenvalues, on_one_and_three_ranks, preset, solved
 
 REFERENCE = Path(__file__).parent / "reference"
@@ -53,7 +53,7 @@ def test_small_clusters(name, team, _):
         overrides = {"model.wannier90": str(Path(folder, "sro_hr.dat").absolute())}
     job = load_job(REFERENCE / f"{name}.toml", overrides)
     expected = json.loads((REFERENCE / f"{name}.json").read_text())
-    solution = solve(Problem(job, team), job.grid.temperature)
+    solution = solve(Theory.of(job, team), job.grid.temperature)
     assert solution.state.mu == pytest.approx(expected["mu"], abs=2e-5)
     assert solution.occupations() == pytest.approx(expected["occupations"], abs=2e-5)
     stoner = solution.stoner() if isinstance(expected["stoner"], dict) else max(solution.stoner().values())
@@ -147,7 +147,7 @@ def test_one_band_triplets_by_frequency_parity():
 def test_against_flex_ir(name):
     """The answers of nikwitt/FLEX_IR; docs/equations.md says how they were made."""
     job, expected = load_job(OUTSIDE / f"{name}.toml"), json.loads((OUTSIDE / f"{name}.json").read_text())
-    solution = solve(Problem(job, Team()), job.grid.temperature)
+    solution = solve(Theory.of(job, Team()), job.grid.temperature)
     found = {"mu": solution.state.mu, "occupations": solution.occupations(), "stoner": solution.stoner()}
     found |= {kind: eigenvalues(solution, kind)[0] for kind in ("singlet", "triplet")}
     for key, value in expected.items():
@@ -159,5 +159,5 @@ def test_the_bilayer_of_rademaker_and_others_pairs_at_their_tc():
     job = load_job(
         OUTSIDE / "rademaker_bilayer.toml", {"model.filling": 2.1108, "grid.temperature": "46.8 K"}
     )
-    solution = solve(Problem(job, Team()), job.grid.temperature)
+    solution = solve(Theory.of(job, Team()), job.grid.temperature)
     assert eigenvalues(solution, "singlet")[0] == pytest.approx(1, abs=1e-3)

@@ -14,7 +14,7 @@ from flexmpi.analysis.oxygen import in_extended_oxygen_basis
 from flexmpi.analysis.partners import partners, spin_turn
 from flexmpi.errors import InputError
 from flexmpi.geometry.interpolation import Interpolation
-from flexmpi.job.spec import PAIRING
+from flexmpi.model.rows import PAIRING
 from flexmpi.model.spin import pauli_components
 from flexmpi.storage.sealed import read_json
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flexmpi.errors import InputError
-from flexmpi.grids.basis import interpolation
+from flexmpi.frequencies.basis import interpolation
 from flexmpi.storage.reader import ResultFile
 
 Evaluator = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of the samples and their static part

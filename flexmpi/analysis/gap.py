@@ -17,11 +17,11 @@ import numpy as np
 
 from flexmpi.analysis.fermi_surface import Sheet, fermi_surface
 from flexmpi.analysis.quasiparticles import Quasiparticles, quasiparticles
-from flexmpi.flex.nambu import nambu_matrix
 from flexmpi.geometry.crystal import Geometry
 from flexmpi.geometry.interpolation import Interpolation
 from flexmpi.geometry.planes import Plane
 from flexmpi.model.hamiltonian import Model
+from flexmpi.problem.nambu import nambu_matrix
 
 _NODE = 0.02  # of the largest gap
 _FINER = np.linspace(0, 2, 201)
@@ -60,7 +60,7 @@ def gap_on_fermi_surface(
 
     def bands(k: np.ndarray) -> Quasiparticles:
         h_kab = model.bloch_hamiltonian(k.reshape(-1, 3)).reshape(*k.shape[:-1], size, size)
-        return quasiparticles(h_kab, normal(k), mu, temperature, model.has_spin)
+        return quasiparticles(h_kab, normal(k), mu, temperature, model.rows)
 
     def gaps(k: np.ndarray) -> np.ndarray:
         """A point that misses the Fermi surface a little has E² = ξ² + Δ²."""

@@ -122,7 +122,7 @@ class NormalState:
     def quasiparticles(self, k: ArrayLike | None = None) -> Quasiparticles:
         k = self.momenta(k)
         return quasiparticles(
-            self.hamiltonian(k), self._lowest_self_energy(k), self.mu, self.temperature, self.model.has_spin
+            self.hamiltonian(k), self._lowest_self_energy(k), self.mu, self.temperature, self.model.rows
         )
 
     def fermi_surface(self, kz: float | str = 0.0, *, plane: Any = None) -> list[Sheet]:

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexmpi.model.rows import Rows
+
 _DEGENERATE = 1e-6  # of the temperature
 
 
@@ -26,7 +28,7 @@ class Quasiparticles:
 
 
 def quasiparticles(
-    h_kab: np.ndarray, sigma_kab: np.ndarray, mu: float, temperature: float, has_spin: bool
+    h_kab: np.ndarray, sigma_kab: np.ndarray, mu: float, temperature: float, rows: Rows
 ) -> Quasiparticles:
     adjoint = sigma_kab.conj().swapaxes(-1, -2)
     energy, columns = np.linalg.eigh(h_kab + (sigma_kab + adjoint) / 2)
@@ -34,11 +36,11 @@ def quasiparticles(
     damping = (columns.conj() * ((sigma_kab - adjoint) @ columns)).sum(axis=-2).imag / 2
     mean = _level_means(energy, temperature)
     weight = 1 / (1 - (mean @ damping[..., None])[..., 0] / (np.pi * temperature))
-    shares, spin = np.abs(vectors) ** 2, np.zeros((*energy.shape, 3))
-    if has_spin:
-        up, down = shares[..., ::2], shares[..., 1::2]
-        across = 2 * (vectors[..., ::2].conj() * vectors[..., 1::2]).sum(axis=-1)
-        shares, spin = up + down, np.stack([across.real, across.imag, (up - down).sum(axis=-1)], axis=-1)
+    spinors = vectors.reshape(*energy.shape, rows.orbitals, rows.per_orbital)
+    shares = np.sum(np.abs(spinors) ** 2, axis=-1)
+    spin = np.zeros((*energy.shape, 3))
+    for axis, pauli in enumerate(rows.spin_matrices[1:]):
+        spin[..., axis] = np.sum(spinors.conj() * (spinors @ pauli.T), axis=(-1, -2)).real
     return Quasiparticles(energy - mu, weight, mean @ shares, vectors, mean @ spin)
 
 

@@ -33,9 +33,9 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _report(arguments: argparse.Namespace, ranks: int) -> None:
     from flexmpi.costs.memory import MOST_RANKS, largest_point, peak_bytes, require_memory
-    from flexmpi.flex.problem import Problem
     from flexmpi.job.read import load_job
     from flexmpi.parallel.team import Team
+    from flexmpi.problem.problem import Problem
     from flexmpi.reports.model import model_lines
     from flexmpi.studies.run import check_job
 

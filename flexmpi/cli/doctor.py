@@ -80,14 +80,14 @@ def _numba() -> Finding:
 
 
 def _sparse_ir() -> Finding:
-    from flexmpi.grids.basis_cache import compute_tables
+    from flexmpi.frequencies.tables import compute_tables
 
     compute_tables(16.0, 1e-4)  # the cache would hide a version that fails
     return Finding(OK, stack.package_version("sparse-ir"))
 
 
 def _cache() -> Finding:
-    from flexmpi.grids.cache import cache_folder
+    from flexmpi.compiled.cache import cache_folder
 
     folder = cache_folder()
     try:

@@ -8,15 +8,17 @@ from typing import Any
 
 from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError
-from flexmpi.flex.equations import Solution
 from flexmpi.flex.mixing import Anderson
-from flexmpi.grids.layouts import groups_for
+from flexmpi.flex.solution import Solution
 from flexmpi.job.read import with_overrides
 from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.krylov import GMRES_RESTART, most_rows, subspace_size
-from flexmpi.kernels.window import window_indices
 from flexmpi.parallel import node
 from flexmpi.parallel.team import Team
+from flexmpi.problem.window import window_indices
+from flexmpi.terms.memory import Memory
+from flexmpi.terms.theory import Theory
+from flexmpi.transforms.layouts import groups_for
 from flexmpi.words import counted
 
 _INTERPRETER = 210e6  # with its libraries and compiled loops
@@ -24,18 +26,25 @@ _WITH_GAPS = 1.1  # that freed arrays leave in the heap
 _LINK = 24
 _MOST_ROWS = 2**30  # a link has 31 bits, one of them for conjugation
 _COMPLEX = 16
+_COPIES_KEPT = 3  # of G's size, in a solution: G, Σ and its last change
+_COPIES_AT_WORK = 8  # the same in an iteration, beside the mixer's history
+_PER_MOMENTUM = 400  # bytes of the tables that number the points of the mesh
 MOST_RANKS = 1 << 14
 
 
 def peak_bytes(job: Job, sizes: Sizes, ranks: int) -> int:
-    parts = [
-        _flex(job, sizes, ranks),
-        *(
-            _channel(channel, sizes, ranks, 3 if job.solver.particle_particle else 1)
-            for channel in job.channels
-        ),
-    ]
-    return int(_INTERPRETER + _tables(sizes, ranks) + _WITH_GAPS * max(parts))
+    """The normal state's solution and tables stay, while the channels and the paired state come and go."""
+    share = _Bytes(ranks, sizes.times // 2)
+    normal = _of_terms(sizes.theory, sizes)
+    green = sizes.of(sizes.theory.problem.transform)
+    kept = share.on_zone * (_COPIES_KEPT * green.on_zone + normal.kept)
+    phases = [_iterating(sizes.theory, sizes, share)]
+    phases += [kept + _solving(channel, sizes, ranks) for channel in job.channels]
+    tables = _tables(sizes.theory, sizes, share)
+    if (paired := sizes.paired_theory) is not None:
+        phases.append(kept + _iterating(paired, sizes, share))
+        tables += _tables(paired, sizes, share)
+    return int(_INTERPRETER + tables + _WITH_GAPS * max(phases))
 
 
 def ranks_that_fit(job: Job, sizes: Sizes, allowance: int) -> int | None:
@@ -90,12 +99,13 @@ def require_memory(job: Job, sizes: Sizes, ranks: int, allowance: int | None = N
 
 def _require_indices(job: Job, sizes: Sizes) -> None:
     """These limits hold on any number of ranks."""
-    if (rows := max(sizes.bosons.on_lattice, sizes.bosons.on_zone)) > _MOST_ROWS:
+    chi = _of_terms(sizes.theory, sizes)
+    if (rows := max(chi.kept, chi.on_lattice / 2.5)) > _MOST_ROWS:
         raise InputError(
             f"χ would have {rows:.2g} components on this mesh, and {_MOST_ROWS:.2g} can be numbered"
         )
     for index, channel in enumerate(job.channels):
-        rows = sizes.orbitals**2 * max(sizes.sectors(channel)) * _slots_and_times(channel, sizes)[0]
+        rows = job.model.rows.size**2 * max(sizes.sectors(channel)) * _slots_and_times(channel, sizes)[0]
         if rows > _MOST_ROWS / 2 and rows > (most := most_rows()):
             raise InputError(
                 f"channels.{index}: its vectors would have {rows:.2g} entries, and this eigensolver can "
@@ -111,7 +121,7 @@ def _slots_and_times(channel: Channel, sizes: Sizes) -> tuple[int, int]:
     return times // 2 + 1, times
 
 
-def ranks_for_a_momentum(job: Job, channel: Channel, solution: Solution) -> int:
+def ranks_for_a_momentum(channel: Channel, solution: Solution) -> int:
     """The fewest that can take one momentum of a scan, with a copy of the solution of their own.
 
     Collective.
@@ -119,7 +129,7 @@ def ranks_for_a_momentum(job: Job, channel: Channel, solution: Solution) -> int:
     team = solution.problem.team
     if team.size == 1 or channel.q is not None:
         return team.size
-    alone = replace(job, channels=(channel,))
+    alone = replace(solution.problem.job, channels=(channel,), superconducting=None)
     return team.on_root(
         lambda: (
             ranks_that_fit(alone, Sizes(alone, solution.temperature), node.memory_per_rank() * 2 // 3)
@@ -129,55 +139,62 @@ def ranks_for_a_momentum(job: Job, channel: Channel, solution: Solution) -> int:
 
 
 class _Bytes:
-    """Of a rank's share of rows, in either layout."""
+    """That a rank holds for each row of a field, and for each entry of a table."""
 
     def __init__(self, ranks: int, times: int) -> None:
         groups = groups_for(ranks)
         members = min(map(len, groups))
-        self.owned = _COMPLEX * (times + 0.5) / ranks
+        self.on_zone = _COMPLEX * (times + 0.5) / ranks
         # Members of a group also hold copies of the rows that they need from each other.
-        self.seated = _COMPLEX * math.ceil(times / len(groups)) / members * (1 if members == 1 else 2)
+        self.on_lattice = _COMPLEX * math.ceil(times / len(groups)) / members * (1 if members == 1 else 2)
         self.link = _LINK / members
+        self.number = _COMPLEX / ranks
 
 
-def _flex(job: Job, sizes: Sizes, ranks: int) -> float:
-    size = _Bytes(ranks, sizes.times // 2)
-    g, chi = size.owned * sizes.fermions.on_zone, size.owned * sizes.bosons.on_zone
-    history = 2 * Anderson.history if job.solver.method == "flex" else 0
-    on_lattice = size.seated * (sizes.fermions.on_lattice + 2.5 * sizes.bosons.on_lattice)
-    if job.superconducting is None:
-        return (history + 8) * g + 2 * chi + on_lattice
-    # Nambu matrices beside the normal state. A triplet makes spin an index.
-    spins = 4 if job.channels[0].kind == "triplet" and not job.model.has_spin else 1
-    return (4 * spins * (history + 11) + 3) * g + (4 * spins**1.5 + 1) * chi + 1.5 * spins * on_lattice
-
-
-def _tables(sizes: Sizes, ranks: int) -> float:
-    """Every rank knows the whole mesh, and the lines and terms of its own part of the lattice."""
-    size, fields = _Bytes(ranks, 1), (sizes.fermions, sizes.bosons)
-    links = 14 * sum(field.on_lattice for field in fields)
-    vertices = 2 * _COMPLEX * sizes.bosons.on_zone / ranks
-    return sizes.momenta * (150 + 20 * sum(field.leaders for field in fields)) + size.link * links + vertices
-
-
-def _channel(channel: Channel, sizes: Sizes, ranks: int, screenings: int) -> float:
-    """Those of a pair have both signs of ν, and so count twice."""
-    slots, times = _slots_and_times(channel, sizes)
-    flex, own, lattice = _Bytes(ranks, sizes.times // 2), _Bytes(ranks, slots), _Bytes(ranks, times)
-    g, chi, w = (
-        flex.owned * sizes.fermions.on_zone,
-        flex.owned * sizes.bosons.on_zone,
-        lattice.seated * sizes.bosons.on_lattice,
+def _of_terms(theory: Theory, sizes: Sizes) -> Memory:
+    """They work one after another, so only the largest counts of what they need meanwhile."""
+    each = [term.memory(sizes) for term in theory.terms]
+    return replace(
+        sum(each, Memory()),
+        on_zone=max(x.on_zone for x in each),
+        on_lattice=max(x.on_lattice for x in each),
     )
+
+
+def _iterating(theory: Theory, sizes: Sizes, share: _Bytes) -> float:
+    terms = _of_terms(theory, sizes)
+    green = sizes.of(theory.problem.transform)
+    history = 0 if sizes.job.solver.method == "rpa" else 2 * Anderson.history
+    on_zone = (history + _COPIES_AT_WORK) * green.on_zone + terms.kept + terms.on_zone
+    return share.on_zone * on_zone + share.on_lattice * (green.on_lattice + terms.on_lattice)
+
+
+def _tables(theory: Theory, sizes: Sizes, share: _Bytes) -> float:
+    terms = _of_terms(theory, sizes)
+    links = sizes.of(theory.problem.transform).links + terms.links
+    return _PER_MOMENTUM * sizes.momenta + share.link * links + share.number * terms.numbers
+
+
+def _solving(channel: Channel, sizes: Sizes, ranks: int) -> float:
+    """What a channel needs beside the solution."""
+    slots, times = _slots_and_times(channel, sizes)
+    on_basis = _Bytes(ranks, sizes.times // 2)
+    on_slots = _Bytes(ranks, slots)
+    on_times = _Bytes(ranks, times)
     points = sizes.sectors(channel)
-    every, largest = (sizes.orbitals**2 * count for count in (sum(points), max(points)))
+    every_sector = sizes.job.model.rows.size**2 * sum(points)
+    largest_sector = sizes.job.model.rows.size**2 * max(points)
+
     krylov = subspace_size(channel.count) + 4
     if channel.susceptibility:
         krylov = max(krylov, GMRES_RESTART // 2)  # it seldom fills its subspace
     found = (6 if channel.left else 4) * channel.count
-    solving = own.owned * (3 * every + (krylov + found) * largest) + 3 * lattice.seated * largest
-    solving += own.link * (12 * every + sizes.pairs * sum(points))
-    if channel.vertex == "conserving":
-        pairs = screenings * sizes.bonds**2 / sizes.repeats(channel)
-        solving += pairs * (flex.owned * (3 * sum(points) + 7 * max(points)) + 14 * own.link * sum(points))
-    return 3 * g + chi + w + max(chi + 1.5 * w, solving)
+    vectors = on_slots.on_zone * (3 * every_sector + (krylov + found) * largest_sector)
+    vectors += 3 * on_times.on_lattice * largest_sector
+
+    terms = sum((term.kernel_memory(sizes, channel) for term in sizes.theory.terms), Memory())
+    solving = vectors + on_basis.on_zone * terms.on_zone + on_basis.link * (12 * every_sector + terms.links)
+    # What the kernels exchange is made like the terms' part of Σ, before there are any vectors.
+    at_work = _of_terms(sizes.theory, sizes)
+    preparing = on_basis.on_zone * at_work.on_zone + 0.6 * on_times.on_lattice * at_work.on_lattice
+    return on_times.on_lattice * terms.on_lattice + max(preparing, solving)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flexmpi.errors import FlexError, InputError
-from flexmpi.grids.mesh import stretched
+from flexmpi.fields.mesh import stretched
 from flexmpi.job.read import load_job
 from flexmpi.model.records import to_record
 from flexmpi.parallel.team import Team

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from flexmpi.flex import dyson
-from flexmpi.flex.equations import Solution
 from flexmpi.flex.meshes import may_have_two_solutions
+from flexmpi.flex.solution import Solution
+from flexmpi.problem import dyson
 
 FAR_FROM_INSTABILITY = 0.25  # in 1 - the Stoner factor; second solutions have been seen up to 0.1
 
@@ -15,13 +15,13 @@ def doubts(solution: Solution, has_foreign_seed: bool = False) -> Iterator[str]:
     """A foreign seed is one that cooling this model would not pass through. Collective."""
     problem = solution.problem
     # The filling has about the error of the basis, so μ has T times that over the carriers.
-    fewest = min(30 * problem.grid.accuracy, 1e-5)
-    if problem.model.mu is None and dyson.carriers(problem, solution.basis, solution.g_kabw) < fewest:
+    fewest = min(30 * problem.job.grid.accuracy, 1e-5)
+    if problem.model.mu is None and dyson.carriers(solution.green) < fewest:
         yield (
             "warning: μ lies in a gap, so the filling does not fix it, and another way of cooling may give "
             "another μ and other eigenvalues. Give model.mu, or if the gap is the mesh's, a finer one"
         )
-    if problem.solver.method == "rpa" or problem.solver.seed is None:
+    if problem.job.solver.method == "rpa" or problem.job.solver.seed is None:
         return
     if may_have_two_solutions(solution):
         yield (

@@ -19,7 +19,9 @@ from flexmpi.parallel.timing import timed
 class Anderson:
     """`weights` define the norm, in which a residual of 1 is a large one."""
 
-    history, curvature = 16, 0.04
+    history = 16
+    curvature = 0.04
+    patience = 25  # iterations without a halved residual, after which it is given up
 
     def __init__(self, weights: np.ndarray, team: Team, damping: float) -> None:
         self._weights, self._team, self._damping = weights, team, damping
@@ -86,7 +88,9 @@ class Relaxation(Anderson):
     residual grows; as that dies away, so does the stiffness.
     """
 
-    history, curvature = 10, 1.0
+    history = 10
+    curvature = 1.0
+    patience = 200
 
     def __init__(self, weights: np.ndarray, team: Team, damping: float) -> None:
         super().__init__(weights, team, damping)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from flexmpi.flex.equations import Solution
-from flexmpi.grids.zone import Field, Zone
+from flexmpi.fields.zone import Field, Zone
+from flexmpi.flex.solution import Solution
 from flexmpi.job.spec import Channel
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.parallel.team import Team

@@ -10,11 +10,12 @@ from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.job.momenta import Momenta
-from flexmpi.job.spec import PAIRING, PARTICLE_HOLE, Channel, Window
+from flexmpi.job.spec import Channel, Window
 from flexmpi.job.table import Table
 from flexmpi.job.values import between, flag, integer, keyword, name, positive, shown
 from flexmpi.model import limits
 from flexmpi.model.hamiltonian import Cell, Model
+from flexmpi.model.rows import PAIRING, PARTICLE_HOLE
 
 CHANNEL_KEYS = (
     *("kind", "q", "path", "patch", "count", "max_displacement", "symmetry", "parity", "left"),

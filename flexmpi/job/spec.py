@@ -8,10 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flexmpi.model.hamiltonian import Cell, Model
-
-# Each has the states of spin 0, those of spin 1, and both.
-PAIRING = ("singlet", "triplet", "pairing")
-PARTICLE_HOLE = ("density", "magnetic", "particle-hole")
+from flexmpi.model.rows import PAIRING
 
 
 @dataclass(frozen=True)

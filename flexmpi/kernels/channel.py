@@ -9,21 +9,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexmpi.errors import InputError, Stopped
-from flexmpi.flex.equations import Solution
 from flexmpi.flex.observer import Notes, Observer
-from flexmpi.flex.problem import Problem
+from flexmpi.flex.solution import Solution
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.eigenproblem import Eigenproblem
-from flexmpi.kernels.frequencies import Axis
 from flexmpi.kernels.kernel import Vertex, vertices_of
 from flexmpi.kernels.left import left_vectors
+from flexmpi.kernels.members import Member, members_of
 from flexmpi.kernels.response import susceptibility
 from flexmpi.kernels.scan import SCAN_TOLERANCE, momenta, scan
 from flexmpi.kernels.sector import Tally, mask_breaks_symmetry
-from flexmpi.kernels.states import Member, Multiplet, State, members_of
-from flexmpi.kernels.window import check_window
+from flexmpi.kernels.states import NamedState, named_states
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.model.placing import Springs
+from flexmpi.problem.axis import Axis
+from flexmpi.problem.problem import Problem
+from flexmpi.problem.window import check_window
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class ChannelSolution:
     channel: Channel
     q: Cell
     axis: Axis
-    states: list[State]
+    states: list[NamedState]
     scan: dict[Cell, complex]  # the leading eigenvalue at each momentum tried
     susceptibility: np.ndarray | None
     tensor: np.ndarray | None  # the same for each of 1, σx, σy and σz with each
@@ -65,7 +66,7 @@ def solve_channel(
     vertices, tally, tolerance = (
         vertices_of(solution, channel),
         Tally(channel.kind, observer),
-        problem.solver.eigen_tolerance,
+        problem.job.solver.eigen_tolerance,
     )
     notes = observer.notes_on(solution, channel)
     try:
@@ -86,7 +87,7 @@ def solve_channel(
 
 def _states(
     vertices: list[Vertex], q: Cell, tolerance: float, tally: Tally, notes: Notes
-) -> tuple[list[State], Eigenproblem]:
+) -> tuple[list[NamedState], Eigenproblem]:
     channel = vertices[0].channel
     problems = {f"{q}": (eigenproblem := Eigenproblem(vertices, q, tolerance, tally))}
     mirror = eigenproblem
@@ -114,7 +115,7 @@ def _states(
                 sector, level, left_vectors(sector, level, other, search.levels) if channel.left else None
             )
         value = complex(np.mean([level.value for _, level in parts]))
-        found = [state for own in members.values() for state in Multiplet(own).states(value)]
+        found = [state for own in members.values() for state in named_states(own, value)]
         states += [replace(state, multiplicity=len(found)) for state in found]
     return states, eigenproblem
 
@@ -125,7 +126,7 @@ def _note(problems: dict[str, Eigenproblem], notes: Notes) -> None:
 
 
 def _caveats(
-    vertex: Vertex, q: Cell, states: list[State], tolerance: float, eigenproblem: Eigenproblem
+    vertex: Vertex, q: Cell, states: list[NamedState], tolerance: float, eigenproblem: Eigenproblem
 ) -> Iterator[str]:
     blur = eigenproblem.spectrum.blur
     channel, problem, leading = vertex.channel, vertex.solution.problem, states[0].value
@@ -141,7 +142,7 @@ def _caveats(
         yield "λ is zero within solver.eigen_tolerance, so the states and their names mean nothing"
     elif len(states) < channel.count:
         yield eigenproblem.shortage(len(states))
-    is_flex = problem.solver.method == "flex"
+    is_flex = problem.job.solver.method == "flex"
     is_spin = channel.kind == "magnetic" or (channel.kind == "particle-hole" and _is_mostly_spin(states[0]))
     if is_flex and is_spin and channel.vertex == "single-exchange" and leading.real > 0.9:
         yield 'a single exchange overestimates the magnetic λ: check it with vertex = "conserving"'
@@ -151,7 +152,7 @@ def _caveats(
         yield "past λ = 1 the susceptibility has no physical meaning"
 
 
-def _is_mostly_spin(state: State) -> bool:
+def _is_mostly_spin(state: NamedState) -> bool:
     return state.spin is not None and state.spin.weights[0] < 0.5
 
 

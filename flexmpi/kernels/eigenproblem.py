@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import cache
 
 from flexmpi.errors import InputError, NotConverged
+from flexmpi.fields.zone import Field
 from flexmpi.flex.observer import Notes
-from flexmpi.grids.zone import Field
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.kernel import Vertex
 from flexmpi.kernels.search import Level, Search

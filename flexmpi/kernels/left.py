@@ -8,6 +8,7 @@ At Ω = 0 that needs no second solve.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,27 +17,31 @@ from flexmpi.kernels.search import Level, norm
 from flexmpi.kernels.sector import Sector
 
 
-def left_vectors(
-    sector: Sector, level: Level, mirror: Sector, mirror_levels: Sequence[Level]
-) -> tuple[np.ndarray, float]:
-    """ψ for each member of a level and their largest residual, given the sector at -Ω and its levels."""
+class LeftVectors(NamedTuple):
+    psi_mkabw: np.ndarray  # for each member of a level
+    residual: float  # the largest
+
+
+def left_vectors(sector: Sector, level: Level, mirror: Sector, mirror_levels: Sequence[Level]) -> LeftVectors:
+    """`mirror` is the sector at -Ω."""
+    team = sector.zone.team
 
     def turned(vector: np.ndarray) -> np.ndarray:
-        return mirror.zone.reflected(
-            mirror.kernel.masked(mirror.kernel.propagator(mirror.wave_function(vector)))
-        )
+        f_kabw = mirror.kernel.propagator(mirror.wave_function(vector))
+        return mirror.zone.reflected(mirror.kernel.mask.cut_on_zone(f_kabw))
 
-    whole_level = [*level.vectors, *level.others]
+    whole_level = [sector.wave_function(vector) for vector in (*level.vectors, *level.others)]
     partner = min(mirror_levels, key=lambda other: abs(other.value - np.conj(level.value)), default=None)
     if partner is None or len(partner.vectors) != len(whole_level):
         raise NotConverged(f"no left eigenvector was found for the eigenvalue {level.value:.6g}")
-    psi, images = (np.array([turned(x) for x in vectors]) for vectors in (partner.vectors, partner.images))
-    overlap = np.array([[sector.kernel.inner(x, sector.wave_function(y)) for y in whole_level] for x in psi])
-    team = sector.kernel.team
+    candidates = np.array([turned(vector) for vector in partner.vectors])
+    overlap = np.array([[sector.kernel.inner(psi, phi) for phi in whole_level] for psi in candidates])
     dual = team.on_root(lambda: np.linalg.pinv(overlap).conj())[: len(level.vectors)]
-    psi, images = (np.tensordot(dual, x, 1) for x in (psi, images))
+    psi_mkabw = np.tensordot(dual, candidates, 1)
+
+    images = np.tensordot(dual, np.array([turned(image) for image in partner.images]), 1)
     residuals = [
-        norm(team, sector.vector(image - np.conj(level.value) * x)) / (norm(team, sector.vector(x)) or 1)
-        for x, image in zip(psi, images, strict=True)
+        norm(team, sector.vector(image - np.conj(level.value) * psi)) / (norm(team, sector.vector(psi)) or 1)
+        for psi, image in zip(psi_mkabw, images, strict=True)
     ]
-    return psi, max(residuals)
+    return LeftVectors(psi_mkabw, max(residuals))

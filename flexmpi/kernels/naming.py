@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexmpi.flex.equations import Solution
-from flexmpi.job.spec import PAIRING
+from flexmpi.flex.solution import Solution
 from flexmpi.kernels.form_factor import FormFactor, form_factor_of
 from flexmpi.kernels.sheets import changes_sign_between_sheets
-from flexmpi.kernels.space import PairSpace
 from flexmpi.kernels.spin_content import SpinContent
 from flexmpi.model.hamiltonian import Model
+from flexmpi.model.rows import PAIRING
 from flexmpi.model.spin import pauli_components
+from flexmpi.problem.pair_space import PairSpace
 from flexmpi.symmetry.groups import is_whole
 from flexmpi.symmetry.irreps import Irrep, LittleGroup, little_group
 from flexmpi.symmetry.search import space_group
@@ -46,9 +46,9 @@ def names_of(
     if not may_change_sign:
         return names
 
-    sigma_kab = problem.green_at(solution.state.sigma_kabw[..., :1], np.arange(len(both_kabw)))[..., 0]
+    sigma_kab = solution.state.sigma.lowest_on_root()
     potential_kab = (sigma_kab + sigma_kab.conj().swapaxes(1, 2)) / 2
-    potential_kab -= solution.state.mu * np.eye(problem.orbitals)
+    potential_kab -= solution.state.mu * np.eye(problem.rows.particles)
     changes_sign = problem.team.on_root(
         lambda: changes_sign_between_sheets(problem.model, state.phi, potential_kab.reshape(state.phi.shape))
     )

@@ -13,15 +13,14 @@ import numpy as np
 
 from flexmpi.errors import NotConverged
 from flexmpi.flex.observer import Notes, Observer
-from flexmpi.flex.problem import Problem
-from flexmpi.grids.bond_values import BondValues
 from flexmpi.kernels.kernel import Kernel, Vertex
 from flexmpi.kernels.krylov import solve_linear
 from flexmpi.kernels.search import norm
 from flexmpi.kernels.sector import mask_breaks_symmetry, reversals_for
 from flexmpi.kernels.shell import Operator
-from flexmpi.kernels.space import PairSpace
 from flexmpi.model.hamiltonian import Cell
+from flexmpi.problem.pair_space import PairSpace
+from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.induction import Row
 
 
@@ -45,9 +44,9 @@ def susceptibility(
 def _kernel_for(vertex: Vertex, q: Cell, part: int, b: int) -> Kernel:
     problem = vertex.solution.problem
     group = problem.little_group(q)
-    is_symmetric = problem.solver.symmetry and not mask_breaks_symmetry(vertex, group)
+    is_symmetric = problem.job.solver.symmetry and not mask_breaks_symmetry(vertex, group)
     operations = group.operations if is_symmetric else group.operations[:1]
-    field, row_of_b = _field(problem, part, b), b * problem.orbitals // len(problem.model.orbitals)
+    field, row_of_b = _field(problem, part, b), b * problem.rows.per_orbital
     signs = np.array([np.vdot(field, op.mixing @ field @ op.mixing.conj().T).real for op in operations])
     members = np.flatnonzero(np.abs(signs) > (1 - 1e-10) * np.vdot(field, field).real)
     shifts = np.array([operations[g].shifts[row_of_b] for g in members])
@@ -57,7 +56,7 @@ def _kernel_for(vertex: Vertex, q: Cell, part: int, b: int) -> Kernel:
 
 
 def _field(problem: Problem, part: int, b: int) -> np.ndarray:
-    field = np.zeros((problem.orbitals,) * 2, complex)
+    field = np.zeros((problem.rows.particles,) * 2, complex)
     field[problem.sites.second, problem.sites.first] = problem.probes[part, b]
     return field
 
@@ -81,5 +80,7 @@ def _response(kernel: Kernel, part: int, b: int, tolerance: float, observer: Obs
         kernel.axis.sum_weights * kernel.axis.constant,
     )
     return (
-        -problem.model.spins * problem.probes @ BondValues(kernel.space.zone, problem.sites)(f_kabw, weights)
+        -problem.rows.degeneracy
+        * problem.probes
+        @ kernel.space.on_bonds(problem.sites).summed(f_kabw, weights)
     )

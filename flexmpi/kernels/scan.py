@@ -8,14 +8,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from flexmpi.errors import FlexError
-from flexmpi.flex.equations import Solution
 from flexmpi.flex.observer import Observer
-from flexmpi.flex.problem import Problem
+from flexmpi.flex.solution import Solution
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.eigenproblem import Eigenproblem
 from flexmpi.kernels.kernel import Vertex, vertices_of
 from flexmpi.kernels.sector import Tally
 from flexmpi.model.hamiltonian import Cell
+from flexmpi.problem.problem import Problem
 
 SCAN_TOLERANCE = 1e-6
 _ACCURACY = 1e-5  # of the basis; the errors of eigenvalues are of second order in it
@@ -51,7 +51,8 @@ def _in_rounds(
     try:
         shared = solution.shared_by(group)
         vertices = vertices_of(
-            shared.sketched(_ACCURACY) if shared.problem.grid.accuracy < _ACCURACY else shared, channel
+            shared.in_smaller_basis(_ACCURACY) if shared.problem.job.grid.accuracy < _ACCURACY else shared,
+            channel,
         )
         tally = Tally(channel.kind, observer.within(group))
         for start in range(0, len(wanted), groups):
@@ -72,7 +73,7 @@ def _in_rounds(
 
 def _leading(vertices: list[Vertex], q: Cell, tally: Tally) -> complex:
     vertex = vertices[0]
-    tolerance = max(SCAN_TOLERANCE, vertex.solution.problem.solver.eigen_tolerance)
+    tolerance = max(SCAN_TOLERANCE, vertex.solution.problem.job.solver.eigen_tolerance)
     value = Eigenproblem(vertices, q, tolerance, tally).leading(1, whole_levels=False)[0][0][1].value
     # At Ω = 0 complex eigenvalues come in pairs, and either may have been found.
     return value if vertex.channel.total_frequency else complex(value.real, abs(value.imag))

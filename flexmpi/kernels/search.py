@@ -1,7 +1,7 @@
 """The rightmost eigenpairs of one operator, found a few at a time.
 
 A Krylov space holds one member of a degenerate level. So what has been found is projected out, and the
-search starts afresh. Rough looks are taken at a cheaper sketch of the operator, where there is one.
+search starts afresh. Rough looks are taken at a cheaper, rough form of the operator, where there is one.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import spread
 
 _NEAR_ZERO = 1e-3  # a kernel's eigenvalues crowd towards zero, and below this may not come apart
-_SKETCH_ERROR = 2e-4  # no residual of a sketch counts as smaller
+_ROUGH_ERROR = 2e-4  # no residual of a rough operator counts as smaller
 
 
 class Domain(Protocol):
@@ -35,10 +35,10 @@ class Domain(Protocol):
     def image(self, vector: np.ndarray) -> np.ndarray:
         """The product, where no stop may come between."""
 
-    def sketch(self) -> Domain | None: ...
+    def rough(self) -> Domain | None: ...
 
     def taken_from(self, other: Any, vector: np.ndarray) -> np.ndarray:
-        """From its sketch, or into it."""
+        """From its rough form, or into it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Search:
     """An invariant subspace, and an estimate of the rightmost eigenvalue outside it with its residual."""
 
     def __init__(self, domain: Domain) -> None:
-        self.domain, self.operator, self._sketch = domain, domain.operator(), domain.sketch()
+        self.domain, self.operator, self._rough = domain, domain.operator(), domain.rough()
         self.team = self.operator.team
         self.basis = self._images = np.empty((0, self.operator.rows), complex)
         self.levels: list[Level] = []
@@ -86,12 +86,12 @@ class Search:
         return abs(self.estimate) + self.error < _NEAR_ZERO
 
     def look(self, tolerance: float) -> None:
-        least_error = _SKETCH_ERROR * (max(1, abs(self.estimate)) if self.estimate < math.inf else 1)
-        domain = self._sketch if self._sketch and tolerance >= least_error else self.domain
+        least_error = _ROUGH_ERROR * (max(1, abs(self.estimate)) if self.estimate < math.inf else 1)
+        domain = self._rough if self._rough and tolerance >= least_error else self.domain
         if found := self._solve(domain, 1, tolerance, rough=True):
             best = found.values.real.argmax()
             self.estimate, self._start = found.values[best].real, (domain, found.vectors[best])
-            self.error = max(found.errors[best], least_error * (domain is self._sketch))
+            self.error = max(found.errors[best], least_error * (domain is self._rough))
 
     def converge(self, count: int, tolerance: float) -> float:
         """Returns the tolerance, which the user's options may have changed."""
@@ -108,7 +108,7 @@ class Search:
         """What is known, with the vectors that `resume` needs."""
         facts = {name: getattr(self, name) for name in ("estimate", "error", "is_spent", "is_in_crowd")}
         facts = {name: value if name.startswith("is_") else str(value) for name, value in facts.items()}
-        facts["start"] = self._start and ("sketch" if self._start[0] is self._sketch else "own")
+        facts["start"] = self._start and ("sketch" if self._start[0] is self._rough else "own")
         return facts, [*self.basis, *([self._start[1]] if self._start else [])]
 
     def resume(self, facts: dict[str, Any], vectors: list[np.ndarray], tolerance: float) -> None:
@@ -118,7 +118,7 @@ class Search:
         self.is_spent, self.is_in_crowd = facts["is_spent"], facts["is_in_crowd"]
         if start is not None:
             self._start = (
-                self._sketch if self._sketch and facts["start"] == "sketch" else self.domain,
+                self._rough if self._rough and facts["start"] == "sketch" else self.domain,
                 start,
             )
 

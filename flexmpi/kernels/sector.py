@@ -2,7 +2,7 @@
 
 A restriction that commutes with the kernel becomes part of it. One that does not, such as frequency
 parity with several orbitals, would change the eigenvalues. Then the true eigenstates are found,
-and those with most of their weight in it are kept.
+and selection.py keeps those with most of their weight in it.
 """
 
 from __future__ import annotations
@@ -12,21 +12,23 @@ from functools import cached_property
 
 import numpy as np
 
+from flexmpi.fields.zone import Field
 from flexmpi.flex.observer import Observer
-from flexmpi.flex.problem import Problem
-from flexmpi.grids.basis import signed_interpolation
-from flexmpi.grids.zone import Field
-from flexmpi.job.spec import PAIRING, Channel
+from flexmpi.frequencies.basis import signed_interpolation
+from flexmpi.job.spec import Channel
 from flexmpi.kernels.kernel import Kernel, Vertex
 from flexmpi.kernels.search import norm
 from flexmpi.kernels.shell import Operator
-from flexmpi.kernels.space import PairSpace
 from flexmpi.model.hamiltonian import Cell
+from flexmpi.model.rows import PAIRING, family_of
+from flexmpi.problem.pair_space import PairSpace
+from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.induction import EVERYTHING, Row, row_of
 from flexmpi.symmetry.irreps import Irrep, LittleGroup
 
 _COMMUTES = 1e-7
 _NEGLIGIBLE = 1e-6  # an eigenvalue too small to divide by
+_PARITIES = {None: 0, "even": 1, "odd": -1}
 
 
 class Sector:
@@ -35,12 +37,16 @@ class Sector:
     """
 
     def __init__(self, vertex: Vertex, space: PairSpace, irrep: Irrep | None, tally: Tally) -> None:
-        self.vertex, self.space, self.irrep, self.zone, self._tally = vertex, space, irrep, space.zone, tally
+        self.vertex = vertex
+        self.space = space
+        self.irrep = irrep
+        self.zone = space.zone
         self.copies = len(space.row.partners) * vertex.copies
         self.shape = (len(self.zone.points), *space.transform.shape, vertex.axis.slots)
+        self.parity = _PARITIES[vertex.channel.parity]
+        self._tally = tally
         self._random = np.random.default_rng(self.zone.team.rank)
         self._roots = np.sqrt(self.zone.weights)
-        self.parity = {None: 0, "even": 1, "odd": -1}[vertex.channel.parity]
         self._exact_parity = 0
         if self.parity and self._has_exact_parity():
             self._exact_parity = self.parity
@@ -49,19 +55,21 @@ class Sector:
     def kernel(self) -> Kernel:
         return Kernel(self.vertex, self.space)
 
-    def sketch(self) -> Sector | None:
-        rough = self.vertex.sketch
-        return None if rough is None else Sector(rough, self.space, self.irrep, self._tally)
+    def rough(self) -> Sector | None:
+        """The same in a smaller basis."""
+        vertex = self.vertex.rough
+        return None if vertex is None else Sector(vertex, self.space, self.irrep, self._tally)
 
     def taken_from(self, other: Sector, vector: np.ndarray) -> np.ndarray:
         """A vector of the same sector in another basis. Its highest frequencies tell its constant part."""
-        old, new = (sector.vertex.solution.basis for sector in (other, self))
+        old = other.vertex.solution.basis
+        new = self.vertex.solution.basis
         matrices = signed_interpolation(old.poles, old.fermions.omega, new.fermions.omega)
         matrices[:, -1] += (1 - matrices.sum(axis=(0, 1))) / 2
         return self.zone.on_other_frequencies(vector.reshape(other.shape), matrices).ravel()
 
     def operator(self) -> Operator:
-        size = math.prod(self.shape[1:]) * len(self.zone.irreducible)
+        size = math.prod(self.shape[1:]) * self.zone.count
         return Operator(self._product, math.prod(self.shape), size, self.zone.team)
 
     def fresh_vector(self) -> np.ndarray:
@@ -71,7 +79,7 @@ class Sector:
         """The part that lies in the sector."""
         x_kabw = self.zone.symmetrize(vector.reshape(self.shape).copy())
         if self.space.vanishes is not None:
-            x_kabw[:, self.space.vanishes.reshape(self.shape[1:3])] = 0
+            x_kabw[:, self.space.vanishes.reshape(self.space.transform.shape)] = 0
         return self._with_parity(x_kabw).ravel()
 
     def wave_function(self, vector: np.ndarray) -> np.ndarray:
@@ -80,40 +88,43 @@ class Sector:
     def vector(self, phi_kabw: np.ndarray) -> np.ndarray:
         return (phi_kabw * self._roots[:, None, None, None]).ravel()
 
-    def with_static(self, vector: np.ndarray, value: complex) -> Field:
-        """An eigenvector's wave function, with its limit at high frequency in one more slot."""
-        phi, scale = self.wave_function(vector), 1 / value if abs(value) > _NEGLIGIBLE else 0
-        static = scale * self.kernel.instantaneous(self.kernel.propagator(phi))
-        return Field(self.zone, np.concatenate([phi, static[..., None]], axis=-1))
+    def static_part(self, phi_kabw: np.ndarray, value: complex) -> Field:
+        """An eigenvector's limit at high frequency, which is that of Kφ / λ, as a field with one
+        frequency.
+        """
+        scale = 1 / value if abs(value) > _NEGLIGIBLE else 0
+        return Field(self.zone, scale * self.kernel.at_high_frequency(phi_kabw)[..., None])
+
+    def image(self, x: np.ndarray) -> np.ndarray:
+        """The product with the kernel, where no stop may come between."""
+        self._tally.products += 1
+        return self._with_parity(self.kernel(x.reshape(self.shape), self._roots)).ravel()
 
     def _product(self, x: np.ndarray) -> np.ndarray:
         self._tally.show()
         return self.image(x)
 
-    def image(self, x: np.ndarray) -> np.ndarray:
-        self._tally.products += 1
-        return self._with_parity(self.kernel(x.reshape(self.shape), self._roots)).ravel()
-
     def _with_parity(self, x_kabw: np.ndarray) -> np.ndarray:
-        return (
-            (x_kabw + self._exact_parity * self.zone.reflected(x_kabw)) / 2 if self._exact_parity else x_kabw
-        )
+        if not self._exact_parity:
+            return x_kabw
+        return (x_kabw + self._exact_parity * self.zone.reflected(x_kabw)) / 2
 
     def _has_exact_parity(self) -> bool:
-        # One product first, since noise is far from what the frequency basis holds.
-        kernel, team = self.kernel, self.kernel.team
-        x = kernel(self.fresh_vector().reshape(kernel.shape))
+        """Whether the kernel commutes with ω → -ω."""
+        kernel, zone = self.kernel, self.zone
+        x = kernel(self.fresh_vector().reshape(kernel.shape))  # noise is far from what the basis holds
         image = kernel(x)
-        return norm(team, self.zone.reflected(image) - kernel(self.zone.reflected(x))) <= _COMMUTES * norm(
-            team, image
-        )
+        commutator = zone.reflected(image) - kernel(zone.reflected(x))
+        return norm(zone.team, commutator) <= _COMMUTES * norm(zone.team, image)
 
 
 class Tally:
     """Counts a channel's kernel products, and shows them."""
 
     def __init__(self, kind: str, observer: Observer) -> None:
-        self.products, self._kind, self._observer = 0, kind, observer
+        self.products = 0
+        self._kind = kind
+        self._observer = observer
 
     def show(self) -> None:
         """The observer may raise Stopped."""
@@ -122,34 +133,38 @@ class Tally:
 
 def mask_breaks_symmetry(vertex: Vertex, group: LittleGroup) -> bool:
     """`max_displacement` is cut by cell, and an operation may move two orbitals by different cells."""
-    mesh = vertex.solution.problem.mesh
-    kept = mesh.points[vertex.kept]
-    return not vertex.kept.all() and not all(
-        vertex.kept[mesh.index(kept @ op.rotation.T + shift)].all()
-        for op in group.operations
-        for shift in np.unique((op.shifts[:, None] - op.shifts).reshape(-1, 3), axis=0)
-    )
+    mesh, request = vertex.solution.problem.mesh, vertex.request
+    if mesh.lies_within(request.reach):
+        return False
+    kept = mesh.cells_within(request.reach)
+    for op in group.operations:
+        shifts = np.unique((op.shifts[:, None] - op.shifts).reshape(-1, 3), axis=0)
+        if not request.keeps(kept @ op.rotation.T + shifts[:, None]).all():
+            return True
+    return False
 
 
 def rows_for(problem: Problem, channel: Channel, group: LittleGroup) -> list[tuple[Irrep | None, Row]]:
-    irreps = (
-        group.irreps * problem.solver.symmetry if channel.symmetry is None else group.find(channel.symmetry)
-    )
+    """One row of each irrep that is solved apart."""
+    if channel.symmetry is not None:
+        irreps = group.find(channel.symmetry)
+    else:
+        irreps = group.irreps if problem.job.solver.symmetry else []
     return [(irrep, row_of(irrep, group)) for irrep in irreps] or [(None, EVERYTHING)]
 
 
 def reversals_for(problem: Problem, channel: Channel) -> tuple[int, ...]:
     """Time reversal and Hermitian conjugation each turn q into -q, so together they split static states."""
     is_static = channel.kind not in PAIRING and not channel.total_frequency
-    is_conjugation = problem.solver.symmetry and problem.model.is_real and not problem.model.has_spin
+    is_conjugation = problem.job.solver.symmetry and problem.model.is_real and not problem.rows.has_spin
     return (1, -1) if is_static and is_conjugation else (0,)
 
 
 def spins_for(problem: Problem, channel: Channel) -> tuple[int | None, ...]:
     """The values of |S_z| that are solved apart."""
-    if not (problem.solver.symmetry and problem.model.has_spin and problem.model.conserves_sz):
+    if not (problem.job.solver.symmetry and problem.rows.has_spin and problem.model.conserves_sz):
         return (None,)
-    return (0,) if channel.kind in ("singlet", "density") else (0, 1)
+    return (0,) if channel.kind == family_of(channel.kind).spin_0 else (0, 1)
 
 
 def sectors_of(vertex: Vertex, q: Cell, tally: Tally) -> list[Sector]:
@@ -163,4 +178,4 @@ def sectors_of(vertex: Vertex, q: Cell, tally: Tally) -> list[Sector]:
         for reversal in reversals_for(problem, channel)
         for spin_z in spins_for(problem, channel)
     ]
-    return [Sector(vertex, space, irrep, tally) for irrep, space in spaces if len(space.transform.cells)]
+    return [Sector(vertex, space, irrep, tally) for irrep, space in spaces if not space.transform.is_empty]

@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexmpi.grids.zone import Zone
-from flexmpi.job.spec import PAIRING
+from flexmpi.fields.zone import Zone
+from flexmpi.kernels.members import Multiplet, members_of, on_lowest_frequencies
 from flexmpi.kernels.search import Level, overlaps
 from flexmpi.kernels.sector import Sector
-from flexmpi.kernels.states import Multiplet, members_of, on_lowest_frequencies
-from flexmpi.model.spin import pauli_components
+from flexmpi.model.rows import family_of
 
 # Symmetry can make a weight exactly one half. Such a state is of both kinds, whatever the rounding.
 _LEAST_WEIGHT = 0.5 - 1e-3
@@ -56,14 +55,14 @@ def _weight_of_spin(sector: Sector, level: Level) -> Weight:
     """Of spin 0 or of spin 1, at ω = ±πT."""
     kind = sector.vertex.channel.kind
     phi_mkab = np.array([sector.wave_function(vector)[..., 0] for vector in level.vectors])
-    phi_mkabs = np.moveaxis(pauli_components(phi_mkab, kind in PAIRING), 0, -1)
-    spin = slice(0, 1) if kind in ("singlet", "density") else slice(1, 4)
+    phi_mkabs = np.moveaxis(sector.space.problem.rows.spin_parts(phi_mkab, sector.space.is_pair), 0, -1)
+    spin = slice(0, 1) if kind == family_of(kind).spin_0 else slice(1, 4)
     return Weight(_overlaps(sector.zone, phi_mkabs[..., spin]), _overlaps(sector.zone, phi_mkabs))
 
 
 def _weight_of_parity(sector: Sector, level: Level) -> Weight:
-    fields = [sector.with_static(vector, level.value) for vector in level.vectors]
-    phi_mkabw = np.array([on_lowest_frequencies(sector.vertex.axis, phi) for phi in fields])
+    eigenvectors = [member for member in members_of(sector, level) if not member.operation]
+    phi_mkabw = np.array([on_lowest_frequencies(sector.vertex.axis, x.phi, x.static) for x in eigenvectors])
     part_mkabw = (phi_mkabw + sector.parity * phi_mkabw[..., ::-1]) / 2
     return Weight(_overlaps(sector.zone, part_mkabw), _overlaps(sector.zone, phi_mkabw))
 

@@ -1,46 +1,49 @@
 """The bond basis: the pairs (a, b, ΔR) that the interaction touches, and the bare vertices on it.
 
-Vdir(12;34) = v(14,23)     Vexc(12;34) = v(14,32)
-V_d = 2 Vdir - Vexc        V_m = -Vexc
-V_s, V_t = v(12,34) ± v(12,43)
+    Vdir(12;34) = v(14,23)     Vexc(12;34) = v(14,32)
 
-Where an index includes the spin, there is one of each kind:
+    density         2 Vdir - Vexc           singlet     v(12,34) + v(12,43)
+    magnetic        -Vexc                   triplet     v(12,34) - v(12,43)
+    particle-hole   Vdir - Vexc             pairing     v(12,34) - v(12,43)
 
-V = Vdir - Vexc            u = v(12,34) - v(12,43)
+The last line is for models in which an index includes the spin.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell, Model, Site
 from flexmpi.model.placing import components, echelon_form
+from flexmpi.model.rows import PAIRING, PARTICLE_HOLE
 from flexmpi.model.terms import Element
 
-# For each channel: a weight, and which of the sites (i, j, k, l) of v(ij,kl) are 1, 2, 3 and 4.
-_DIRECT, _EXCHANGE = (0, 2, 3, 1), (0, 3, 2, 1)
+# Each vertex as a sum of elements of v, which are written with the indices of V(12;34).
 _VERTICES = {
-    "density": ((2, _DIRECT), (-1, _EXCHANGE)),
-    "magnetic": ((-1, _EXCHANGE),),
-    "singlet": ((1, (0, 1, 2, 3)), (1, (0, 1, 3, 2))),
-    "triplet": ((1, (0, 1, 2, 3)), (-1, (0, 1, 3, 2))),
+    "density": {"14,23": 2, "14,32": -1},
+    "magnetic": {"14,32": -1},
+    "particle-hole": {"14,23": 1, "14,32": -1},
+    "singlet": {"12,34": 1, "12,43": 1},
+    "triplet": {"12,34": 1, "12,43": -1},
+    "pairing": {"12,34": 1, "12,43": -1},
 }
-_WITH_SPIN = {"particle-hole": ((1, _DIRECT), (-1, _EXCHANGE)), "pairing": _VERTICES["triplet"]}
+
+VertexTerms = dict[tuple[Bond, Bond, Cell], float]  # by two bonds, and the cell from the second to the first
 
 
 class Bonds:
-    """Bond i joins orbital first[i] in some cell R to orbital second[i] in R - cells[i].
-
-    Each has its reverse.
-    """
+    """Bond i joins row first[i] in some cell R to row second[i] in R - cells[i]. Each has its reverse."""
 
     def __init__(self, bonds: Iterable[Bond]) -> None:
         self.bonds: list[Bond] = sorted(set(bonds), key=_table_order)
         self.index = {bond: i for i, bond in enumerate(self.bonds)}
-        self.first, self.second, self.cells = (np.array(column) for column in zip(*self.bonds, strict=True))
+        self.first = np.array([a for a, _, _ in self.bonds])
+        self.second = np.array([b for _, b, _ in self.bonds])
+        self.cells = np.array([cell for _, _, cell in self.bonds])
         self.reversed = np.array([self.index[b, a, _difference(ORIGIN, r)] for a, b, r in self.bonds])
 
     def __len__(self) -> int:
@@ -60,10 +63,16 @@ class Bonds:
         return places
 
 
-class BondBasis(Bonds):
-    """Of the particle-hole ladders, and then with every vertex; or of the ladders of a pair.
+class _VertexTable(NamedTuple):
+    cells: np.ndarray  # between two bonds that the vertex joins
+    matrices: np.ndarray  # [cell, bond, bond]
 
-    In a paired state, `condensed` has the rows (a, b) of G that Δ joins.
+
+class BondBasis(Bonds):
+    """That of the ladders of a particle and a hole, or else of those of a pair.
+
+    The first has the pair's vertices too, for the bare pairing kernel and Δ. In a paired state, `condensed`
+    has the rows (a, b) of G that Δ joins.
     """
 
     def __init__(
@@ -73,37 +82,37 @@ class BondBasis(Bonds):
         is_pair: bool = False,
         condensed: np.ndarray | None = None,
     ) -> None:
-        kinds = tuple(_WITH_SPIN if model.has_spin else _VERTICES)
-        self.is_pair, half = is_pair, len(kinds) // 2
-        self.ladders, self.pairings = kinds[half:] if is_pair else kinds[:half], kinds[half:]
-        terms = {kind: vertex_terms(model.unfolded.interaction, kind) for kind in kinds[half * is_pair :]}
+        self.is_pair = is_pair
+        self.ladders = model.rows.kernels_of(PAIRING.both if is_pair else PARTICLE_HOLE.both)
+        kinds = {*self.ladders, *model.rows.kernels_of(PAIRING.both)}
+        terms = {kind: vertex_terms(model.unfolded.interaction, kind) for kind in kinds}
         if is_pair:  # two particles of one spin cannot share a site
             terms = {kind: {key: x for key, x in own.items() if x} for kind, own in terms.items()}
-        touched = {bond for listed in terms.values() for key in listed for bond in key[:2]}.union(also)
-        super().__init__(touched or {(0, 0, ORIGIN)})
-        self._tables = {kind: self._by_cell(listed) for kind, listed in terms.items()}
-        self.is_paired, self.families = condensed is not None, _families(model.unfolded, condensed)
-        self.blocks = self._coupled_blocks()
-        self.pairs = np.array([(i, j) for block in self.blocks for i in block for j in block])
+        touched = {bond for own in terms.values() for left, right, _ in own for bond in (left, right)}
+        super().__init__(touched.union(also) or {(0, 0, ORIGIN)})
 
-    def _by_cell(self, terms: dict[tuple[Bond, Bond, Cell], float]) -> tuple[np.ndarray, np.ndarray]:
-        """The cells between two bonds that a vertex joins, and its matrix for each."""
-        cells = {cell: n for n, cell in enumerate(sorted({term[2] for term in terms}))}
-        table = np.zeros((len(cells), len(self), len(self)))
-        for (left, right, cell), value in terms.items():
-            table[cells[cell], self.index[left], self.index[right]] += value
-        return np.array(list(cells)).reshape(-1, 3), table
+        self._tables = {kind: self._by_cell(own) for kind, own in terms.items()}
+        self.families = _families(model.unfolded, condensed)
+        self.blocks = self._coupled_blocks(is_paired=condensed is not None)
+        self.pairs = np.array([(i, j) for block in self.blocks for i in block for j in block])
 
     def vertex(self, kind: str, q: np.ndarray) -> np.ndarray:
         """V[q, i, j] of Eq. 13, for q[:, 3] in reciprocal lattice vectors."""
-        cells, table = self._tables[kind]
-        return np.tensordot(np.exp(-2j * np.pi * q @ cells.T), table, 1)
+        table = self._tables[kind]
+        return np.tensordot(np.exp(-2j * np.pi * q @ table.cells.T), table.matrices, 1)
 
     def largest_coupling(self) -> float:
-        """A bound on the norm of the particle-hole vertices."""
-        return float(max(np.abs(self._tables[kind][1]).sum(axis=(0, 2)).max() for kind in self.ladders))
+        """A bound on the norm of the ladders' vertices."""
+        return float(max(np.abs(self._tables[x].matrices).sum(axis=(0, 2)).max() for x in self.ladders))
 
-    def _coupled_blocks(self) -> list[np.ndarray]:
+    def _by_cell(self, terms: VertexTerms) -> _VertexTable:
+        cells = {cell: n for n, cell in enumerate(sorted({cell for _, _, cell in terms}))}
+        matrices = np.zeros((len(cells), len(self), len(self)))
+        for (left, right, cell), value in terms.items():
+            matrices[cells[cell], self.index[left], self.index[right]] += value
+        return _VertexTable(np.array(list(cells)).reshape(-1, 3), matrices)
+
+    def _coupled_blocks(self, is_paired: bool) -> list[np.ndarray]:
         """Sets of bonds that neither the vertices nor χ join to any other.
 
         `pairs` runs through each in turn.
@@ -111,10 +120,11 @@ class BondBasis(Bonds):
         family = self.families
         alike: dict[tuple[int, int], int] = {}
         links = [(i, alike.setdefault((family[a], family[b]), i)) for i, (a, b, _) in enumerate(self.bonds)]
-        if self.is_paired:  # F(14) F̄(23)
-            hole = family[len(family) // 2 :]
+        if is_paired:  # F(14) F̄(23)
+            _, hole = np.split(family, 2)
             links += [(i, alike.get((hole[b], hole[a]), i)) for i, (a, b, _) in enumerate(self.bonds)]
-        links += [(i, j) for kind in self.ladders for i, j in np.argwhere(self._tables[kind][1].any(axis=0))]
+        for kind in self.ladders:
+            links += [(i, j) for i, j in np.argwhere(self._tables[kind].matrices.any(axis=0))]
         block = components(len(self), links)
         return [np.flatnonzero(block == label) for label in np.unique(block)]
 
@@ -140,17 +150,17 @@ def _families(model: Model, condensed: np.ndarray | None) -> np.ndarray:
 
 def on_site_bonds(model: Model) -> Bonds:
     """From each orbital to itself, between any of its spins that are rows of G."""
-    rows = np.arange(len(model.unfolded.orbitals)).reshape(len(model.orbitals), -1).tolist()
+    rows = np.arange(model.rows.particles).reshape(model.rows.orbitals, -1).tolist()
     return Bonds((i, j, ORIGIN) for own in rows for i in own for j in own)
 
 
-def vertex_terms(interaction: Mapping[Element, float], kind: str) -> dict[tuple[Bond, Bond, Cell], float]:
-    """By the two bonds, and the cell from the second to the first."""
-    terms: dict[tuple[Bond, Bond, Cell], float] = defaultdict(float)
-    for weight, order in (_VERTICES | _WITH_SPIN)[kind]:
+def vertex_terms(interaction: Mapping[Element, float], kind: str) -> VertexTerms:
+    terms: VertexTerms = defaultdict(float)
+    for element, weight in _VERTICES[kind].items():
+        places = [element.replace(",", "").index(digit) for digit in "1234"]
         for sites, value in interaction.items():
-            one, two, three, four = (sites[n] for n in order)
-            terms[_bond(one, two), _bond(three, four), _difference(one[1], three[1])] += weight * value
+            one, two, three, four = (sites[place] for place in places)
+            terms[_bond(one, two), _bond(three, four), _bond(one, three)[2]] += weight * value
     return terms
 
 
@@ -158,14 +168,14 @@ def is_mainly_attractive(model: Model) -> bool:
     """By the strongest of the singlet pairs that the interaction acts on, or by all of them together."""
     if min(model.interaction.values(), default=0) >= 0:
         return False
-    strengths = np.linalg.eigvalsh(
-        BondBasis(model.without_spin, is_pair=True).vertex("singlet", np.zeros((1, 3)))
-    )[0]
-    return bool(min(strengths.sum(), strengths[0] + strengths[-1]) < -1e-9 * np.abs(strengths).max())
+    (vertex,) = BondBasis(model.without_spin, is_pair=True).vertex("singlet", np.zeros((1, 3)))
+    strengths = np.linalg.eigvalsh(vertex)
+    return bool(min(strengths.sum(), strengths.min() + strengths.max()) < -1e-9 * np.abs(strengths).max())
 
 
 def _bond(one: Site, two: Site) -> Bond:
-    return one[0], two[0], _difference(one[1], two[1])
+    (a, here), (b, there) = one, two
+    return a, b, _difference(here, there)
 
 
 def _difference(r: Cell, s: Cell) -> Cell:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flexmpi.model.rows import Rows
 from flexmpi.model.spin import on_spin_orbitals, with_both_spins
 
 # Cells always have three components; those beyond the model's dimension are zero.
@@ -86,9 +87,9 @@ class Model:
         return self.spin_hoppings is not None
 
     @property
-    def spins(self) -> int:
-        """The states that one row of G stands for."""
-        return 1 if self.has_spin else 2
+    def rows(self) -> Rows:
+        """Of the normal state's G."""
+        return Rows(len(self.orbitals), self.has_spin)
 
     @property
     def conserves_sz(self) -> bool:

@@ -45,11 +45,6 @@ def pauli_components(x_ij: np.ndarray, is_pair: bool = False) -> np.ndarray:
     )
 
 
-def with_pauli_matrices(x_ij: np.ndarray, has_spin: bool) -> np.ndarray:
-    """Tr σ_μ x on each orbital as [μ, ..., a], for a Hermitian x. Without spin there is only μ = 0."""
-    return (2 * pauli_components(x_ij) if has_spin else x_ij[None]).diagonal(0, -2, -1).real
-
-
 def on_spinors(rotation: np.ndarray) -> np.ndarray:
     """One of the two unitary u with u σ_j u† = Σ_i rotation[i, j] σ_i."""
     turned = np.concatenate([PAULI[:1], np.tensordot(rotation.T, PAULI[1:], 1)])

@@ -14,10 +14,11 @@ import math
 
 import numpy as np
 
-from flexmpi.flex.equations import Equations, Solution, State
-from flexmpi.flex.nambu import anomalous_blocks
-from flexmpi.flex.unknowns import Unknowns
-from flexmpi.grids.zone import Zone
+from flexmpi.fields.zone import Zone
+from flexmpi.flex.equations import Equations
+from flexmpi.flex.fixed_point import FixedPoint, Pass
+from flexmpi.flex.solution import Solution, State
+from flexmpi.problem.nambu import anomalous_blocks
 
 _GAIN = 3.0  # of log λ, whose slope is about -0.1 to -0.5
 _SHAPE = 0.3  # the length of the shape, in units in which a residual of 1 is a large one
@@ -52,34 +53,47 @@ def size_of(state: State) -> float:
     return math.log1p((length(state.problem.zone, state.sigma_kabw) * state.beta / (2 * math.pi)) ** 2)
 
 
-class Amplitude(Unknowns):
-    """Δ starts with the state's shape, at the size u. That may be held."""
+class Amplitude(FixedPoint):
+    """Δ starts with the state's shape, at the size u.
+
+    That may be held. It is the last entry of the vector.
+    """
 
     def __init__(self, equations: Equations, state: State, u: float, is_held: bool) -> None:
         super().__init__(equations, state)
-        self._u, self._is_held, self._length = u, is_held, _SHAPE * self.unit
+        self._u = u
+        self._is_held = is_held
+        self._shape_length = _SHAPE * self.problem.scales.hopping
 
     def start(self) -> np.ndarray:
         x = np.append(super().start(), self._u)
-        resized(self.problem.zone, self.sigma(x), self._length)
+        resized(self.problem.zone, self.sigma(x), self._shape_length)
         return x
 
-    def evaluate(self, x: np.ndarray) -> tuple[Solution, np.ndarray, float]:
-        amplitude, sigma = amplitude_at(x[-1], self.equations.basis.beta), self.sigma(x)
-        solution, change, residual = self._passed(resized(self.problem.zone, sigma.copy(), amplitude), x)
-        factor = math.exp(log_factor := growth(solution))
-        parts = (self.sigma(change), solution.state.sigma_kabw, sigma)
-        for step, delta, shape in zip(*map(anomalous_blocks, parts), strict=True):
+    def evaluate(self, x: np.ndarray) -> Pass:
+        amplitude = amplitude_at(x[-1], self.equations.basis.beta)
+        with_shape = self.sigma(x)
+        solution, change, residual = self._pass_with(
+            resized(self.problem.zone, with_shape.copy(), amplitude), x
+        )
+
+        # The change of Δ becomes that of its shape: the new Δ at the shape's length, less the old shape.
+        log_factor = growth(solution)
+        fields = (self.sigma(change), solution.state.sigma_kabw, with_shape)
+        for step, delta, shape in zip(*map(anomalous_blocks, fields), strict=True):
             step += delta
-            step *= self._length / (amplitude * factor)
+            step *= self._shape_length / (amplitude * math.exp(log_factor))
             step -= shape
-        errors = [np.abs(self.sigma(change)).max(initial=0), *np.abs(solution.margin_changes)]
+
+        misses = [np.abs(self.sigma(change)).max(initial=0)]
+        misses += [abs(wanted - solution.state.values[name]) for name, wanted in solution.wanted().items()]
         if not self._is_held:
-            errors += [residual, self._length * abs(log_factor)]
-        drive = 0.0 if self._is_held else _GAIN * log_factor
-        return solution, np.append(change, drive), self.problem.team.max(np.max(errors))
+            misses += [residual, self._shape_length * abs(log_factor)]
+        change_of_u = 0.0 if self._is_held else _GAIN * log_factor
+        return Pass(solution, np.append(change, change_of_u), self.problem.team.max(np.max(misses)))
 
     def moved(self, x: np.ndarray, move: np.ndarray) -> np.ndarray:
+        """u must stay positive, so it falls by no more than a factor of 3."""
         moved = super().moved(x, move)
         moved[-1] = self._u if self._is_held else max(moved[-1], x[-1] / 3)
         return moved

@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.flex.equations import Equations, Solution, State
-from flexmpi.flex.iteration import is_causal, iterate
-from flexmpi.flex.nambu import anomalous_blocks
+from flexmpi.flex.equations import Equations
+from flexmpi.flex.fixed_point import FixedPoint
+from flexmpi.flex.iteration import iterate, require_causal
 from flexmpi.flex.observer import Observer
-from flexmpi.flex.unknowns import Unknowns
+from flexmpi.flex.solution import Solution, State
 from flexmpi.paired.amplitude import Amplitude, amplitude_at, growth, resized, size_of
+from flexmpi.problem.nambu import anomalous_blocks
 
 _FIRST_STEP, _LONGEST_STEP, _NEAR = 0.4, 1.2, 0.2  # in u
 _ROUGH_TOLERANCE, _RELAXED = 1e-3, 1e-6
@@ -46,9 +47,9 @@ def grow(
             if is_last
             else here + float(np.clip(wanted - here, -reach * _LONGEST_STEP, reach * _LONGEST_STEP))
         )
-        tolerance = problem.solver.tolerance
+        tolerance = problem.job.solver.tolerance
         if not is_last:
-            tolerance = max(tolerance, _ROUGH_TOLERANCE * problem.energy_scale / 8 / 10**care)
+            tolerance = max(tolerance, _ROUGH_TOLERANCE * problem.scales.hopping / 10**care)
         try:
             start = state
             if is_last and (care or mixture is not None):
@@ -56,8 +57,7 @@ def grow(
                 u = max(size_of(start), u / 10)
             unknowns = Amplitude(equations, start, u, not is_last)
             solution, count = iterate(unknowns, tolerance, 0 if is_last else care, observer)
-            if not is_causal(solution, 10 * tolerance + 100 * problem.grid.accuracy * problem.energy_scale):
-                raise NotConverged("the self-energy is not causal")
+            require_causal(solution, tolerance, problem.job.grid.accuracy)
         except NotConverged as failure:
             if (care := care + 1) > _SETBACKS:
                 raise
@@ -98,8 +98,8 @@ def _next_size(passed: Passed) -> float:
 def _relaxed(equations: Equations, state: State, care: int, observer: Observer) -> State:
     """Along the flow of the equations, which leaves an unstable solution or the end of a branch."""
     problem = equations.problem
-    tolerance = max(problem.solver.tolerance, _RELAXED * problem.energy_scale / 8)
-    return iterate(Unknowns(equations, state), tolerance, care, observer)[0].state
+    tolerance = max(problem.job.solver.tolerance, _RELAXED * problem.scales.hopping)
+    return iterate(FixedPoint(equations, state), tolerance, care, observer)[0].state
 
 
 def _with_delta(state: State, shape_kabw: np.ndarray | None, u: float) -> State:

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 
-from flexmpi.flex.equations import Solution
 from flexmpi.flex.iteration import iterate
 from flexmpi.flex.observer import Observer
-from flexmpi.flex.problem import Problem
+from flexmpi.flex.solution import Solution
 from flexmpi.paired.amplitude import Amplitude, growth
 from flexmpi.paired.search import seeded
 from flexmpi.paired.starts import Start
+from flexmpi.problem.problem import Problem
 
 _SMALL_SIZE = 0.02  # of u, where Δ is about 0.9 T and log λ is still linear in Δ²
 _TOLERANCE = 1e-6  # in units of the energy scale
@@ -26,5 +26,5 @@ def grows_with_gap(at_tc: Solution, whole: Problem, start: Start, observer: Obse
     """`start` is made of eigenstates `at_tc`. `whole` is that solution's problem, with spin if needed."""
     equations, state = seeded(at_tc, whole, start)
     unknowns = Amplitude(equations, state, _SMALL_SIZE, is_held=True)
-    solution, _ = iterate(unknowns, _TOLERANCE * whole.energy_scale / 8, 0, observer)
+    solution, _ = iterate(unknowns, _TOLERANCE * whole.scales.hopping, 0, observer)
     return growth(solution) - math.log(start.leader.value.real) > _CLEAR_RISE

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flexmpi.flex.nambu import Condensate
-from flexmpi.flex.problem import Problem
-from flexmpi.grids.relations import Legs, Relations, every_pair
-from flexmpi.grids.zone import Zone
+from flexmpi.fields.relations import Legs, Relations, every_pair
+from flexmpi.fields.zone import Zone
 from flexmpi.parallel.team import Team
+from flexmpi.problem.nambu import Condensate
+from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.harmonics import POINTS, value_of
 from flexmpi.symmetry.operation import Operation
 
@@ -20,10 +20,10 @@ _PRESENT = 1e-9
 
 def matrices(problem: Problem, operations: Sequence[Operation], deltas: np.ndarray) -> np.ndarray:
     """⟨m| D(g)⁻¹ |n⟩ as [g, m, n], among Δ[m, point, a, b] that are each brought to length 1."""
-    operations = [problem.operations[0], *operations]  # relations begin with the identity
+    operations = [problem.symmetries.operations[0], *operations]  # relations begin with the identity
     legs, points = Legs.of_orbitals(operations), np.arange(2 * problem.mesh.size)
     zone = Zone(
-        Relations.of_matrix(operations, legs, legs, every_pair(problem.orbitals)), problem.mesh, Team()
+        Relations.of_matrix(operations, legs, legs, every_pair(problem.rows.particles)), problem.mesh, Team()
     )
     units = [x[..., None] / np.linalg.norm(x) for x in deltas]
     bras = np.reshape(units, (len(units), -1)).conj()
@@ -36,10 +36,10 @@ def matrices(problem: Problem, operations: Sequence[Operation], deltas: np.ndarr
 
 
 def condensate_of(problem: Problem, delta: np.ndarray) -> Condensate:
-    overlaps = matrices(problem, problem.folding, delta[None])[:, 0, 0]
+    overlaps = matrices(problem, problem.symmetries.folding, delta[None])[:, 0, 0]
     kept, sizes = np.flatnonzero(np.abs(overlaps) > SAME), np.abs(delta).max(axis=0)
     return Condensate(
-        [problem.folding[g] for g in kept],
+        [problem.symmetries.folding[g] for g in kept],
         np.exp(-1j * np.angle(overlaps[kept])),
         np.argwhere(sizes > _PRESENT * sizes.max()),
     )
@@ -50,12 +50,14 @@ def combinations(problem: Problem, deltas: np.ndarray) -> list[np.ndarray]:
 
     Each is a stationary point of the free energy, whatever its terms of higher order.
     """
-    operations = problem.operations + [
-        problem.reversal.after(op) for op in problem.operations if problem.reversal
+    operations = problem.symmetries.operations + [
+        problem.symmetries.reversal.after(op)
+        for op in problem.symmetries.operations
+        if problem.symmetries.reversal
     ]
     d_gmn, size = matrices(problem, operations, deltas), len(deltas)
     found = []
-    for d in d_gmn[: len(problem.operations)]:
+    for d in d_gmn[: len(problem.symmetries.operations)]:
         values, vectors = np.linalg.eig(d)
         is_single = (np.abs(values[:, None] - values) < 1e-3).sum(axis=1) == 1
         found += list(vectors.T[is_single])
@@ -91,13 +93,15 @@ def described(problem: Problem, delta: np.ndarray) -> dict[str, object]:
     group = problem.little_group((0, 0, 0))
     overlaps = matrices(problem, group.operations, delta[None])[:, 0, 0]
     weights = {x.name: float(x.dimension * np.mean(x.characters * overlaps).real) for x in group.irreps}
-    breaks = problem.reversal and bool(abs(matrices(problem, [problem.reversal], delta[None]).item()) < 0.999)
+    breaks = problem.symmetries.reversal and bool(
+        abs(matrices(problem, [problem.symmetries.reversal], delta[None]).item()) < 0.999
+    )
     # A chiral state loses only the mirrors, and keeps those in company with time reversal.
     is_kept = np.abs(overlaps) > 0.999
-    if problem.reversal:
-        reversed_ones = [problem.reversal.after(op) for op in group.operations]
+    if problem.symmetries.reversal:
+        reversed_ones = [problem.symmetries.reversal.after(op) for op in group.operations]
         is_kept |= np.abs(matrices(problem, reversed_ones, delta[None])[:, 0, 0]) > 0.999
-    if problem.model.has_spin and not any(
+    if problem.rows.has_spin and not any(
         problem.model.parts[1:]
     ):  # d may turn freely, so only its size tells
         sizes = np.sum(np.abs(delta[: problem.mesh.size]) ** 2, axis=(1, 2))

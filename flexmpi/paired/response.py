@@ -5,21 +5,23 @@ from __future__ import annotations
 import numpy as np
 from scipy import constants
 
-from flexmpi.flex.equations import Solution
-from flexmpi.flex.nambu import anomalous_blocks, nambu_matrix
-from flexmpi.grids.basis import along_last_axis
+from flexmpi.flex.solution import Solution
+from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.model.hamiltonian import Model
 from flexmpi.parallel.team import share
+from flexmpi.problem.nambu import anomalous_blocks, nambu_matrix
 
 _NUMBERS_AT_ONCE = 1 << 19
 
 
 def pair_amplitude(solution: Solution) -> float:
     """The root of half the sum of |⟨c_i c_j⟩|² over all spin-orbitals, per cell."""
-    summed = along_last_axis(solution.g_kabw, solution.basis.sum_weights + 0j)
+    summed = along_last_axis(solution.green.g_kabw, solution.basis.sum_weights + 0j)
     f_kab = anomalous_blocks(summed + summed.conj().swapaxes(1, 2))[0] / 2
     return float(
-        np.sqrt(solution.problem.weight * solution.problem.zone.mean(np.sum(np.abs(f_kab) ** 2, axis=(1, 2))))
+        np.sqrt(
+            solution.problem.rows.weight * solution.problem.zone.mean(np.sum(np.abs(f_kab) ** 2, axis=(1, 2)))
+        )
     )
 
 
@@ -32,14 +34,14 @@ def stiffness(solution: Solution, lattice: np.ndarray) -> np.ndarray:
     """
     problem, total = solution.problem, np.zeros((3, 3))
     mesh, team = problem.mesh, problem.team
-    runs = 1 + mesh.size * int(np.prod(solution.g_kabw.shape[1:])) // (team.size * _NUMBERS_AT_ONCE)
+    runs = 1 + mesh.size * int(np.prod(solution.green.g_kabw.shape[1:])) // (team.size * _NUMBERS_AT_ONCE)
     for points in np.array_split(np.array(share(mesh.size, team.size, team.rank), int), runs):
-        g_kwab = np.moveaxis(problem.green_at(solution.g_kabw, points), 3, 1)
-        here, there = (problem.model.bloch_velocities(sign * mesh.k[points], lattice) for sign in (1, -1))
+        g_kwab = np.moveaxis(solution.green.field.at(points), 3, 1)
+        here, there = (problem.model.bloch_velocities(sign * mesh.k_of(points), lattice) for sign in (1, -1))
         for sign in (1, -1):
             x_ikwab = np.moveaxis(nambu_matrix(here, sign * there), 3, 0)[:, :, None] @ g_kwab
             total += sign * np.einsum("ikwab,jkwba->ijw", x_ikwab, x_ikwab).real @ solution.basis.sum_weights
-    return problem.weight * team.sum(total) / mesh.size
+    return problem.rows.weight * team.sum(total) / mesh.size
 
 
 def penetration_depths(

@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.flex.equations import Equations, Solution, State
-from flexmpi.flex.nambu import anomalous_blocks, nambu_matrix
+from flexmpi.fields.zone import Field
+from flexmpi.flex.equations import Equations
 from flexmpi.flex.observer import Notes, Observer
-from flexmpi.flex.problem import Problem
-from flexmpi.flex.thermodynamics import potential, subtracted
-from flexmpi.grids.zone import Field
+from flexmpi.flex.solution import Solution, State
+from flexmpi.flex.thermodynamics import potential
 from flexmpi.paired.amplitude import size_of
 from flexmpi.paired.growing import grow
 from flexmpi.paired.order import condensate_of, described
 from flexmpi.paired.starts import Start
+from flexmpi.problem.nambu import anomalous_blocks, nambu_matrix
+from flexmpi.problem.problem import Problem
+from flexmpi.terms.theory import Theory
 
 _TIE = 1e-5  # of the condensation energy
 
@@ -68,8 +70,7 @@ def most_stable(
 
 
 def _order_of(solution: Solution, whole: Problem) -> dict[str, object]:
-    points = np.arange(2 * whole.mesh.size * whole.team.is_root)
-    delta = anomalous_blocks(solution.problem.green_at(solution.state.sigma_kabw[..., :1], points))[0][..., 0]
+    delta, _ = anomalous_blocks(solution.state.sigma.lowest_on_root(both_signs=True))
     return whole.team.on_root(lambda: described(whole, delta))
 
 
@@ -81,10 +82,12 @@ def _grown(
     facts = notes.facts.setdefault(start.name, {"passed": [[0.0, math.log(start.leader.value.real)]]})
     if "mu" in facts and notes.read:
         stored = notes.read(start.name, zone).reshape(first.shape)
-        state = replace(state, sigma_kabw=stored, mu=facts["mu"], margins=tuple(facts["margins"]))
+        names = (unknown.name for unknown in equations.theory.unknowns)
+        values = dict(zip(names, facts["margins"], strict=True))
+        state = replace(state, sigma_kabw=stored, mu=facts["mu"], values=values)
 
     def note(reached: State, saves: bool = True) -> None:
-        facts.update(mu=reached.mu, margins=reached.margins)
+        facts.update(mu=reached.mu, margins=[reached.values[x.name] for x in equations.theory.unknowns])
         notes.fields[start.name] = Field(
             zone, reached.sigma_kabw.reshape(len(first), math.prod(first.shape[1:]))
         )
@@ -102,24 +105,24 @@ def _grown(
 
 
 def seeded(normal: Solution, whole: Problem, start: Start) -> tuple[Equations, State]:
-    """The normal state in Nambu space, with the start as its Δ. `whole` is its problem, with spin if needed.
+    """The normal state in Nambu space, with the start as its Δ.
 
-    What double counting subtracts stays as it is in the normal state.
+    `whole` is its problem, with spin if needed.
     """
-    mesh, team, spins = whole.mesh, whole.team, np.eye(whole.orbitals // normal.problem.orbitals)
-    delta = start.at(np.arange(2 * mesh.size * team.is_root), slice(1))[..., 0]
+    mesh, team = whole.mesh, whole.team
+    delta = start.at(np.arange(2 * mesh.size if team.is_root else 0), slice(1))[..., 0]
     problem = whole.paired(team.on_root(lambda: condensate_of(whole, delta)))
     points = problem.zone.points
-    opposite = mesh.index(-mesh.points[points])
+    new_spins = np.eye(whole.rows.size // normal.problem.rows.size)[..., None]
 
     def lifted(x_kabw: np.ndarray, *pairs: np.ndarray) -> np.ndarray:
-        here, there = (
-            np.kron(normal.problem.green_at(x_kabw, k), spins[..., None]) for k in (points, opposite)
-        )
-        return nambu_matrix(here, there, *pairs)
+        field = Field(normal.problem.zone, x_kabw)
+        here = np.kron(field.at(points), new_spins)
+        opposite = np.kron(field.at(mesh.opposite(points)), new_spins)
+        return nambu_matrix(here, opposite, *pairs)
 
-    sigma_kabw = lifted(
-        normal.state.sigma_kabw, start.at(points), start.at(points + mesh.size).conj().swapaxes(1, 2)
-    )
-    state = replace(normal.state, problem=problem, sigma_kabw=problem.zone.symmetrize(sigma_kabw))
-    return Equations(problem, normal.basis, lifted(subtracted(normal)[..., None])[..., 0]), state
+    theory = Theory(problem, [x.in_nambu_space(problem, lifted) for x in normal.contributions])
+    delta_kabw = start.at(points)
+    adjoint_kabw = start.at(points + mesh.size).conj().swapaxes(1, 2)  # Δ̄(ω) = Δ(-ω)†
+    sigma_kabw = problem.zone.symmetrize(lifted(normal.state.sigma_kabw, delta_kabw, adjoint_kabw))
+    return Equations(theory, normal.basis), replace(normal.state, theory=theory, sigma_kabw=sigma_kabw)

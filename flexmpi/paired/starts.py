@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,21 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from flexmpi.errors import InputError
-from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Channel, Mixture
 from flexmpi.kernels.eigenproblem import NoSuchState
-from flexmpi.kernels.states import State
+from flexmpi.kernels.states import NamedState
 from flexmpi.model.spin import PAULI, SINGLET
 from flexmpi.paired.order import combinations, partner_names
+from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.harmonics import plain
 
-Leading = Callable[[Channel], list[State]]  # the states of a channel
+Leading = Callable[[Channel], list[NamedState]]  # the states of a channel
 _DEGENERATE = 1e-5
 _AXES = ("x̂", "ŷ", "ẑ")
 
 
 class Part(NamedTuple):
-    state: State
+    state: NamedState
     spin: int | None  # without spin terms: 0 for a singlet, and else the axis of d, from 1
     label: str
     amount: complex = 1.0
@@ -39,7 +40,7 @@ class Start:
     name: str
 
     @property
-    def leader(self) -> State:
+    def leader(self) -> NamedState:
         return max((part.state for part in self.parts), key=lambda state: state.value.real)
 
     @property
@@ -70,7 +71,22 @@ def check_starts(problem: Problem, mixtures: Sequence[Mixture]) -> None:
             raise InputError(f"superconducting.start: {error}") from None
 
 
-def starts_from(problem: Problem, channel: Channel, states: list[State]) -> list[Start]:
+def may_be_triplet(problem: Problem) -> bool:
+    """Whether the job's paired state could be one, before any eigenvalue is known."""
+    job = problem.job
+    if any(channel.is_uniform_pairing and channel.kind != "singlet" for channel in job.channels):
+        return True
+    group = problem.little_group((0, 0, 0))
+    for mixture in job.superconducting.start if job.superconducting else ():
+        for _, label in mixture.terms:
+            with contextlib.suppress(InputError):  # `check_starts` tells of that
+                irreps = [irrep for name in _symmetries(problem, label) for irrep in group.find(name)]
+                if any(harmonic.degree % 2 for irrep in irreps for harmonic in irrep.harmonics):
+                    return True
+    return False
+
+
+def starts_from(problem: Problem, channel: Channel, states: list[NamedState]) -> list[Start]:
     """Those of the leading level among a channel's states."""
     return _of_level(problem, _members(problem, channel, states))
 
@@ -113,11 +129,11 @@ def _symmetries(problem: Problem, label: str) -> list[str]:
     return lettered or [x.name for x in group.find(label)]
 
 
-def _members(problem: Problem, channel: Channel, states: list[State]) -> list[Part]:
+def _members(problem: Problem, channel: Channel, states: list[NamedState]) -> list[Part]:
     """Of the leading level. Of a triplet's three copies it has the one with d along z."""
     level = states[: states[0].multiplicity]
     spins = [int(np.argmax(x.spin.weights)) if x.spin else 3 * (channel.kind == "triplet") for x in level]
-    spin = None if problem.model.has_spin else 3 * bool(spins[0])
+    spin = None if problem.rows.has_spin else 3 * bool(spins[0])
     level = [state for state, own in zip(level, spins, strict=True) if spin in (None, own)]
     if len(level) == 1:
         return [Part(level[0], spin, level[0].familiar or level[0].symmetry or "the leading state")]
@@ -126,10 +142,9 @@ def _members(problem: Problem, channel: Channel, states: list[State]) -> list[Pa
     return [Part(x, spin, names[n] or f"{x.symmetry or 'state'}[{n}]") for n, x in enumerate(level)]
 
 
-def _lowest(problem: Problem, states: Sequence[State]) -> np.ndarray:
+def _lowest(problem: Problem, states: Sequence[NamedState]) -> np.ndarray:
     """Δ[state, point, a, b] at ω = ±πT, on one rank. Collective."""
-    points = np.arange(2 * problem.mesh.size * problem.team.is_root)
-    return np.array([x.phi.zone.values_at(x.phi.values[..., :1], points)[..., 0] for x in states])
+    return np.array([x.phi.lowest_on_root(both_signs=True) for x in states])
 
 
 def _of_level(problem: Problem, members: list[Part]) -> list[Start]:

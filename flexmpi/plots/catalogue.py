@@ -16,9 +16,9 @@ from flexmpi.analysis.result import Result, open_result
 from flexmpi.analysis.spectra.source import UNSTABLE
 from flexmpi.analysis.spectra.survey import Survey, Wishes, scan_names
 from flexmpi.errors import InputError
-from flexmpi.job.spec import PAIRING
 from flexmpi.job.values import suggestion
 from flexmpi.model.hamiltonian import KELVIN_PER_EV
+from flexmpi.model.rows import PAIRING
 from flexmpi.plots import eigenvalues, normal_state, paired, spectra
 from flexmpi.plots.canvas import Canvas, Drawing
 from flexmpi.plots.convergence import convergence

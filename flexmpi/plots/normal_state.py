@@ -21,10 +21,10 @@ _ON_SITES = 0.1  # of an eigenvector: where less is left in the sums over sites,
 def bands(subject: Subject, canvas: Canvas) -> None:
     """With their orbital weights, from the Fermi level that they have without interactions."""
     (axes,), result, groups = canvas.panels(size=(4.2, 3.0)), subject.result, subject.groups
-    filling = result.summary["filling"] * 2 / subject.model.spins
+    filling = result.summary["filling"] * subject.model.rows.per_orbital
     path, mu = result.k_path(), bare_mu(subject.levels, filling, result.temperature)
     h_kab = result.hamiltonian(path.k)
-    bare = quasiparticles(h_kab, 0 * h_kab, mu, result.temperature, subject.model.has_spin)
+    bare = quasiparticles(h_kab, 0 * h_kab, mu, result.temperature, subject.model.rows)
     lines = [
         (np.c_[path.distance, energy], bare.orbital_weights[:, n]) for n, energy in enumerate(bare.energy.T)
     ]
@@ -46,7 +46,7 @@ def self_energy(subject: Subject, canvas: Canvas) -> None:
         total += parts.sum(axis=0) / np.prod(result.mesh)
     for axes, name, *curves in zip(canvas.panels(2, 2), ("Re", "Im"), low, high, total, strict=True):  # type: ignore[call-overload]
         for orbital, (least, most, mean) in enumerate(zip(*curves, strict=True)):
-            color = subject.groups.color_of(orbital * subject.model.spins // 2)
+            color = subject.groups.color_of(orbital // subject.model.rows.per_orbital)
             axes.fill_between(omega, least, most, color=color, alpha=0.2, lw=0)
             axes.plot(omega, mean, "o-", color=color, markersize=2.5)
         axes.set(xscale="log", xlabel="ωₙ" + unit, ylabel=f"{name} Σₐₐ(iωₙ){unit}")

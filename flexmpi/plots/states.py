@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from flexmpi.analysis.eigenstates import Eigenstate
 from flexmpi.geometry.images import shortest_images
 from flexmpi.geometry.planes import Plane
-from flexmpi.job.spec import PAIRING
+from flexmpi.model.rows import PAIRING
 from flexmpi.model.spin import pauli_components
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.labels import energy_unit

@@ -8,8 +8,8 @@ from flexmpi.errors import is_warning
 from flexmpi.words import counted, in_brackets
 
 if TYPE_CHECKING:
-    from flexmpi.flex.problem import Problem
     from flexmpi.job.spec import Job
+    from flexmpi.problem.problem import Problem
 
 Entry = dict[str, Any]
 
@@ -22,10 +22,10 @@ def job_lines(job: Job, problem: Problem) -> list[str]:
     about = (
         f"{counted(len(job.model.orbitals), 'orbital')}{' with spin terms' * job.model.has_spin}, "
         f"{counted(len(problem.bonds), 'bond')}, "
-        f"{filling}, mesh {mesh}, {describe(job.model, problem.operations)}"
+        f"{filling}, mesh {mesh}, {describe(job.model, problem.symmetries.operations)}"
     )
     notes = list(job.notes)
-    if (job.grid.temperature or 0) > 2 * problem.energy_scale:
+    if (job.grid.temperature or 0) > 2 * problem.scales.energy:
         notes.append(
             'the temperature is far above the band width; a temperature in kelvin is written "300 K"'
         )

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from flexmpi.errors import InputError
-from flexmpi.flex.symmetries import Symmetries
-from flexmpi.grids.relations import images_of_bonds
+from flexmpi.fields.relations import images_of_bonds
 from flexmpi.job.values import padded
 from flexmpi.model.bonds import BondBasis, Bonds, on_site_bonds
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.model.records import from_record
+from flexmpi.problem.symmetries import Symmetries
 from flexmpi.storage.sealed import open_to_read, read_json
 
 _MISSING_BONDS = (

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from flexmpi.grids.zone import Field
+from flexmpi.fields.zone import Field
 from flexmpi.storage.writer import Array, Distributed, Tree
 
 

@@ -123,7 +123,7 @@ def set_aside(folder: Path, name: str, reason: str) -> None:
 
 def require_same(folder: Path, stored: Identity, identity: Identity) -> None:
     identity = json.loads(json.dumps(identity))
-    if differing := [key for key in identity if stored.get(key) != identity[key]]:
+    if differing := [key for key in identity | stored if stored.get(key) != identity.get(key)]:
         what = "command" if "command" in differing else ", ".join(differing)
         raise InputError(
             f"{folder} holds the results of a different job (it differs in: {what}). "

@@ -7,14 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from flexmpi.flex.problem import Problem
-from flexmpi.job.spec import Channel, Job
+from flexmpi.job.spec import Channel, Job, Solver
 from flexmpi.model.records import to_record
+from flexmpi.problem.problem import Problem
 from flexmpi.storage.folder import Identity, digest
 from flexmpi.storage.summary import site_phases
 
-# Those keys of an identity in which the stages of one cooling agree.
-SYSTEM_KEYS = ("model", "model.filling", "grid.mesh", "solver.method", "model.mu", "solver.particle_particle")
+# Settings of the solver that only change the way to its solution.
+_SAME_SOLUTION = ("max_iterations", "eigen_tolerance", "symmetry", "seed")
+# Keys of an identity in which the stages of one cooling may differ.
+_SAME_SYSTEM = (
+    "command",
+    "grid.temperature",
+    "grid.accuracy",
+    "grid.omega_max",
+    "solver.tolerance",
+    "channels.0",
+    "tc",
+)
+
+
+def system_in(identity: Identity) -> Identity:
+    """The part that is equal for jobs that differ only in temperature, accuracies and channels."""
+    return {key: value for key, value in identity.items() if key not in _SAME_SYSTEM}
 
 
 def identity_of(job: Job, command: str) -> Identity:
@@ -25,7 +40,9 @@ def identity_of(job: Job, command: str) -> Identity:
         )
     )
     fixed = {"model.mu": model.pop("mu")} if "mu" in model else {}
-    fixed |= {"solver.particle_particle": True} if job.solver.particle_particle else {}
+    for name, value in asdict(job.solver).items():  # defaults are left out, so a new setting changes nothing
+        if name not in _SAME_SOLUTION and value != getattr(Solver(), name):
+            fixed[f"solver.{name}"] = value
     return fixed | {
         "command": command,
         "model.filling": model.pop("filling"),

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from flexmpi.flex.equations import Solution, State
-from flexmpi.flex.problem import Problem
-from flexmpi.flex.susceptibilities import susceptibilities
-from flexmpi.grids.zone import Field
+from flexmpi.fields.zone import Field
+from flexmpi.flex.solution import Solution, State
 from flexmpi.kernels.channel import ChannelSolution
-from flexmpi.model.spin import with_pauli_matrices
+from flexmpi.problem.problem import Problem
 from flexmpi.storage.fields import Stored
 from flexmpi.storage.sealed import COMPACT_FORMAT
 from flexmpi.storage.summary import channel_summary, momentum
 from flexmpi.storage.writer import Array, Distributed, Tree
+from flexmpi.terms.ladder.susceptibilities import susceptibilities
 
 _ORBITALS = ("k", "orbital_a", "orbital_b")
 
@@ -32,7 +31,7 @@ def state_tree(state: State) -> Tree:
     return {
         "@beta": state.beta,
         "@mu": state.mu,
-        **dict(zip(("@margin", "@pair_margin"), state.margins, strict=False)),
+        **{f"@{name}": value for name, value in state.values.items()},
         **({"@branches": list(state.branches)} if state.branches else {}),
         "@jumped_at": state.jumped_at or 0.0,
         "@mesh": problem.mesh.shape,
@@ -58,7 +57,7 @@ def solution_tree(solution: Solution) -> Tree:
 
 def paired_tree(solution: Solution) -> Tree:
     """With paths relative to its group."""
-    about = {"@mu": solution.state.mu, "@has_spin": solution.problem.model.has_spin}
+    about = {"@mu": solution.state.mu, "@has_spin": solution.problem.rows.has_spin}
     return about | _fields_tree(solution)
 
 
@@ -70,21 +69,22 @@ def _fields_tree(solution: Solution) -> Tree:
     problem = solution.problem
     tree = {
         "self_energy": _on_orbitals(problem, solution.state.sigma_kabw),
-        "green": _on_orbitals(problem, solution.g_kabw),
+        "green": _on_orbitals(problem, solution.green.g_kabw),
         "static_self_energy": Stored(
-            Field(problem.zone, solution.static_kab[..., None]), _ORBITALS, len(problem.charges)
+            Field(problem.zone, solution.static_kab[..., None]), _ORBITALS, problem.rows.size
         ),
     }
     return tree | _susceptibility_tree(solution)
 
 
 def _susceptibility_tree(solution: Solution) -> Tree:
-    problem, chi = solution.problem, susceptibilities(solution)
+    problem, chi = solution.problem, susceptibilities(solution.fluctuations["Stoner"])
     axes, slots = ("q", *_ORBITALS[1:], "nu"), np.arange(len(solution.basis.bosons.omega))
-    if not problem.model.has_spin:
+    if not problem.rows.has_spin:
         names = {"bare": "bare", "spin": "magnetic", "charge": "density"}
         return {
-            f"susceptibility/{x}": Stored(chi[y], axes, problem.orbitals, slots) for x, y in names.items()
+            f"susceptibility/{x}": Stored(chi[y], axes, problem.rows.particles, slots)
+            for x, y in names.items()
         }
     charge, spin, screened = problem.probes[:1], problem.probes[1:], chi["particle-hole"]
     parts = {
@@ -106,7 +106,7 @@ def bands_tree(
     zone = problem.zone
 
     def of_bands(x_kn: np.ndarray) -> Distributed:
-        shape = (problem.mesh.size, problem.orbitals)
+        shape = (problem.mesh.size, problem.rows.particles)
         return Distributed(
             shape, ("k", "band"), lambda k: zone.irreducible_rows(x_kn, zone.orbit[k]).real, float
         )
@@ -114,9 +114,9 @@ def bands_tree(
     def traces(points: np.ndarray) -> np.ndarray:
         """[μ, k, band, orbital]."""
         projectors = np.moveaxis(zone.values_at(projectors_kabn, points), 3, 1)
-        return with_pauli_matrices(projectors, problem.model.has_spin)
+        return problem.rows.spin_traces(projectors)
 
-    shape, axes = (problem.mesh.size, problem.orbitals), ("k", "band")
+    shape, axes = (problem.mesh.size, problem.rows.particles), ("k", "band")
     tree: Tree = {
         "bands": of_bands(np.linalg.eigvalsh(problem.h_kab)),
         "quasiparticles/energy": of_bands(energy_kn),
@@ -125,7 +125,7 @@ def bands_tree(
             (*shape, len(problem.model.orbitals)), (*axes, "orbital"), lambda k: traces(k)[0], float
         ),
     }
-    if problem.model.has_spin:
+    if problem.rows.has_spin:
         tree["quasiparticles/spin"] = Distributed(
             (*shape, 3), (*axes, "axis"), lambda k: np.moveaxis(traces(k)[1:].sum(axis=3), 0, 2), float
         )
@@ -145,11 +145,11 @@ def channel_tree(found: ChannelSolution) -> Tree:
     slots = np.arange(axis.slots)
     frequencies = axis.unfolded(slots, slots), axis.unfolded(slots < 0, slots >= 0)
     for n, state in enumerate(found.states):
-        tree[f"states/{n}/static"] = Stored(state.static, _ORBITALS, problem.orbitals)
+        tree[f"states/{n}/static"] = Stored(state.static, _ORBITALS, problem.rows.particles)
         for name, field in (("right", state.phi), ("left", state.left)):
             if field is not None:
                 tree[f"states/{n}/{name}"] = Stored(
-                    field, (*_ORBITALS, "omega"), problem.orbitals, *frequencies
+                    field, (*_ORBITALS, "omega"), problem.rows.particles, *frequencies
                 )
     if found.scan:
         tree["scan/q"] = Array([momentum(problem, q) for q in found.scan], ("q", "axis"))
@@ -165,5 +165,5 @@ def channel_tree(found: ChannelSolution) -> Tree:
 
 def _on_orbitals(problem: Problem, x_kabw: np.ndarray) -> Stored:
     return Stored(
-        Field(problem.zone, x_kabw), (*_ORBITALS, "omega"), len(problem.charges), np.arange(x_kabw.shape[3])
+        Field(problem.zone, x_kabw), (*_ORBITALS, "omega"), problem.rows.size, np.arange(x_kabw.shape[3])
     )

@@ -8,24 +8,25 @@ from pathlib import Path
 import numpy as np
 
 from flexmpi.errors import InputError
-from flexmpi.flex.equations import Branches, State
-from flexmpi.flex.problem import Problem
-from flexmpi.grids.mesh import Mesh
-from flexmpi.grids.resampling import resampled
+from flexmpi.fields.mesh import Mesh
+from flexmpi.fields.resampling import resampled
+from flexmpi.flex.solution import Branches, State
 from flexmpi.job.values import padded
 from flexmpi.parallel.timing import timed
 from flexmpi.storage.fields import rows_of
 from flexmpi.storage.folder import CHECKPOINT, RESULT, Identity
-from flexmpi.storage.identity import SYSTEM_KEYS
+from flexmpi.storage.identity import system_in
 from flexmpi.storage.sealed import open_to_read, read_json, verify
+from flexmpi.terms.theory import Theory
 
 
-def read_seed(problem: Problem, seed: Path) -> State:
+def read_seed(theory: Theory, seed: Path) -> State:
     """From another job's file, or from the furthest that its folder has got."""
+    problem = theory.problem
 
     def read(path: Path) -> State:
         try:
-            return read_state(problem, path)
+            return read_state(theory, path)
         except (OSError, KeyError):
             raise InputError(f"{path} holds no self-energy, or was replaced as it was read") from None
 
@@ -48,7 +49,7 @@ def is_foreign(seed: Path, identity: Identity) -> bool:
             warnings = read_json(file, "summary").get("warnings", []) if "summary" in file else []
     except (OSError, KeyError, InputError):
         return True
-    is_same_model = all(stored.get(key) == identity.get(key) for key in SYSTEM_KEYS if key != "grid.mesh")
+    is_same_model = system_in(stored) | {"grid.mesh": None} == system_in(identity) | {"grid.mesh": None}
     is_colder = temperature < (identity["grid.temperature"] or 0) * (1 - 1e-9)
     return not is_same_model or is_colder or any("seed" in warning for warning in warnings)
 
@@ -66,25 +67,34 @@ def _verified(seed: Path) -> Path:
 
 
 @timed("output")
-def read_state(problem: Problem, path: Path, is_own: bool = False) -> State:
+def read_state(theory: Theory, path: Path, is_own: bool = False) -> State:
     """The file has been verified. Each rank reads the momenta around its own, and interpolates.
 
     The job's own checkpoint stays on its mesh, which may be one of cooling's coarser ones.
     """
+    model = theory.problem.model
     with open_to_read(path) as file:
-        stored, shape = file["self_energy"], padded(tuple(map(int, file.attrs["mesh"])), 1)
-        if (orbitals := len(file.attrs["orbitals"])) != len(problem.model.orbitals):
-            raise InputError(f"{path} has {orbitals} orbitals, and this model {len(problem.model.orbitals)}")
-        if is_own and shape != problem.mesh.shape:
-            problem = problem.moved_to(shape, problem.team)
+        if (orbitals := len(file.attrs["orbitals"])) != len(model.orbitals):
+            raise InputError(f"{path} has {orbitals} orbitals, and this model {len(model.orbitals)}")
+        shape = padded(tuple(map(int, file.attrs["mesh"])), 1)
+        if is_own and shape != theory.problem.mesh.shape:
+            theory = theory.moved_to(shape, theory.problem.team)
+        stored = file["self_energy"]
         sigma_kabw = resampled(
-            lambda k: _with_rows(rows_of(stored, k), problem.orbitals), Mesh(shape), problem.zone
+            lambda k: _with_rows(rows_of(stored, k), model.rows.size), Mesh(shape), theory.problem.zone
         )
-        beta, mu, jump = (float(file.attrs[name]) for name in ("beta", "mu", "jumped_at"))
-        stated = [float(file.attrs[name]) for name in ("margin", "pair_margin") if name in file.attrs]
-        margins = tuple(x if x > 0 else 0.1 for x in stated)  # an RPA result may lie past the instability
-        branches = Branches(*file.attrs["branches"].tolist()) if "branches" in file.attrs else None
-        return State(problem, beta, file["basis/omega"][()], sigma_kabw, margins, mu, jump or None, branches)
+        return State(
+            theory=theory,
+            beta=float(file.attrs["beta"]),
+            omega=file["basis/omega"][()],
+            sigma_kabw=sigma_kabw,
+            values={
+                x.name: x.as_start(float(file.attrs.get(x.name, x.first_guess))) for x in theory.unknowns
+            },
+            mu=float(file.attrs["mu"]),
+            jumped_at=float(file.attrs["jumped_at"]) or None,
+            branches=Branches(*file.attrs["branches"].tolist()) if "branches" in file.attrs else None,
+        )
 
 
 def _with_rows(x_kabw: np.ndarray, rows: int) -> np.ndarray:

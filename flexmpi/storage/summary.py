@@ -7,16 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexmpi.flex.doubts import doubts
-from flexmpi.flex.equations import Branches, Solution
-from flexmpi.flex.problem import Problem
-from flexmpi.flex.term_means import term_means
-from flexmpi.flex.thermodynamics import energies
-from flexmpi.job.spec import PAIRING
+from flexmpi.flex.solution import Branches, Solution
+from flexmpi.flex.thermodynamics import energies, means
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.kernels.spin_content import SpinContent
-from flexmpi.kernels.states import State
+from flexmpi.kernels.states import NamedState
 from flexmpi.model.hamiltonian import ORIGIN, Cell, Model
+from flexmpi.model.rows import PAIRING
 from flexmpi.model.terms import coulomb
+from flexmpi.problem.problem import Problem
 from flexmpi.storage.folder import Summary
 from flexmpi.version import VERSION
 
@@ -35,7 +34,7 @@ def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summ
     problem, model = solution.problem, solution.problem.model
     return {
         "version": VERSION,
-        "method": problem.solver.method,
+        "method": problem.job.solver.method,
         "mesh": list(problem.mesh.shape[: model.dimension]),
         "temperature": solution.temperature,
         "kelvin": model.kelvin(solution.temperature),
@@ -50,14 +49,15 @@ def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summ
 
 def state_of(solution: Solution) -> Summary:
     """The entries in which a paired state differs from the normal one."""
-    model, (occupations, *spin) = solution.problem.model, solution.moments()
+    model, (occupations, *spin) = solution.problem.model, solution.green.moments()
+    pair_ladders = solution.fluctuations.get("Thouless")
     return {
         "filling": model.filling if model.mu is None else float(occupations.sum()),
         "mu": float(solution.state.mu),
         "occupations": occupations.tolist(),
         **({"magnetization": np.sum(spin, axis=1).tolist()} if spin else {}),
         "stoner": solution.stoner(),
-        **({"thouless": max(solution.bubbles[1].factors().values())} if solution.bubbles[1:] else {}),
+        **({"thouless": max(pair_ladders.factors().values())} if pair_ladders else {}),
         **_thermodynamics(solution),
         "residual": solution.residual,
     }
@@ -65,17 +65,17 @@ def state_of(solution: Solution) -> Summary:
 
 def _thermodynamics(solution: Solution) -> Summary:
     model = solution.problem.model
-    if solution.problem.solver.method == "rpa":  # its G is no stationary point of a functional
+    if solution.problem.job.solver.method == "rpa":  # its G is no stationary point of a functional
         return dict.fromkeys(("energy", "free_energy", "entropy", "double_occupancy", "terms"))
-    named, count = model.terms or {}, len(model.orbitals)
-    operators = [dict(coulomb((a, a, ORIGIN))) for a in range(count)] + [x.elements for x in named.values()]
-    means = term_means(solution, list(operators))
+    doubles = [dict(coulomb((a, a, ORIGIN))) for a in range(len(model.orbitals))]
+    parts = model.terms or {}
+    found = means(solution, [*doubles, *(part.elements for part in parts.values())])
     terms = {
-        name: {"value": term.value, "mean": mean}
-        for (name, term), mean in zip(named.items(), means[count:], strict=True)
+        name: {"value": part.value, "mean": mean}
+        for (name, part), mean in zip(parts.items(), found[len(doubles) :], strict=True)
         if mean is not None
     }
-    return {**energies(solution), "double_occupancy": means[:count], "terms": terms}
+    return {**energies(solution), "double_occupancy": found[: len(doubles)], "terms": terms}
 
 
 def _branches(branches: Branches) -> Summary:
@@ -117,7 +117,7 @@ def channel_summary(found: ChannelSolution) -> Summary:
     return entry
 
 
-def state_summary(state: State, is_pair: bool) -> Summary:
+def state_summary(state: NamedState, is_pair: bool) -> Summary:
     weights = state.order_weights
     order = {"order": max(weights, key=weights.__getitem__), "order_weights": weights} if weights else {}
     return {

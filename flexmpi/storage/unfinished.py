@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from flexmpi.errors import InputError
+from flexmpi.fields.zone import Zone
 from flexmpi.flex.observer import Notes
-from flexmpi.grids.zone import Zone
 from flexmpi.parallel.team import Team
 from flexmpi.storage.fields import rows_of
 from flexmpi.storage.sealed import open_to_read, read_json, verify

@@ -10,28 +10,27 @@ import numpy as np
 
 from flexmpi.analysis.gap import Gap, gap_on_fermi_surface
 from flexmpi.errors import NotConverged
-from flexmpi.flex.cooling import solve
-from flexmpi.flex.equations import Solution
 from flexmpi.flex.observer import Notes
-from flexmpi.flex.problem import Problem
-from flexmpi.flex.susceptibilities import uniform_spin_susceptibility
+from flexmpi.flex.solution import Solution
 from flexmpi.geometry.crystal import Geometry
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.channel import solve_channel
-from flexmpi.kernels.states import State
+from flexmpi.kernels.states import NamedState
 from flexmpi.paired.landau import grows_with_gap
 from flexmpi.paired.response import pair_amplitude, penetration_depths, stiffness
 from flexmpi.paired.search import Paired, most_stable
 from flexmpi.paired.starts import Start, starts_from, starts_named
+from flexmpi.problem.problem import Problem
 from flexmpi.reports.summary import point_line
 from flexmpi.storage.folder import Summary
 from flexmpi.storage.summary import state_of
-from flexmpi.studies.bracket import Point, next_temperature
-from flexmpi.studies.transition import HOTTEST, leading_point, verdict
+from flexmpi.studies.bracket import Trial
+from flexmpi.studies.transition import TransitionSearch
 from flexmpi.studies.workspace import Workspace
+from flexmpi.terms.ladder.susceptibilities import uniform_spin_susceptibility
 
 
-def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[State]]) -> None:
+def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[NamedState]]) -> None:
     """`known` has the states of channels that have just been solved."""
     job, (notes, save), warnings = (
         workspace.job,
@@ -39,7 +38,10 @@ def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[State
         list(workspace.summary.get("warnings", ())),
     )
     channel, starts = _starts(workspace, normal, known, warnings.append)
-    entry: Summary = {"normal": state_of(normal), "spin_susceptibility": uniform_spin_susceptibility(normal)}
+    entry: Summary = {
+        "normal": state_of(normal),
+        "spin_susceptibility": uniform_spin_susceptibility(normal.fluctuations["Stoner"]),
+    }
     entry["normal"]["spin_susceptibility"] = entry["spin_susceptibility"]
     if not starts:
         entry = {
@@ -55,7 +57,7 @@ def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[State
         warnings.append(
             f"warning: no paired state converged from {' or '.join(failed)}, so the comparison lacks it"
         )
-    if found.condensation_energy < -100 * job.grid.accuracy * normal.problem.energy_scale:
+    if found.condensation_energy < -100 * job.grid.accuracy * normal.problem.scales.energy:
         warnings.append(
             "warning: the paired state has a higher free energy than the normal one, so it is not stable"
         )
@@ -77,12 +79,15 @@ def _eigenvalues(workspace: Workspace) -> dict[int, float]:
 
 
 def _starts(
-    workspace: Workspace, normal: Solution, known: dict[Channel, list[State]], warn: Callable[[str], None]
+    workspace: Workspace,
+    normal: Solution,
+    known: dict[Channel, list[NamedState]],
+    warn: Callable[[str], None],
 ) -> tuple[Channel, list[Start]]:
     """Those whose λ exceeds 1, and the kernel that they are of. If the job's own have none, another may."""
     job, problem, values = workspace.job, normal.problem, _eigenvalues(workspace)
 
-    def leading(channel: Channel) -> list[State]:
+    def leading(channel: Channel) -> list[NamedState]:
         if channel not in known:
             known[channel] = solve_channel(normal, channel, workspace.aside()).states
         return known[channel]
@@ -109,15 +114,13 @@ def _findings(found: Paired, normal: Summary) -> Summary:
     solution, problem = found.solution, found.solution.problem
     model, team, mesh = problem.model, problem.team, problem.mesh.shape[: problem.model.dimension]
     geometry = team.on_root(lambda: Geometry(model))
-    sigma_kab = problem.green_at(
-        solution.state.sigma_kabw[..., :1], np.arange(problem.mesh.size * team.is_root)
-    )
+    sigma_kab = solution.state.sigma.lowest_on_root()
 
     def gap() -> Gap:
         on_mesh, height = sigma_kab.reshape(*mesh, *sigma_kab.shape[1:3]), "all" if mesh[2:] > (1,) else 0.0
         return gap_on_fermi_surface(model, geometry, on_mesh, solution.state.mu, solution.temperature, height)
 
-    lattice, chi = geometry.lattice * geometry.a, uniform_spin_susceptibility(solution)
+    lattice, chi = geometry.lattice * geometry.a, uniform_spin_susceptibility(solution.fluctuations["Stoner"])
     stiffness_ij = stiffness(solution, lattice)
     return {
         "state": "paired",
@@ -176,24 +179,23 @@ def _tc(
     save: Callable[[], None],
 ) -> tuple[Summary, Solution | None]:
     """Tc and the solution there, by heating until λ of the start's symmetry has fallen to 1."""
-    job, problem, state, floor = workspace.job, normal.problem, normal.state, normal.temperature
-    passed = notes.facts.setdefault(f"Tc of {start.name}", [])
+    noted = notes.facts.setdefault(f"Tc of {start.name}", [])
     parity = "even" if start.leader.even_weight > 0.5 else "odd"
-    here = Point(floor, start.leader.value.real, symmetry=start.leader.symmetry, parity=parity)
-    points, channel = [here, *(Point(**x) for x in passed)], replace(channel, count=1, left=False)
+    here = Trial(normal.temperature, start.leader.value.real, symmetry=start.leader.symmetry, parity=parity)
+    trials = [here, *(Trial(**entry) for entry in noted)]
+
+    def note(_: Solution) -> None:
+        noted.append(asdict(trials[-1]))
+        save()
+        workspace.say(point_line(noted[-1], channel.kind))
+
+    search = TransitionSearch(normal.theory, channel, normal.temperature, trials, workspace.aside(), note)
+    search.state = normal.state
     try:
-        while temperature := next_temperature(points, problem.energy_scale / 32, floor, job.tc.precision):
-            if temperature > HOTTEST * problem.energy_scale:
-                raise NotConverged("λ does not fall to 1")
-            solution = solve(problem, temperature, state, workspace.aside())
-            points.append(leading_point(job, solution, channel, workspace.aside()))
-            passed.append(asdict(points[-1]))
-            state = solution.state
-            save()
-            workspace.say(point_line(passed[-1], channel.kind))
-        tc = verdict(problem, points, floor)["tc"]
-        at_tc = solve(problem, tc["bracket"][0], state, workspace.aside())
+        search.close_in()
+        at_tc = search.solution_at_end()
     except NotConverged as failure:
         workspace.say(f"Tc was not found: {failure}")
         return {"tc": None, "tc_kelvin": None}, None
+    tc = search.verdict()["tc"]
     return {"tc": tc["value"], "tc_kelvin": tc["kelvin"]}, at_tc

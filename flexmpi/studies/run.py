@@ -9,19 +9,20 @@ from flexmpi.costs.memory import ranks_for_a_momentum, require_memory
 from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError, NotConverged
 from flexmpi.flex.cooling import solve
-from flexmpi.flex.equations import Solution
-from flexmpi.flex.problem import Problem
+from flexmpi.flex.solution import Solution
 from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.channel import check_channels, solve_channel
-from flexmpi.kernels.states import State
+from flexmpi.kernels.states import NamedState
 from flexmpi.paired.starts import check_starts
 from flexmpi.parallel import stack
+from flexmpi.problem.problem import Problem
 from flexmpi.reports.summary import channel_heading, job_lines
 from flexmpi.storage.folder import Summary
 from flexmpi.storage.identity import identity_of
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.pairing import pair
 from flexmpi.studies.workspace import Workspace
+from flexmpi.terms.theory import Theory
 
 
 def run_job(
@@ -30,8 +31,8 @@ def run_job(
     """Do whatever of the job its folder does not hold yet. A `shortcut` to FLEX is tried before cooling."""
     if (temperature := job.grid.temperature) is None:
         raise InputError("grid.temperature: is missing; give it, or grid.beta")
-    problem = prepared(job, temperature, controls)
-    workspace = Workspace(job, problem, folder, identity_of(job, "run"), controls)
+    theory = prepared(job, temperature, controls)
+    workspace = Workspace(theory, folder, identity_of(job, "run"), controls)
     with workspace.opened():
         solution = None
         if not workspace.summary:
@@ -40,13 +41,13 @@ def run_job(
                 solution = shortcut(workspace)
             if start is not None and solution is None:
                 workspace.say(f"{'resuming' if resuming else 'seeded'} from T = {1 / start.beta:.5g}")
-            solution = solution or solve(problem, temperature, start, workspace, resuming)
+            solution = solution or solve(theory, temperature, start, workspace, resuming)
             workspace.store_solution(solution)
         return finish(workspace, solution)
 
 
-def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> Problem:
-    """The job's problem, after every check that needs no computing."""
+def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> Theory:
+    """The job's problem and terms, after every check that needs no computing."""
     stack.require_parallel_stack(controls.team)
     controls.team.on_root(lambda: require_memory(job, Sizes(job, lowest_temperature), controls.team.size))
     problem = Problem(job, controls.team)
@@ -56,7 +57,7 @@ def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> 
     if controls.team.is_root:
         for line in (*job_lines(job, problem), f"running on {ranks}, with eigenvalues from {solver}"):
             controls.progress.say(line)
-    return problem
+    return Theory(problem)
 
 
 def check_job(problem: Problem, job: Job, lowest_temperature: float | None) -> None:
@@ -81,14 +82,14 @@ def finish(workspace: Workspace, solution: Solution | None) -> Summary:
         )
     missing = [index for index in range(len(job.channels)) if index not in workspace.channels]
     is_to_pair = job.superconducting is not None and not workspace.paired
-    states: dict[Channel, list[State]] = {}
+    states: dict[Channel, list[NamedState]] = {}
     if not missing and not is_to_pair:
         return workspace.report("done")
     # One pass through the equations brings back G and χ.
-    solution = solution or solve(workspace.problem, workspace.summary["temperature"], workspace.start()[0])
+    solution = solution or solve(workspace.theory, workspace.summary["temperature"], workspace.start()[0])
     for index, channel in ((index, job.channels[index]) for index in missing):
         try:
-            found = solve_channel(solution, channel, workspace, ranks_for_a_momentum(job, channel, solution))
+            found = solve_channel(solution, channel, workspace, ranks_for_a_momentum(channel, solution))
         except NotConverged as failure:
             failures.append(f"channels.{index} ({channel.kind}): {failure}")
             continue

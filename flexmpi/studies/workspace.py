@@ -14,10 +14,9 @@ from typing import Any
 from flexmpi.analysis.quasiparticles import projectors, quasiparticles
 from flexmpi.costs.spent import Cost
 from flexmpi.errors import FlexError, NotConverged, Stopped
-from flexmpi.flex.equations import Solution, State
 from flexmpi.flex.observer import Notes, Observer
-from flexmpi.flex.problem import Problem
-from flexmpi.job.spec import Channel, Job
+from flexmpi.flex.solution import Solution, State
+from flexmpi.job.spec import Channel
 from flexmpi.job.values import padded
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.model.hamiltonian import Cell
@@ -52,6 +51,7 @@ from flexmpi.storage.unfinished import read_notes, write_notes
 from flexmpi.storage.writer import Tree, write
 from flexmpi.studies.controls import Controls
 from flexmpi.symmetry.summary import lacking
+from flexmpi.terms.theory import Theory
 from flexmpi.version import VERSION
 
 # Both are in units of the energy scale.
@@ -62,10 +62,12 @@ _HOT = 0.05  # a temperature above which there is only one branch
 class Workspace(Observer):
     """`history` goes into every checkpoint, for a study that has more to resume than Σ."""
 
-    def __init__(
-        self, job: Job, problem: Problem, folder: Path, identity: Identity, controls: Controls
-    ) -> None:
-        self.job, self.problem, self.folder, self.team = job, problem, folder, controls.team
+    def __init__(self, theory: Theory, folder: Path, identity: Identity, controls: Controls) -> None:
+        self.theory = theory
+        self.problem = theory.problem
+        self.job = job = theory.problem.job
+        self.folder = folder
+        self.team = controls.team
         self.history: dict[str, Any] = {}
         self.summary: Summary = {}  # of FLEX, once it is stored
         self.channels: dict[int, Summary] = {}
@@ -108,7 +110,7 @@ class Workspace(Observer):
     def start(self) -> tuple[State | None, bool]:
         """The best state to iterate from, and whether it is this job's own."""
         if self._stored:
-            state: State | None = read_state(self.problem, self.folder / self._stored, is_own=True)
+            state: State | None = read_state(self.theory, self.folder / self._stored, is_own=True)
         else:
             state, self._seed = self._seed or self._read_seed(), None
         self._behind = state and _without_fields(state)
@@ -160,7 +162,7 @@ class Workspace(Observer):
             state.sigma_kabw[..., 0],
             state.mu,
             solution.temperature,
-            self.job.model.has_spin,
+            self.problem.rows,
         )
         tree |= layout.bands_tree(
             self.problem, bands.energy, bands.weight, projectors(bands, solution.temperature)
@@ -255,9 +257,9 @@ class Workspace(Observer):
         """
         behind, state = self._behind, unfinished.state
         if behind is None:
-            is_hot = unfinished.temperature > _HOT * self.problem.energy_scale
+            is_hot = unfinished.temperature > _HOT * self.problem.scales.energy
             return is_hot and math.isfinite(unfinished.residual)
-        settled = unfinished.residual < _SETTLED * self.problem.energy_scale
+        settled = unfinished.residual < _SETTLED * self.problem.scales.energy
         return settled and (state.beta <= behind.beta or state.margin <= behind.margin)
 
     def _store_checkpoint(self, state: State) -> None:
@@ -303,7 +305,7 @@ class Workspace(Observer):
             return read_json(file, record)
 
     def _read_seed(self) -> State | None:
-        return None if self.job.solver.seed is None else read_seed(self.problem, self.job.solver.seed)
+        return None if self.job.solver.seed is None else read_seed(self.theory, self.job.solver.seed)
 
 
 class _Aside(Observer):

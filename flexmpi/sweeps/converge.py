@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from flexmpi.errors import InputError
-from flexmpi.grids.mesh import stretched
+from flexmpi.fields.mesh import stretched
 from flexmpi.job.read import with_overrides
 from flexmpi.job.spec import Job, Sweep
 from flexmpi.storage.table import Row

@@ -13,10 +13,10 @@ from typing import Any
 from flexmpi.errors import InputError, Stopped
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.doubts import FAR_FROM_INSTABILITY
-from flexmpi.flex.equations import Solution
+from flexmpi.flex.solution import Solution
 from flexmpi.job.spec import Job
 from flexmpi.storage.folder import CHECKPOINT, Summary, digest
-from flexmpi.storage.identity import SYSTEM_KEYS, identity_of
+from flexmpi.storage.identity import identity_of, system_in
 from flexmpi.storage.restart import read_seed
 from flexmpi.storage.sweeps import read_record
 from flexmpi.studies.workspace import Workspace
@@ -33,16 +33,16 @@ class Neighbour:
 
     def solution_for(self, workspace: Workspace) -> Solution | None:
         """None if the point is better cooled from a high temperature."""
-        problem, temperature = workspace.problem, workspace.job.grid.temperature or 0
+        theory, temperature = workspace.theory, workspace.job.grid.temperature or 0
         try:
-            start = read_seed(problem, self.folder)
+            start = read_seed(theory, self.folder)
         except InputError:  # removed, or damaged
             return None
         workspace.say(f"starting from {self.folder.name}")
         if self.system == _system(workspace.job):
-            return solve(problem, temperature, start, workspace)
+            return solve(theory, temperature, start, workspace)
         try:
-            solution = solve(problem, temperature, start, workspace)
+            solution = solve(theory, temperature, start, workspace)
         except Stopped:  # nothing may resume from a state whose branch is unchecked
             workspace.team.on_root(lambda: (workspace.folder / CHECKPOINT).unlink(missing_ok=True))
             raise
@@ -83,5 +83,7 @@ def best_start(job: Job, neighbours: list[Neighbour]) -> Neighbour | None:
 
 
 def _system(job: Job) -> str:
-    identity = identity_of(job, "tc")
-    return digest([identity[key] for key in SYSTEM_KEYS if key in identity])
+    """Sweeps store this, so the keys that the first releases had keep their order."""
+    system = system_in(identity_of(job, "tc"))
+    first = [system.pop(key) for key in ("model", "model.filling", "grid.mesh", "solver.method")]
+    return digest([*first, *system.values()])

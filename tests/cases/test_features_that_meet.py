@@ -8,11 +8,11 @@ import pytest
 
 import flexmpi
 from flexmpi.flex.cooling import solve
-from flexmpi.flex.problem import Problem
 from flexmpi.kernels import spectrum
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.model.bonds import Bonds
 from flexmpi.parallel.team import Team
+from flexmpi.terms.theory import Theory
 from tests import launch
 from tests.cases import case, solved_case
 
@@ -50,7 +50,7 @@ def test_a_bond_that_is_not_there_has_no_number():
 @pytest.fixture(scope="module", params=[True, False], ids=["with symmetry", "without"])
 def in_a_field(request):
     job = case("singlets-dropped-in-a-field", f"solver.symmetry={str(request.param).lower()}")
-    return solve(Problem(job, Team()), job.grid.temperature), job.channels[0]
+    return solve(Theory.of(job, Team()), job.grid.temperature), job.channels[0]
 
 
 def test_a_singlet_is_found_among_degenerate_triplets(in_a_field):

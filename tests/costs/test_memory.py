@@ -9,12 +9,14 @@ from hypothesis import strategies as st
 from flexmpi.costs.memory import largest_point, peak_bytes, ranks_that_fit, require_memory
 from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError
-from flexmpi.flex.problem import Problem
 from flexmpi.job.read import load_job
 from flexmpi.kernels.sector import reversals_for, rows_for
-from flexmpi.kernels.space import PairSpace
 from flexmpi.parallel.node import bytes_in, memory_per_rank
 from flexmpi.parallel.team import Team
+from flexmpi.problem.pair_space import PairSpace
+from flexmpi.problem.problem import Problem
+from flexmpi.terms.particle_hole import ParticleHoleLadders
+from flexmpi.terms.theory import Theory
 from tests import launch
 from tests.solving import JOBS
 
@@ -34,10 +36,13 @@ REFERENCES = launch.ROOT / "tests" / "reference"
 )
 def test_sizes_are_those_of_the_real_problem(path, mesh):
     job = load_job(path, {"grid.mesh": mesh, "channels": None})
-    sizes, problem = Sizes(job, job.grid.temperature), Problem(job, Team())
-    assert sizes.fermions.points == pytest.approx(len(problem.zone.points), rel=0.1)
-    assert sizes.bosons.on_lattice == pytest.approx(len(problem.fluctuations[0].transform.cells), rel=0.15)
-    assert sizes.times == pytest.approx(problem.basis(sizes.beta, job.grid.accuracy).size, abs=2)
+    sizes, theory = Sizes(job, job.grid.temperature), Theory.of(job, Team())
+    small, real = (ParticleHoleLadders(x.problem).layout.transform for x in (sizes.theory, theory))
+    assert sizes.of(sizes.theory.problem.transform).points == pytest.approx(
+        theory.problem.zone.count, rel=0.1
+    )
+    assert sizes.of(small).on_lattice == pytest.approx(len(real.cells), rel=0.15)
+    assert sizes.times == pytest.approx(theory.basis(sizes.beta).size, abs=2)
 
 
 @pytest.mark.parametrize("kind", ["singlet", "density"])

@@ -11,12 +11,12 @@ from flexmpi.errors import NotConverged
 from flexmpi.flex import cooling
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.doubts import doubts
-from flexmpi.flex.iteration import is_causal
+from flexmpi.flex.iteration import require_causal
 from flexmpi.flex.mixing import Anderson, Relaxation
 from flexmpi.flex.observer import Observer
-from flexmpi.flex.problem import Problem
-from flexmpi.job.spec import Grid, Job
+from flexmpi.job.spec import Grid, Job, Solver
 from flexmpi.parallel.team import Team
+from flexmpi.terms.theory import Theory
 from tests.solving import preset, self_energy, solved
 
 
@@ -25,8 +25,8 @@ def test_the_answer_does_not_depend_on_the_path(filling, u):
     direct = solved(preset("hubbard", filling=filling, U=u), (16, 16), 0.01)
     assert max(direct.stoner().values()) < 1
     neighbour = solved(preset("hubbard", filling=filling - 0.05, U=u), (16, 16), 0.01)
-    for start in (solve(direct.problem, 0.013), solve(direct.problem, 0.004), neighbour):
-        again = solve(direct.problem, 0.01, start.state)
+    for start in (solve(direct.theory, 0.013), solve(direct.theory, 0.004), neighbour):
+        again = solve(direct.theory, 0.01, start.state)
         assert np.abs(self_energy(again, [0]) - self_energy(direct, [0])).max() < 1e-4
 
 
@@ -34,7 +34,7 @@ def test_cooling_passes_the_end_of_a_branch_and_heating_does_not_keep_the_other(
     cold = solved(preset("cuo2", filling=1.16, epsilon=0), (16, 16), 1 / 1024)
     assert cold.residual < 1e-7
     assert 1 / 1024 <= cold.state.jumped_at < 1 / 512
-    warm = solve(cold.problem, 1 / 512, cold.state)
+    warm = solve(cold.theory, 1 / 512, cold.state)
     assert warm.state.jumped_at is None
     assert warm.state.margin < cold.state.margin - 0.05
 
@@ -52,12 +52,12 @@ def test_cooling_finds_a_solution_that_relaxation_only_circles():
 def test_coarser_meshes_are_used_while_they_give_the_same_solution(
     model, temperature, coarse_stages, monkeypatch
 ):
-    problem, meshes, observer = Problem(Job(model, Grid((32, 32, 1))), Team()), [], Observer()
+    theory, meshes, observer = Theory.of(Job(model, Grid((32, 32, 1))), Team()), [], Observer()
     observer.reached = lambda solution: meshes.append(solution.problem.mesh.shape[0])
-    quick = solve(problem, temperature, observer=observer)
-    assert meshes.count(16) >= coarse_stages and quick.problem is problem
-    monkeypatch.setattr(cooling, "coarser_meshes", lambda problem: [problem.mesh.shape])
-    plain = solve(problem, temperature)
+    quick = solve(theory, temperature, observer=observer)
+    assert meshes.count(16) >= coarse_stages and quick.theory is theory
+    monkeypatch.setattr(cooling, "coarser_meshes", lambda problem: [])
+    plain = solve(theory, temperature)
     assert np.abs(quick.state.sigma_kabw - plain.state.sigma_kabw).max() < 1e-5
     assert quick.state.jumped_at == plain.state.jumped_at
 
@@ -65,8 +65,9 @@ def test_coarser_meshes_are_used_while_they_give_the_same_solution(
 def test_an_acausal_self_energy_is_recognised():
     solution = solved(preset("hubbard", filling=0.9, U=4), (4, 4), 0.2)
     flipped = replace(solution, state=replace(solution.state, sigma_kabw=solution.state.sigma_kabw.conj()))
-    assert is_causal(solution, 1e-6)
-    assert not is_causal(flipped, 1e-6)
+    require_causal(solution, 1e-7, 0)
+    with pytest.raises(NotConverged, match="not causal"):
+        require_causal(flipped, 1e-7, 0)
 
 
 def test_failure_is_raised_with_advice():
@@ -105,10 +106,10 @@ def test_relaxation_passes_a_near_solution():
 def test_a_small_mesh_ends_where_slow_cooling_does(u, filling):
     direct, state = solved(preset("hubbard", filling=filling, U=u, t_prime=-0.25), (4, 4), 0.01), None
     for temperature in np.geomspace(0.5, 0.01, 36):
-        state = solve(direct.problem, temperature, state).state
+        state = solve(direct.theory, temperature, state).state
     assert (direct.state.mu, direct.state.margin) == pytest.approx((state.mu, state.margin), abs=1e-5)
     assert not list(doubts(direct))
-    direct.problem.solver = replace(direct.problem.solver, seed=Path("neighbour"))
+    direct.problem.job = replace(direct.problem.job, solver=Solver(seed=Path("neighbour")))
     assert ["seed" in doubt for doubt in doubts(direct)] == [True]
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexmpi.flex.susceptibilities import susceptibilities
+from flexmpi.terms.ladder.susceptibilities import susceptibilities
 from tests.dense import flex as dense
 from tests.dense.exact import cubic_error_ratio
 from tests.dense.models import KANAMORI, NON_LOCAL, ONE_BAND
@@ -75,7 +75,7 @@ def test_a_shift_of_every_level_moves_only_mu(shift, filling):
 @pytest.mark.parametrize("model", [preset("cuo2", filling=1.16), preset("hubbard", filling=0.2, U=8)])
 def test_a_wider_basis_changes_nothing(model):
     usual = solved(model, (4, 4), 0.02)
-    wider = solved(model, (4, 4), 0.02, grid={"omega_max": 4 * usual.problem.omega_max})
+    wider = solved(model, (4, 4), 0.02, grid={"omega_max": 4 * usual.theory.omega_max})
     assert wider.basis.size > usual.basis.size
     assert wider.state.mu == pytest.approx(usual.state.mu, abs=2e-6)
     assert eigenvalues(wider, "singlet") == pytest.approx(eigenvalues(usual, "singlet"), abs=2e-6)
@@ -94,7 +94,7 @@ def lindhard(model, solution, q):
 def test_rpa_susceptibilities_cover_orbitals_without_an_interaction():
     model = preset("cuo2", filling=1.16, U_dd=1, U_pp=0, U_pd=0)
     solution = solved(model, (6, 6), 0.3, method="rpa")
-    found = susceptibilities(solution)
+    found = susceptibilities(solution.fluctuations["Stoner"])
     for row, q in enumerate(solution.problem.zone.k):
         bare = lindhard(model, solution, q)
         assert found["bare"].values[row, ..., 0] == pytest.approx(bare, abs=1e-6)

@@ -50,7 +50,7 @@ def test_it_is_the_dense_solution(name, team):
     moments = [
         [np.vdot(theory.operator(m, a, (0,)), rho) for a in range(theory.cluster.orbitals)] for m in range(4)
     ]
-    assert ours.moments() == pytest.approx(np.real(moments) / cells, abs=1e-7)
+    assert ours.green.moments() == pytest.approx(np.real(moments) / cells, abs=1e-7)
 
 
 @pytest.mark.petsc

@@ -6,9 +6,9 @@ from scipy.special import expit, xlogy
 
 import flexmpi
 from flexmpi.flex.cooling import solve
-from flexmpi.flex.problem import Problem
 from flexmpi.reports.summary import summary_lines
 from flexmpi.storage.summary import solution_summary
+from flexmpi.terms.theory import Theory
 from tests.solving import JOBS, on_one_and_three_ranks
 from tests.spin_models import L_DOT_S, LAYER, T2G, hop
 
@@ -36,7 +36,7 @@ def summary_of(table, changes, team, third=False, mesh=(4, 4)):
     job = flexmpi.load_job(
         {"model": table, "grid": {"mesh": list(mesh), "beta": 5}, "solver": solver}, changes
     )
-    return solution_summary(solve(Problem(job, team), job.grid.temperature))
+    return solution_summary(solve(Theory.of(job, team), job.grid.temperature))
 
 
 @pytest.mark.parametrize("third", [False, True])

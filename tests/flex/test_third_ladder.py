@@ -38,7 +38,7 @@ def test_it_is_the_dense_solution(name, team):
         precisely_solved(CASES[name], (3,), 0.4, team, **THIRD),
         dense_solution(name),
     )
-    step = CASES[name].spins
+    step = CASES[name].rows.degeneracy
     assert ours.state.mu == pytest.approx(mu, abs=1e-7)
     assert np.abs(self_energy(ours, [-3, 0]) - theory.on_mesh(sigma, [-3, 0])[:, ::step, ::step]).max() < 1e-7
     found = eigenvalues(ours, "particle-hole", (1,), count=4)[:4].real
@@ -121,7 +121,7 @@ def test_who_is_told_of_the_missing_ladder(u, v, is_told):
 def test_cooling_holds_the_thouless_factor_below_1(filling, u):
     direct = solved(preset("hubbard", filling=filling, U=u), (16, 16), 0.02, **THIRD)
     assert 0.99 < direct.bubbles[1].factors()["singlet"] < 1
-    again = solve(direct.problem, 0.02, solve(direct.problem, 0.03).state)
+    again = solve(direct.theory, 0.02, solve(direct.theory, 0.03).state)
     assert np.abs(self_energy(again, [0]) - self_energy(direct, [0])).max() < 1e-4
 
 

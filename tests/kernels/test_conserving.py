@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flexmpi.kernels.kernel import Kernel, Vertex
-from flexmpi.kernels.space import PairSpace
+from flexmpi.problem.pair_space import PairSpace
 from flexmpi.symmetry.induction import EVERYTHING
 from tests.dense.models import KANAMORI, NON_LOCAL, ONE_BAND
 from tests.dense.spin_resolved import static_response

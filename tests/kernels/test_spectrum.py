@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flexmpi
-from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Grid, Job
 from flexmpi.kernels import krylov
 from flexmpi.kernels.search import Search
 from flexmpi.kernels.shell import Operator
 from flexmpi.kernels.spectrum import Spectrum
 from flexmpi.parallel.team import Team
+from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.groups import multiplication_table
 from flexmpi.symmetry.induction import matrices_of, row_of
 from tests import launch
@@ -46,7 +46,7 @@ class Diagonal:
     def image(self, vector):
         return self.values * vector
 
-    def sketch(self):
+    def rough(self):
         return None
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from flexmpi.errors import InputError
-from flexmpi.flex import fluctuations
 from flexmpi.job.spec import Window
+from flexmpi.terms.particle_hole import ParticleHoleLadders
 from tests.dense.models import NON_LOCAL
 from tests.solving import channel, eigenvalues, in_real_space, on_one_and_three_ranks, preset, solved
 
@@ -59,7 +59,8 @@ def test_the_orbital_antiferromagnet_is_the_partner_of_the_d_wave(half_filled, m
         return abs(singlet - eigenvalues(half_filled, "density", (4, 4), symmetry="B1g")[0])
 
     assert difference() > 1e-3  # Φ_d enters the two with opposite signs
-    monkeypatch.setattr(fluctuations, "EXCHANGED", {"singlet": (0, 1.5), "density": (0, -1.5)})
+    for kind in ("singlet", "density"):
+        monkeypatch.setitem(ParticleHoleLadders.diagrams.exchanged[kind], "density", 0.0)
     assert difference() < 1e-6
 
 

@@ -8,18 +8,20 @@ import pytest
 from scipy import constants
 
 import flexmpi
-from flexmpi.flex import dyson
-from flexmpi.flex.equations import Equations, State
+from flexmpi.flex.equations import Equations
+from flexmpi.flex.fixed_point import FixedPoint
 from flexmpi.flex.iteration import iterate
-from flexmpi.flex.nambu import nambu_matrix
 from flexmpi.flex.observer import Observer
-from flexmpi.flex.problem import Problem
-from flexmpi.flex.unknowns import Unknowns
 from flexmpi.job.spec import Channel, Grid, Job, Superconducting
 from flexmpi.model.spin import SINGLET
 from flexmpi.paired.order import condensate_of
 from flexmpi.paired.response import penetration_depths, stiffness
 from flexmpi.parallel.team import Team
+from flexmpi.problem import dyson
+from flexmpi.problem.nambu import nambu_matrix
+from flexmpi.problem.problem import Problem
+from flexmpi.terms.double_counting import DoubleCounting
+from flexmpi.terms.theory import Theory as OurTheory
 from tests.dense import models
 from tests.dense.exact import exact_green, scaled
 from tests.dense.frequencies import dot
@@ -50,11 +52,11 @@ def test_in_a_pairing_field_the_error_against_exact_diagonalization_is_of_third_
     field += field[-np.arange(count)].swapaxes(1, 2) * (-1 if model.has_spin else 1)
     for weak in (scaled(model, 0.02), scaled(model, 0.01)):
         problem, nambu = in_a_pairing_field(Problem(Job(weak, Grid(padded(mesh, 1))), Team()), field)
-        basis = problem.basis(2.5, 1e-13)
-        nothing = np.zeros((*nambu.shape, len(basis.fermions.omega)), complex)
-        start = State(problem, 2.5, basis.fermions.omega, nothing, (0.8,), 0.0)
-        found = iterate(Unknowns(Equations(problem, basis, -nambu), start), 1e-12, 0, Observer())[0]
-        g = problem.green_at(found.g_kabw, np.arange(count))[..., 0]
+        in_field = OurTheory(problem, [*OurTheory(problem).terms, DoubleCounting(problem, -nambu)])
+        equations = Equations(in_field, in_field.basis(2.5, 1e-13))
+        start = replace(equations.first_state(), values={"margin": 0.8}, mu=0.0)
+        found, _ = iterate(FixedPoint(equations, start), 1e-12, 0, Observer())
+        g = problem.zone.values_at(found.green.g_kabw, np.arange(count))[..., 0]
         theory = Theory(weak, mesh, 0.4)
 
         def on_sites(x, spin, theory=theory):
@@ -118,12 +120,12 @@ def test_the_stiffness_of_a_mean_field_is_the_curvature_of_its_grand_potential(s
     normal = Problem(Job(model, Grid((24, 24, 1))), Team())
     problem, nambu = in_a_pairing_field(normal, np.broadcast_to(gaps + 0j, (576, *gaps.shape)))
     basis, lattice, k = (
-        problem.basis(beta, 1e-10),
+        OurTheory(problem).basis(beta, 1e-10),
         np.array([[1, 0, 0], [0.3, 1.2, 0], [0, 0, 1]]),
         normal.mesh.k,
     )
-    g_kabw = dyson.fill(problem, basis, nambu[..., None].repeat(len(basis.fermions.omega), 3), 0)[1]
-    found = stiffness(SimpleNamespace(problem=problem, basis=basis, g_kabw=g_kabw), lattice)
+    green = dyson.fill(problem, basis, nambu[..., None].repeat(len(basis.fermions.omega), 3), 0)[1]
+    found = stiffness(SimpleNamespace(problem=problem, basis=basis, green=green), lattice)
 
     def potential(twist):
         turn = lattice @ twist / (2 * np.pi)
@@ -133,7 +135,13 @@ def test_the_stiffness_of_a_mean_field_is_the_curvature_of_its_grand_potential(s
             for sign in (1, -1)
         )
         levels = np.linalg.eigvalsh(nambu_matrix(here, there, gaps, gaps.T))
-        return -model.spins / 2 * np.logaddexp(beta * levels / 2, -beta * levels / 2).sum() / beta / len(k)
+        return (
+            -model.rows.degeneracy
+            / 2
+            * np.logaddexp(beta * levels / 2, -beta * levels / 2).sum()
+            / beta
+            / len(k)
+        )
 
     for direction in np.array([[1, 0, 0], [0, 1, 0], [1, 1, 0]]):
         curvature = (

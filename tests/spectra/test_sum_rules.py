@@ -82,7 +82,7 @@ def test_the_conductivity_gives_back_the_bubble_of_currents(name):
         paired = np.einsum(
             "kab,kbcw,kdc,kadw->", v, f[..., m:], against, f[..., ::-1][..., :-m].conj(), optimize=True
         )
-        return -model.spins * temperature * (normal - paired).real / len(k) / np.linalg.det(lattice)
+        return -model.rows.degeneracy * temperature * (normal - paired).real / len(k) / np.linalg.det(lattice)
 
     nu, (low, high) = axis(result, 300), 2 * np.pi * temperature * np.array(steps)
     sigma, kernel = result.conductivity(nu), nu**2 / (nu**2 + low**2) - nu**2 / (nu**2 + high**2)

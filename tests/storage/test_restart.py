@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import flexmpi
-from flexmpi.flex.problem import Problem
 from flexmpi.parallel.team import Team
+from flexmpi.problem.problem import Problem
 from flexmpi.storage.restart import read_state
 from flexmpi.storage.sealed import open_to_read
 from tests.small_job import assert_undisturbed, job, shared, summary

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flexmpi.studies.bracket import Point, bracket, crossing, next_temperature
+from flexmpi.studies.bracket import Trial, bracket, crossing, next_temperature
 
 HOT, FLOOR = 0.25, 1e-3
 
@@ -24,7 +24,7 @@ def searched(states, first=HOT, precision=1e-3):
         assert temperature >= FLOOR and len(points) < 100
         assert temperature not in [point.temperature for point in points]
         symmetry = max(states, key=lambda name: states[name](temperature) or 0)
-        points.append(Point(temperature, states[symmetry](temperature), symmetry=symmetry))
+        points.append(Trial(temperature, states[symmetry](temperature), symmetry=symmetry))
         temperature = next_temperature(points, HOT, FLOOR, precision)
     return points
 
@@ -66,9 +66,9 @@ def test_of_two_states_that_cross_the_first_to_order_is_found(one, other, power,
 
 
 def test_no_line_is_drawn_through_two_different_states():
-    cold, warm = Point(1.0, 1.5, symmetry="B1g"), Point(4.0, 0.5, symmetry="B1g")
+    cold, warm = Trial(1.0, 1.5, symmetry="B1g"), Trial(4.0, 0.5, symmetry="B1g")
     assert crossing(cold, warm) == pytest.approx(math.log(2))
-    assert crossing(cold, Point(4.0, 0.5, symmetry="A2g")) is None
+    assert crossing(cold, Trial(4.0, 0.5, symmetry="A2g")) is None
 
 
 @given(transitions, st.sampled_from([1.001, 50.0, None]), st.floats(0.01, 0.999), starts)

@@ -8,7 +8,7 @@ import pytest
 
 import flexmpi
 from flexmpi.flex.equations import Equations
-from flexmpi.grids.basis_cache import basis_tables
+from flexmpi.frequencies.tables import basis_tables
 from flexmpi.parallel import stack
 from flexmpi.parallel.team import Team
 from tests.small_job import assert_undisturbed, before_call, job, shared, summary

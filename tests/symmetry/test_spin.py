@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 
 from flexmpi.flex.cooling import solve
-from flexmpi.flex.problem import Problem
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.parallel.team import Team
 from flexmpi.symmetry.harmonics import angular_momentum
 from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.search import space_group
+from flexmpi.terms.theory import Theory
 from tests import spin_models
 from tests.solving import self_energy
 from tests.spin_models import HEXAGONAL, MODELS, honeycomb, job, listed
 
 
 def states_of(job):
-    solution = solve(Problem(job, Team()), job.grid.temperature)
+    solution = solve(Theory.of(job, Team()), job.grid.temperature)
     return solution, [solve_channel(solution, channel).states for channel in job.channels]
 
 

@@ -11,15 +11,15 @@ import numpy as np
 import scipy.fft
 
 from benchmarks.runs import ROOT
+from flexmpi.compiled.links import Links
+from flexmpi.compiled.small_matrices import resolvent, sandwich
 from flexmpi.flex.equations import Equations
-from flexmpi.flex.problem import Problem
-from flexmpi.grids.fourier import transform_lines
-from flexmpi.grids.orbits import Links
-from flexmpi.grids.parities import transform_pairs
-from flexmpi.grids.small_matrices import resolvent, sandwich
 from flexmpi.job.read import load_job
 from flexmpi.parallel.environment import freed_memory_kept
 from flexmpi.parallel.team import Team
+from flexmpi.problem.problem import Problem
+from flexmpi.transforms.fourier import transform_lines
+from flexmpi.transforms.parities import transform_pairs
 
 _MESH = 64
 Measure = tuple[str, Callable[[], object], float, str]  # a loop, its flops or bytes, and its yardstick
@@ -57,7 +57,7 @@ def _yardsticks() -> Iterator[Measure]:
 
 def _loops() -> Iterator[Measure]:
     problem = Problem(load_job(ROOT / "jobs/cuo2.toml", [f"grid.mesh=[{_MESH},{_MESH}]"]), Team())
-    basis, size = problem.basis(1024, problem.grid.accuracy), len(problem.bonds)
+    basis, size = problem.basis(1024, problem.job.grid.accuracy), len(problem.bonds)
     bare = Equations(problem, basis).bare()
     bubble, own = replace(bare.bubbles[0], margin=0.1), problem.fluctuations[0]
     chi, g = bubble.chi_qpw, bare.g_kabw
@@ -71,7 +71,7 @@ def _loops() -> Iterator[Measure]:
 
     w_rt, g_rt = (
         own.transform.to_cells(chi, basis.bosons.to_time),
-        problem.fermions.to_cells(g, basis.fermions.to_time),
+        problem.transform.to_cells(g, basis.fermions.to_time),
     )
     x = w_rt[: len(w_rt) // _MESH * _MESH]
     rows, out, step = np.arange(len(x), dtype=np.int32), np.empty_like(x), basis.fermions.to_time
@@ -105,4 +105,4 @@ def _loops() -> Iterator[Measure]:
         "copy",
     )
     first, second = g.copy(), g.copy()
-    yield "G φ G", lambda: sandwich(first, g, second), 16 * problem.orbitals * g.size, "zgemm"
+    yield "G φ G", lambda: sandwich(first, g, second), 16 * problem.rows.particles * g.size, "zgemm"

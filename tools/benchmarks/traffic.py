@@ -11,18 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.runs import ROOT, timed
+from flexmpi.compiled.lanes import WIDTH
 from flexmpi.flex.equations import Equations
-from flexmpi.flex.problem import Problem
-from flexmpi.grids.lanes import WIDTH
-from flexmpi.grids.layouts import groups_for
-from flexmpi.grids.transform import Transform
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.kernel import Kernel, Vertex
-from flexmpi.kernels.space import PairSpace
 from flexmpi.parallel.launch import team_for
 from flexmpi.parallel.team import Team, share
+from flexmpi.problem.pair_space import PairSpace
+from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.induction import row_of
+from flexmpi.transforms.layouts import groups_for
+from flexmpi.transforms.transform import Transform
 
 # Assumed, not measured: what a rank gets of a node's link, and the cost of one message.
 BYTES_PER_SECOND, SECONDS_PER_MESSAGE = 1e9, 2e-6
@@ -46,11 +46,11 @@ class Model:
 
     def __init__(self, n: int) -> None:
         self.problem = _problem(n, Team())
-        self.times = self.problem.basis(1024, self.problem.grid.accuracy).size // 2
+        self.times = self.problem.basis(1024, self.problem.job.grid.accuracy).size // 2
 
     def iteration(self, ranks: int) -> Step:
         """Between the members of a group, each row moves about 9 times, or 7 for a singlet, as counted."""
-        return self._step([self.problem.fermions, self.problem.fluctuations[0].transform], ranks, 9.3)
+        return self._step([self.problem.transform, self.problem.fluctuations[0].transform], ranks, 9.3)
 
     def product(self, ranks: int) -> Step:
         return self._step([_d_wave(self.problem).transform], ranks, 7)
@@ -102,7 +102,7 @@ def _d_wave(problem: Problem) -> PairSpace:
 def counted_bytes(n: int, team: Team) -> list[int]:
     """What all ranks really send in one iteration, and in one product with a d-wave singlet."""
     problem = _problem(n, team)
-    equations = Equations(problem, problem.basis(1024, problem.grid.accuracy))
+    equations = Equations(problem, problem.basis(1024, problem.job.grid.accuracy))
     nothing = np.zeros((*problem.h_kab.shape, len(equations.basis.fermions.omega)), complex)
     before = team.bytes_sent
     solution = equations(nothing, [0.3], problem.band_center)

@@ -18,12 +18,12 @@ from flexmpi.analysis.spectra.folding import Folding, mesh_notes
 from flexmpi.analysis.spectra.propagator import Propagator
 from flexmpi.analysis.spectra.resolving import resolving
 from flexmpi.analysis.spectra.spectrum import Spectrum, total_error
-from flexmpi.flex.nambu import nambu_matrix
-from flexmpi.grids.basis import along_last_axis
-from flexmpi.grids.small_matrices import sandwich
+from flexmpi.compiled.small_matrices import sandwich
+from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.model.hamiltonian import Model
 from flexmpi.model.sites import as_rows
 from flexmpi.symmetry.search import space_group
+from flexmpi.problem.nambu import nambu_matrix
 
 _THERMAL = 16  # in T, beyond which the Fermi function is 0 or 1
 _QUADRATURE = 2e-3  # the relative error of the double integral
@@ -54,7 +54,7 @@ def conductivity(
         (wider,) = _overlaps(propagator, folding, omega, broadening + 2 * added, directions, False)
         errors.append(2 * (integrals(wider) - values))
     measure = np.sqrt(np.linalg.det(lattice[: model.dimension] @ lattice[: model.dimension].T))
-    scale = np.pi * model.spins / (1 + state.is_paired) / measure
+    scale = np.pi * model.rows.degeneracy / (1 + state.is_paired) / measure
     notes = (
         *propagator.notes,
         *mesh_notes(values, integrals(halved), "the conductivity"),

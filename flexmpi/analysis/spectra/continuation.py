@@ -18,8 +18,8 @@ from scipy import special
 from scipy.ndimage import gaussian_filter1d
 
 from flexmpi.analysis.spectra.nodes import Nodes
-from flexmpi.grids.basis import along_last_axis
-from flexmpi.grids.small_matrices import is_positive_definite
+from flexmpi.compiled.small_matrices import is_positive_definite
+from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.parallel.threads import spread
 
 _LENGTH = 2.0  # over which ρ is correlated, in asinh(ω / scale)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from flexmpi.grids.mesh import Mesh
+from flexmpi.fields.mesh import Mesh
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.parallel.team import Team
 from flexmpi.symmetry.groups import on_mesh

@@ -12,8 +12,8 @@ import numpy as np
 from flexmpi.analysis.normal_state import NormalState
 from flexmpi.analysis.spectra.continuation import Continuation, Reading, causal_parts
 from flexmpi.analysis.spectra.nodes import Nodes
+from flexmpi.compiled.small_matrices import resolvent, sandwich
 from flexmpi.geometry.interpolation import Interpolation
-from flexmpi.grids.small_matrices import resolvent, sandwich
 
 _EXAMPLES = 48
 _AT_ONCE, _KEPT = 1 << 19, 1 << 24  # numbers of a field

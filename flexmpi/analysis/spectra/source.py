@@ -18,13 +18,13 @@ from flexmpi.analysis.spectra.propagator import Propagator
 from flexmpi.analysis.spectra.spectrum import Spectrum, frequencies
 from flexmpi.analysis.spectra.spin import SpinResponse
 from flexmpi.errors import InputError
-from flexmpi.flex.problem import Problem
 from flexmpi.job.spec import Grid, Job, Solver
 from flexmpi.job.values import flag, number, padded
 from flexmpi.model import limits
 from flexmpi.model.spin import AXES
 from flexmpi.paired.order import condensate_of
 from flexmpi.parallel.team import Team
+from flexmpi.problem.problem import Problem
 
 UNSTABLE = "RPA is past the Stoner instability, so its spin spectrum has no meaning"
 
@@ -92,7 +92,10 @@ class Spectra:
         return max(float(given), 1e-4 * self.state.temperature)
 
     def folding(self, mesh: Any = None, keeps_positions: bool = False) -> Folding:
-        shape, operations = np.array(self.state.mesh if mesh is None else mesh), self._problem.folding
+        shape, operations = (
+            np.array(self.state.mesh if mesh is None else mesh),
+            self._problem.symmetries.folding,
+        )
         is_shape = shape.shape == (len(self.state.mesh),) and shape.dtype.kind in "iu" and shape.min() > 0
         if not is_shape or np.prod(shape, dtype=float) > limits.MESH_POINTS:
             raise InputError(
@@ -113,7 +116,7 @@ class Spectra:
 
         def condensate() -> Any:
             sigma = state.fields["self_energy"].at(np.arange(problem.mesh.size), [0, -1])
-            delta = np.moveaxis(sigma[:, : problem.orbitals, problem.orbitals :], 3, 0)
+            delta = np.moveaxis(sigma[:, : problem.rows.particles, problem.rows.particles :], 3, 0)
             return condensate_of(problem, delta.reshape(-1, *delta.shape[2:]))
 
         return problem.paired(self.team.on_root(condensate))

@@ -15,15 +15,15 @@ from scipy import constants
 from flexmpi.analysis.spectra.continuation import Continuation, Reading, causal_parts
 from flexmpi.analysis.spectra.propagator import Propagator, example_points
 from flexmpi.analysis.spectra.spectrum import Spectrum, total_error
-from flexmpi.flex.equations import bubbles_of
-from flexmpi.flex.fluctuations import ANOMALOUS_SIGNS
-from flexmpi.flex.ladders import in_blocks
-from flexmpi.flex.problem import Problem
-from flexmpi.grids.relations import every_pair
-from flexmpi.grids.rows import linked
+from flexmpi.fields.relations import every_pair
 from flexmpi.model.spin import AXES
 from flexmpi.parallel.team import share
 from flexmpi.parallel.threads import spread
+from flexmpi.problem.green import Green
+from flexmpi.problem.problem import Problem
+from flexmpi.terms.ladder.bubble import Bubble
+from flexmpi.terms.particle_hole import ParticleHoleLadders
+from flexmpi.terms.theory import Theory
 
 _AT_ONCE = 1 << 17
 _STATIC = 1e-7  # in T: the frequency that stands for ν → 0
@@ -35,15 +35,20 @@ class SpinResponse:
     """A result does not hold the bubble on the whole bond basis, so it is made again from G. Collective."""
 
     def __init__(self, propagator: Propagator, problem: Problem) -> None:
-        state, self._problem, self._own = propagator.state, problem, problem.with_sites[0]
-        self._temperature, bonds, zone = state.temperature, self._own.bonds, problem.zone
-        basis = problem.basis(1 / state.temperature, problem.grid.accuracy)
+        state = propagator.state
+        self._problem = problem
+        self._temperature = state.temperature
+        self._layout = ParticleHoleLadders(problem).layout_with_sites
+        self._ladder = problem.rows.kernel_of("magnetic")
+        bonds = self._layout.bonds
+        basis = Theory(problem, terms=()).basis(1 / state.temperature)
         n = np.rint(basis.fermions.omega / (2 * np.pi * state.temperature) - 0.5).astype(int)
-        g_kabw = np.ascontiguousarray(state.fields["green"].at(zone.momenta, n))
-        chis = bubbles_of(self._own, problem.fermions.to_cells(g_kabw, basis.fermions.to_time), basis)
-        self._chi_qpw = chis[0] + ANOMALOUS_SIGNS[len(bonds.ladders) - 1] * chis[1] if chis[1:] else chis[0]
+        g_kabw = np.ascontiguousarray(state.fields["green"].at(problem.zone.momenta, n))
+        self._chi_qpw = Bubble.of(self._layout, Green(problem, basis, g_kabw)).chi(self._ladder)
         is_diagonal = bonds.pairs[:, 0] == bonds.pairs[:, 1]
-        examples = self._own.zone.values_at(self._chi_qpw, example_points(problem.mesh.size))[:, is_diagonal]
+        examples = self._layout.zone.values_at(self._chi_qpw, example_points(problem.mesh.size))[
+            :, is_diagonal
+        ]
         self._continuation = Continuation(
             propagator.nodes, basis.bosons.omega, examples.reshape(-1, examples.shape[2]), True
         )
@@ -68,7 +73,7 @@ class SpinResponse:
         p_qmi = np.concatenate([each, np.einsum("qa,mai->qmi", waves, probes)[:, :, None]], axis=2)
         reading, chi_qpw = (
             self._continuation.reading(nu, broadening),
-            self._own.zone.values_at(self._chi_qpw, points[own]),
+            self._layout.zone.values_at(self._chi_qpw, points[own]),
         )
         parts, error = np.zeros((len(q), count + 1, len(nu))), np.zeros((len(q), len(nu)))
         flat, shape = (
@@ -89,7 +94,7 @@ class SpinResponse:
 
     def relaxation(self, broadening: float) -> Spectrum:
         """Of each site with itself. 1/T1T is k_B A² / 2ħ times this, for a hyperfine coupling A I·S."""
-        problem, zone, nu = self._problem, self._own.zone, np.array([_STATIC * self._temperature])
+        problem, zone, nu = self._problem, self._layout.zone, np.array([_STATIC * self._temperature])
         model, probes, reading = problem.model, self._probes(None), self._continuation.reading(nu, broadening)
         on_site = np.einsum(
             "mai,ab,mbj->ij", probes, model.site_numbers[:, None] == model.site_numbers, probes.conj()
@@ -119,10 +124,10 @@ class SpinResponse:
 
     def _probes(self, axis: str | None) -> np.ndarray:
         """P[term, a, site]. Without an axis they give the mean of the three."""
-        probes, model = self._problem.probes * np.sqrt(self._problem.model.spins), self._problem.model
-        if not model.has_spin:
-            return probes
-        return probes[1:] / np.sqrt(3) if axis is None else probes[1 + AXES.index(axis)][None]
+        problem = self._problem
+        if not problem.rows.has_spin:  # all three are the same
+            return problem.probes * np.sqrt(problem.rows.degeneracy)
+        return problem.spin_probes / np.sqrt(3) if axis is None else problem.spin_probes[[AXES.index(axis)]]
 
     def _screened(
         self,
@@ -134,12 +139,12 @@ class SpinResponse:
         is_mended: bool,
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """For a few momenta at a time, P Im χ P† and P δχ P† / e(ν), as [q, ν, m, m']."""
-        bonds, count = self._own.bonds, p_qmi.shape[1]
+        bonds, count = self._layout.bonds, p_qmi.shape[1]
         size = 1 + 4 * _AT_ONCE // (max(chi_qpw.shape[1], count**2) * max(len(signs), len(reading.matrix)))
         for run in (slice(start, start + size) for start in range(0, len(q), size)):
-            v_qij = bonds.vertex(bonds.ladders[-1], q[run])
+            v_qij = bonds.vertex(self._ladder, q[run])
             total = np.zeros((2, len(v_qij), len(signs), count, count), complex)
-            for block, chi in zip(bonds.blocks, in_blocks(bonds, chi_qpw[run], 1), strict=True):
+            for block, chi in zip(bonds.blocks, self._layout.in_blocks(chi_qpw[run], 1), strict=True):
                 if (p := p_qmi[run][..., block]).any():
                     self._add_block(total, chi, v_qij[:, block][..., block], p, reading, signs, is_mended)
             yield run, total[0], total[1]
@@ -168,9 +173,7 @@ class SpinResponse:
 
     def _local(self, x_qc: np.ndarray, weights_aij: np.ndarray) -> np.ndarray:
         """The mean over the whole mesh of Σ weights x, for a field on the sites."""
-        sites, weights = self._problem.sites, weights_aij.reshape(len(weights_aij), -1)
-        zone, used = self._own.zone_on(sites, every_pair(len(sites))), np.flatnonzero(weights.any(axis=0))
-        own, total = np.flatnonzero(zone.owner == zone.team.rank), np.zeros(len(used), complex)
-        for points in np.array_split(own, 1 + len(own) * len(used) // _AT_ONCE):
-            total += linked(x_qc[..., None], zone.links(used, points[:, None])).sum(axis=0)[:, 0]
-        return (weights[:, used] @ zone.team.sum(total)).real / zone.mesh.size
+        sites = self._problem.sites
+        zone = self._layout.zone_on(sites, every_pair(len(sites)))
+        (mean_c,) = zone.mean_with_waves(x_qc, np.zeros((1, 3)))
+        return (weights_aij.reshape(len(weights_aij), -1) @ mean_c).real

@@ -1,0 +1,4 @@
+"""What compiled loops need: their decorator, their vector type and their cache.
+
+And the loops of dense algebra.
+"""

@@ -1,0 +1,1 @@
+"""The sparse basis of Matsubara frequencies and imaginary times."""

@@ -1,1 +1,0 @@
-"""Momentum and frequency grids, and the transforms between their layouts."""

@@ -1,0 +1,71 @@
+"""How close some ladders are to their pole: the largest eigenvalue α of -Vχ(q, 0) over the zone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flexmpi.compiled.small_matrices import is_positive_definite
+from flexmpi.parallel.threads import spread
+from flexmpi.parallel.timing import timed
+from flexmpi.terms.ladder.bubble import Bubble
+
+_MOMENTA_PER_BATCH = 256
+_STATIC = slice(0, 1)  # ν = 0
+
+
+class Peak(NamedTuple):
+    alpha: float
+    point: int  # among this rank's
+
+
+class PoleSearch:
+    """Eigenvalues are costly, so it takes them where the last maximum was, and then only where αχ + χVχ
+    fails to be positive definite, which is where a larger one can be. An α below `least` counts as that.
+    """
+
+    def __init__(self, ladders: Sequence[str], least: float = -np.inf) -> None:
+        self._ladders = ladders
+        self._least = least
+        self._last_point = 0
+
+    @timed("dense_algebra")
+    def __call__(self, bubble: Bubble) -> float:
+        """α of χ as it is before it is scaled, or infinity if that is not finite. Collective."""
+        peaks = [Peak(self._least, self._last_point)]
+        count, pairs, _ = bubble.normal_qpw.shape
+        if count:
+            peaks.append(self._peak_in(bubble, slice(self._last_point, self._last_point + 1), -np.inf))
+            known = max(peaks).alpha
+
+            def search(start: int, stop: int) -> None:
+                peaks.append(self._peak_in(bubble, slice(start, stop), known))
+
+            spread(search, count, 15 * pairs, _MOMENTA_PER_BATCH)
+        alpha, self._last_point = max(peaks)
+        return bubble.layout.zone.team.max(alpha)
+
+    def _peak_in(self, bubble: Bubble, batch: slice, known: float) -> Peak:
+        """The highest of a batch, if that lies above the one known."""
+        layout = bubble.layout
+        chi_qrp = np.stack([bubble.chi(x, batch, _STATIC)[..., 0] for x in self._ladders], axis=1)
+        if not np.isfinite(chi_qrp).all():
+            return Peak(np.inf, batch.start)
+        v_qrp = np.stack([layout.v_qp(x)[batch] for x in self._ladders], axis=1)
+        blocks = zip(layout.in_blocks(chi_qrp, 2), layout.in_blocks(v_qrp, 2), strict=True)
+        alpha, place = max(_largest_above(known, chi_qrij, v_qrij @ chi_qrij) for chi_qrij, v_qrij in blocks)
+        return Peak(alpha, batch.start + place)
+
+
+def _largest_above(known: float, chi_qrij: np.ndarray, v_chi_qrij: np.ndarray) -> Peak:
+    is_doubtful = np.ones(v_chi_qrij.shape[:2], bool)
+    if np.isfinite(known):
+        test = chi_qrij @ v_chi_qrij + known * chi_qrij
+        is_doubtful = ~is_positive_definite(test.reshape(-1, *test.shape[2:])).reshape(is_doubtful.shape)
+    if not is_doubtful.any():
+        return Peak(-np.inf, 0)
+    alphas = (-np.linalg.eigvals(v_chi_qrij[is_doubtful]).real).max(axis=-1)
+    momenta, _ = np.nonzero(is_doubtful)
+    return Peak(float(alphas.max()), int(momenta[alphas.argmax()]))
