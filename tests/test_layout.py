@@ -33,3 +33,13 @@ def test_no_modules_import_each_other_in_a_circle():
         {name: imported(path) for name, path in MODULES.items()}
     ).static_order()
     assert set(order) == MODULES.keys()
+
+
+def test_no_class_name_has_two_meanings():
+    names = [
+        node.name
+        for path in MODULES.values()
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    ]
+    assert [name for name in set(names) if names.count(name) > 1] == []

@@ -21,6 +21,14 @@ OUTSIDE = REFERENCE / "outside"
 PAIRED = ("d_wave_16x16", "ladder_paired_6")
 U_DD_ONLY = {"U_pp": 0, "U_pd": 0}
 SHORT = {"max_displacement": 2.24}
+# The references list distinct eigenvalues. These have copies, by their name, channel and place in that list.
+# They were counted without symmetry, where the eigensolver has to find each copy by itself.
+DEGENERACIES = {
+    ("both_ladders_4x3", 1, 0): 3,
+    ("cuo2_4x4", 2, 1): 2,
+    ("kanamori_4x4", 0, 0): 2,
+    ("tetragonal_3x3x4", 2, 0): 2,
+}
 
 
 def low(value):
@@ -60,9 +68,13 @@ def test_small_clusters(name, team, _):
     assert stoner == pytest.approx(expected["stoner"], abs=2e-5)
     for key in expected.keys() & {"energy", "thouless"}:
         assert solution_summary(solution)[key] == pytest.approx(expected[key], abs=2e-5)
-    for asked, answer in zip(job.channels, expected["channels"], strict=True):
-        distinct = sorted({round(state.value.real, 6) for state in solve_channel(solution, asked).states})
-        assert distinct[:-3:-1] == pytest.approx(answer["leading"], abs=2e-5), asked
+    for n, (asked, answer) in enumerate(zip(job.channels, expected["channels"], strict=True)):
+        values = [state.value.real for state in solve_channel(solution, asked).states]
+        first, second = (
+            [value] * DEGENERACIES.get((name, n, m), 1) for m, value in enumerate(answer["leading"])
+        )
+        assert values[: len(first + second)] == pytest.approx(first + second, abs=2e-5), asked
+        assert not any(value > min(second) - 1e-6 for value in values[len(first + second) :]), asked
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flexmpi.analysis.fields import Field, SampledField, WindowField
+from flexmpi.analysis.fields import SampledField, StoredField, WindowField
 from flexmpi.analysis.normal_state import NormalState
 from flexmpi.analysis.oxygen import in_extended_oxygen_basis
 from flexmpi.analysis.partners import partners, spin_turn
@@ -115,7 +115,7 @@ class Eigenstate:
         return in_extended_oxygen_basis(self.in_real_space(n))
 
 
-def _field(result: NormalState, group: Any, name: str, static: str | None) -> Field:
+def _field(result: NormalState, group: Any, name: str, static: str | None) -> StoredField:
     if "tail" in group:
         return WindowField(result.grids, name, group["omega"][()], static, tail=group["tail"][()])
     return SampledField(result.grids, name, group["omega"][()], static)

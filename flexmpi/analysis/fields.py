@@ -28,7 +28,7 @@ class Grids:
 
 
 @dataclass(frozen=True)
-class Field(ABC):
+class StoredField(ABC):
     """`n` is a Matsubara index, or an array of them whose axes come last."""
 
     grids: Grids
@@ -61,7 +61,7 @@ class Field(ABC):
     def _evaluator(self, wanted: np.ndarray) -> Evaluator: ...
 
 
-class HermitianField(Field):
+class HermitianField(StoredField):
     """Stored at ω ≥ 0, since x(-ω) = x(ω)†."""
 
     def _evaluator(self, wanted: np.ndarray) -> Evaluator:
@@ -74,7 +74,7 @@ class HermitianField(Field):
         return evaluate
 
 
-class SampledField(Field):
+class SampledField(StoredField):
     """Stored at the sampling frequencies of both signs."""
 
     def _evaluator(self, wanted: np.ndarray) -> Evaluator:
@@ -83,7 +83,7 @@ class SampledField(Field):
 
 
 @dataclass(frozen=True)
-class WindowField(Field):
+class WindowField(StoredField):
     """A window holds each of its frequencies. Beyond it lies the instantaneous `tail`, and then nothing."""
 
     tail: ArrayLike = ()

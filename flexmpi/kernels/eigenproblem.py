@@ -12,7 +12,7 @@ from flexmpi.kernels.kernel import Vertex
 from flexmpi.kernels.search import Level, Search
 from flexmpi.kernels.sector import Sector, Tally, sectors_of
 from flexmpi.kernels.selection import wanted_part
-from flexmpi.kernels.spectrum import MOST_PASSED_OVER, Spectrum
+from flexmpi.kernels.spectrum import MOST_PASSED_OVER, JointSearch
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.words import counted
 
@@ -25,7 +25,7 @@ class Eigenproblem:
     def __init__(self, vertices: list[Vertex], q: Cell, tolerance: float, tally: Tally) -> None:
         self._channel = vertices[0].channel
         self.sectors = {Search(sector): sector for x in vertices for sector in sectors_of(x, q, tally)}
-        self.spectrum = Spectrum(list(self.sectors), tolerance)
+        self.spectrum = JointSearch(list(self.sectors), tolerance)
 
     def leading(self, count: int, whole_levels: bool = True) -> list[list[tuple[Sector, Level]]]:
         """In sets of equal eigenvalue, from right to left."""

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import FlexError, InputError, NotConverged, Stopped
-from flexmpi.kernels.shell import Guarded, Operator, Shell
+from flexmpi.kernels.shell import Guarded, Operator, ShellMatrix
 from flexmpi.parallel.stack import petsc
 from flexmpi.parallel.threads import blas_threads
 from flexmpi.parallel.timing import timed
@@ -86,7 +86,7 @@ def _krylov_schur(
     restarts: int,
 ) -> Found:
     tolerance = min(tolerance, 1e30)
-    with Shell(operator, PETSc) as shell:
+    with ShellMatrix(operator, PETSc) as shell:
         matrix, keep = shell.matrix, shell.keep
         vector, solver = keep(matrix.createVecRight()), keep(SLEPc.EPS().create(matrix.comm))
         shell.fill(vector, start)
@@ -122,7 +122,7 @@ def _krylov_schur(
         return _eigenpairs(solver, shell, vector, spare=0 if rough else 1)
 
 
-def _eigenpairs(solver: Any, shell: Shell, vector: Any, spare: int) -> Found:
+def _eigenpairs(solver: Any, shell: ShellMatrix, vector: Any, spare: int) -> Found:
     (wanted, subspace, _), converged = solver.getDimensions(), solver.getConverged()
     if converged < wanted:
         restarts = solver.getIterationNumber()
@@ -145,7 +145,7 @@ def _eigenpairs(solver: Any, shell: Shell, vector: Any, spare: int) -> Found:
 
 
 def _true_pair(
-    shell: Shell, value: complex, real: np.ndarray, imaginary: np.ndarray
+    shell: ShellMatrix, value: complex, real: np.ndarray, imaginary: np.ndarray
 ) -> tuple[complex, np.ndarray]:
     """The real form of K has the eigenvalues of K and of conj K. Its eigenvector holds a part from each."""
     is_own = shell.operator.team.sum(np.vdot(real, imaginary).imag) <= 0
@@ -214,7 +214,7 @@ def solve_linear(operator: Operator, right_side: np.ndarray, tolerance: float) -
     if (modules := petsc()) is None:
         return _scipy_gmres(operator, right_side, tolerance)
     PETSc = modules[0]
-    with Shell(operator, PETSc) as shell:
+    with ShellMatrix(operator, PETSc) as shell:
         matrix, keep = shell.matrix, shell.keep
         x, b, solver = map(keep, (*matrix.createVecs(), PETSc.KSP().create(matrix.comm)))
         shell.fill(b, right_side)

@@ -29,6 +29,7 @@ class Names:
     familiar: str | None  # such as "d_x²−y²" or "s±"
     order_weights: dict[str, float] | None  # of a particle and a hole
     spin: SpinContent | None  # in a model with spin terms
+    is_staggered: bool  # at q = 0 in a supercell, but not in the smallest cell
 
 
 def names_of(
@@ -99,7 +100,8 @@ class _State:
             is_odd = None
         familiar = self._familiar(form, is_odd, is_vector)
         is_uniform_singlet = self.is_pair and self.is_even and form.is_uniform and not is_vector
-        return Names(familiar, weights, spin), familiar == "s" and is_uniform_singlet
+        is_staggered = not q.any() and not form.is_uniform
+        return Names(familiar, weights, spin, is_staggered), familiar == "s" and is_uniform_singlet
 
     def _familiar(self, form: FormFactor, is_odd: bool | None, is_vector: bool) -> str | None:
         own_group = self.space.group

@@ -16,7 +16,9 @@ from flexmpi.fields.zone import Zone
 from flexmpi.kernels.members import Multiplet, members_of, on_lowest_frequencies
 from flexmpi.kernels.search import Level, overlaps
 from flexmpi.kernels.sector import Sector
+from flexmpi.kernels.states import named_states
 from flexmpi.model.rows import family_of
+from flexmpi.symmetry.irreps import answers_to
 
 # Symmetry can make a weight exactly one half. Such a state is of both kinds, whatever the rounding.
 _LEAST_WEIGHT = 0.5 - 1e-3
@@ -49,6 +51,8 @@ def _restrictions(sector: Sector) -> Iterator[Callable[[Sector, Level], Weight]]
         yield _weight_of_parity
     if channel.symmetry is not None and sector.irrep is None:
         yield _weight_of_irreps
+    if channel.symmetry is not None and sector.space.group.selects_by_name(channel.symmetry):
+        yield _weight_of_name
 
 
 def _weight_of_spin(sector: Sector, level: Level) -> Weight:
@@ -73,6 +77,14 @@ def _weight_of_irreps(sector: Sector, level: Level) -> Weight:
     projectors = Multiplet(members_of(sector, level)).p_rmn
     part = projectors[[irrep in wanted for irrep in group.irreps]].sum(axis=0)
     return Weight(part, np.eye(len(part)))
+
+
+def _weight_of_name(sector: Sector, level: Level) -> Weight:
+    """All or nothing: a level is kept whole if one of its states has the name."""
+    states = named_states(members_of(sector, level), level.value)
+    whole = np.eye(len(level.vectors))
+    is_called = any(answers_to(state.familiar, sector.vertex.channel.symmetry or "") for state in states)
+    return Weight(whole if is_called else np.zeros_like(whole), whole)
 
 
 def _overlaps(zone: Zone, x_mk: np.ndarray) -> np.ndarray:

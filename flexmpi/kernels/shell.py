@@ -67,7 +67,7 @@ class Guarded:
         )
 
 
-class Shell(Guarded):
+class ShellMatrix(Guarded):
     """Owns `matrix`, and the PETSc objects given to `keep`, for the length of a `with` block.
 
     A PETSc with real scalars gets the real and imaginary parts as entries of their own.
@@ -99,7 +99,7 @@ class Shell(Guarded):
     def give_up(self) -> None:
         self._made.clear()  # their destruction is collective
 
-    def __enter__(self) -> Shell:
+    def __enter__(self) -> ShellMatrix:
         return self
 
     def __exit__(self, *_: Any) -> None:

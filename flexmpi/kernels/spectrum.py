@@ -41,7 +41,7 @@ class Solved(NamedTuple):
 Wanted = Callable[[Search, Level], Level | None]  # the part of a level that is asked for
 
 
-class Spectrum:
+class JointSearch:
     def __init__(self, searches: Sequence[Search], tolerance: float) -> None:
         self.searches = searches
         self.tolerance = tolerance

@@ -44,6 +44,7 @@ class NamedState:
     static: Field  # the limit of φ at high frequency
     row: Row  # those operations and factors
     spin: SpinContent | None = None
+    is_staggered: bool = False  # at q = 0 in a supercell, but not in the smallest cell
     left: Field | None = None
     left_residual: float | None = None
 
@@ -170,6 +171,7 @@ def _named(multiplet: Multiplet, value: complex, amounts: np.ndarray, lowest_kab
         static=Field(static.zone, factor * static.values),
         row=row,
         spin=names.spin,
+        is_staggered=names.is_staggered,
         left=Field(left.zone, left.values / np.conj(factor)) if left else None,  # so that ⟨ψ|φ⟩ stays 1
         left_residual=max(member.left_residual or 0.0 for member in used) if left else None,
     )

@@ -32,7 +32,7 @@ class Shell(NamedTuple):
     length: float
 
 
-class Term(NamedTuple):
+class InteractionPart(NamedTuple):
     """A part of the interaction: `value` times the operator with these elements."""
 
     value: float
@@ -69,7 +69,7 @@ class Model:
     spin_hoppings: tuple[Mapping[Bond, complex], ...] | None = None
     sites: tuple[int, ...] | None = _aside()  # for each orbital, the first one on its site
     shells: tuple[Shell, ...] = _aside(())
-    terms: Mapping[str, Term] | None = _aside()  # by their names in the job
+    terms: Mapping[str, InteractionPart] | None = _aside()  # by their names in the job
     angstroms: float | None = _aside()  # the lattice's unit of length
     layer_spacing: float | None = _aside()  # in Å, between the copies of a two-dimensional model
     # The lattice, positions and characters before any repair. A folder knows its model by these.

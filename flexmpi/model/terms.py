@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Site, Term
+from flexmpi.model.hamiltonian import ORIGIN, Bond, InteractionPart, Model, Site
 
 Element = tuple[Site, Site, Site, Site]
 Elements = list[tuple[Element, float]]
@@ -42,7 +42,7 @@ class Terms:
         self.parts: list[dict[Bond, complex]] = [defaultdict(complex) for _ in range(4)]  # as a model's
         self.hoppings = self.parts[0]
         self.interaction: dict[Element, float] = defaultdict(float)
-        self.named: dict[str, Term] = {}
+        self.named: dict[str, InteractionPart] = {}
 
     def add_hopping(self, bond: Bond, value: complex, part: int = 0) -> None:
         """value c†_a(R + cell) σ_part c_b(R) and its conjugate; a level counts once."""
@@ -61,7 +61,7 @@ class Terms:
 
     def add(self, name: str, value: float, elements: Iterable[tuple[Element, float]]) -> None:
         """`value` times an operator. A name has one value."""
-        term = self.named.setdefault(name, Term(value, defaultdict(float)))
+        term = self.named.setdefault(name, InteractionPart(value, defaultdict(float)))
         for element, amount in elements:
             term.elements[element] += amount
             self.interaction[element] += value * amount

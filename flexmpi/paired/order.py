@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from flexmpi.problem.nambu import Condensate
 from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.harmonics import POINTS, value_of
 from flexmpi.symmetry.operation import Operation
+from flexmpi.symmetry.smallest_cell import smallest_cell
 
 SAME = 1 - 1e-6  # the overlap of two states that are one
 _PRESENT = 1e-9
@@ -63,6 +65,9 @@ def combinations(problem: Problem, deltas: np.ndarray) -> list[np.ndarray]:
         found += list(vectors.T[is_single])
     if not found:  # no symmetry makes this level, so none tells what to try
         found = [*np.eye(size), *(np.eye(size)[0] + x * np.eye(size)[1] for x in (1, 1j))]
+    elif smallest_cell(problem.model).is_smaller:
+        # The shape of a supercell may have lost the turn that makes a chiral state.
+        found += [first + 1j * second for first, second in itertools.combinations(np.eye(size), 2)]
     distinct: list[np.ndarray] = []
     for v in sorted(map(_with_standard_phase, found), key=_simplicity):
         images = [d @ (v.conj() if op.is_antiunitary else v) for op, d in zip(operations, d_gmn, strict=True)]

@@ -23,7 +23,7 @@ _DEGENERATE = 1e-5
 _AXES = ("x̂", "ŷ", "ẑ")
 
 
-class Part(NamedTuple):
+class Ingredient(NamedTuple):
     state: NamedState
     spin: int | None  # without spin terms: 0 for a singlet, and else the axis of d, from 1
     label: str
@@ -36,7 +36,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Start:
-    parts: tuple[Part, ...]
+    parts: tuple[Ingredient, ...]
     name: str
 
     @property
@@ -93,7 +93,7 @@ def starts_from(problem: Problem, channel: Channel, states: list[NamedState]) ->
 
 def starts_named(problem: Problem, channel: Channel, mixture: Mixture, leading: Leading) -> list[Start]:
     """Each term is the leading state of its name that no term before it has taken."""
-    parts: list[Part] = []
+    parts: list[Ingredient] = []
     for amount, label in mixture.terms:
         levels = _levels_called(problem, channel, label, leading)
         levels.sort(key=lambda level: -level[0].state.value.real)
@@ -109,7 +109,9 @@ def starts_named(problem: Problem, channel: Channel, mixture: Mixture, leading: 
     return [_start(parts)]
 
 
-def _levels_called(problem: Problem, channel: Channel, label: str, leading: Leading) -> list[list[Part]]:
+def _levels_called(
+    problem: Problem, channel: Channel, label: str, leading: Leading
+) -> list[list[Ingredient]]:
     """The leading level of each representation that the label could mean, and that has any state."""
     levels, absences = [], []
     for symmetry in _symmetries(problem, label):
@@ -125,21 +127,27 @@ def _levels_called(problem: Problem, channel: Channel, label: str, leading: Lead
 def _symmetries(problem: Problem, label: str) -> list[str]:
     """A letter such as "d" stands for every representation that it could mean."""
     group = problem.little_group((0, 0, 0))
+    if group.selects_by_name(label):
+        names = [x.familiar or "" for x in group.of_smallest_cell()]
+        return [name for name in names if plain(label) == name[:1]] or [label]
     lettered = [x.name for x in group.irreps if plain(label) == (x.familiar or " ")[0]]
     return lettered or [x.name for x in group.find(label)]
 
 
-def _members(problem: Problem, channel: Channel, states: list[NamedState]) -> list[Part]:
+def _members(problem: Problem, channel: Channel, states: list[NamedState]) -> list[Ingredient]:
     """Of the leading level. Of a triplet's three copies it has the one with d along z."""
     level = states[: states[0].multiplicity]
     spins = [int(np.argmax(x.spin.weights)) if x.spin else 3 * (channel.kind == "triplet") for x in level]
     spin = None if problem.rows.has_spin else 3 * bool(spins[0])
     level = [state for state, own in zip(level, spins, strict=True) if spin in (None, own)]
     if len(level) == 1:
-        return [Part(level[0], spin, level[0].familiar or level[0].symmetry or "the leading state")]
+        return [Ingredient(level[0], spin, level[0].familiar or level[0].symmetry or "the leading state")]
     deltas = _lowest(problem, level)
     names = problem.team.on_root(lambda: partner_names(problem, deltas, level[0].familiar))
-    return [Part(x, spin, names[n] or f"{x.symmetry or 'state'}[{n}]") for n, x in enumerate(level)]
+    familiars = [state.familiar for state in level]
+    if len(set(familiars)) == len(level):  # as where a supercell has split the level between its irreps
+        names = familiars
+    return [Ingredient(x, spin, names[n] or f"{x.symmetry or 'state'}[{n}]") for n, x in enumerate(level)]
 
 
 def _lowest(problem: Problem, states: Sequence[NamedState]) -> np.ndarray:
@@ -147,7 +155,7 @@ def _lowest(problem: Problem, states: Sequence[NamedState]) -> np.ndarray:
     return np.array([x.phi.lowest_on_root(both_signs=True) for x in states])
 
 
-def _of_level(problem: Problem, members: list[Part]) -> list[Start]:
+def _of_level(problem: Problem, members: list[Ingredient]) -> list[Start]:
     if len(members) == 1:
         return [_start(members)]
     deltas = _lowest(problem, [x.state for x in members])
@@ -164,7 +172,7 @@ def _of_level(problem: Problem, members: list[Part]) -> list[Start]:
     ]
 
 
-def _start(parts: Sequence[Part]) -> Start:
+def _start(parts: Sequence[Ingredient]) -> Start:
     words = []
     for part in parts:
         x = complex(np.round(part.amount / parts[0].amount, 2))

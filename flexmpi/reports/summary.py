@@ -170,7 +170,7 @@ def channel_lines(channel: Entry) -> list[str]:
             if "order" in state
             else []
         )
-        remarks += filter(None, [spin_in_words(state)])
+        remarks += filter(None, ["staggered" if state.get("staggered") else None, spin_in_words(state)])
         remarks += [f"{state['multiplicity']}-fold"] * (state["multiplicity"] > 1)
         remarks += ["complex pair"] * (_is_complex(state) and "total_frequency" not in channel)
         lines.append(

@@ -11,11 +11,11 @@ from flexmpi.storage.sealed import open_to_read, read_json
 
 
 def stored_channels(
-    path: Path, keys: list[str], group_at: Callable[[list[float]], str]
+    path: Path, keys: list[str], is_current: Callable[[Summary], bool]
 ) -> tuple[dict[int, Summary], dict[str, str]]:
     """The summaries of those of a job's channels that are stored, and the groups that have to move.
 
-    One that was named in another point group than it would be now counts as another channel.
+    One that would now be solved or named otherwise counts as another channel.
     """
     with open_to_read(path) as file:
         unused = {
@@ -26,7 +26,7 @@ def stored_channels(
         found, places = {}, {}
         for index, key in enumerate(keys):
             for name in (name for name, stored in unused.items() if stored == key):
-                if (summary := read_json(file[name], "summary"))["group"] == group_at(summary["q"]):
+                if is_current(summary := read_json(file[name], "summary")):
                     found[index], places[name] = summary, f"channels/{index}"
                     del unused[name]
                     break

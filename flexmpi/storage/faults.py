@@ -16,8 +16,10 @@ from flexmpi.job.values import padded
 from flexmpi.model.bonds import BondBasis, Bonds, on_site_bonds
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.model.records import from_record
+from flexmpi.model.rows import family_of
 from flexmpi.problem.symmetries import Symmetries
 from flexmpi.storage.sealed import open_to_read, read_json
+from flexmpi.symmetry.smallest_cell import smallest_cell
 
 _MISSING_BONDS = (
     "warning: this result is wrong. Release 2 of flexmpi computed it, and mishandled models in which time "
@@ -58,6 +60,18 @@ def lacked_reversed_bonds(model: Model, mesh: Cell, has_pair_ladder: bool) -> bo
         if images_of_bonds(symmetries.in_use, Bonds(in_release_2)) != in_release_2:
             return True
     return False
+
+
+def is_doubtful_channel(channel: Mapping[str, Any], model: Model) -> bool:
+    """Earlier releases misnamed the states of a supercell, and could pass over one that mixes spins."""
+    if "version" in channel:
+        return False
+    family = family_of(channel["kind"])
+    for state in channel["eigenvalues"] if channel["kind"] != family.both else ():
+        scalar = state.get("singlet_weight", state.get("charge_weight"))
+        if scalar is not None and (scalar if channel["kind"] == family.spin_0 else 1 - scalar) < 0.501:
+            return True
+    return smallest_cell(model).is_smaller
 
 
 def _used_symmetry(job: Mapping[str, Any]) -> bool:

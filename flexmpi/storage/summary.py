@@ -95,6 +95,7 @@ def channel_summary(found: ChannelSolution) -> Summary:
         "group": problem.little_group(found.q).name,
         "eigenvalues": [state_summary(state, channel.kind in PAIRING) for state in found.states],
         "products": found.products,
+        "version": VERSION,
     }
     optional = {
         "note": found.note,
@@ -132,6 +133,7 @@ def state_summary(state: NamedState, is_pair: bool) -> Summary:
         "parity": "even" if state.even_weight > 0.5 else "odd",
         "even_weight": state.even_weight,
         **order,
+        **({"staggered": True} if state.is_staggered else {}),
         **({} if state.spin is None else _spin_summary(state.spin, is_pair)),
         **({} if state.left_residual is None else {"left_residual": state.left_residual}),
     }

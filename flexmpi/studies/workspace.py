@@ -27,7 +27,7 @@ from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import blas_threads
 from flexmpi.storage import layout
 from flexmpi.storage.channels import arrange, stored_channels, stored_pairing
-from flexmpi.storage.faults import known_fault, lacked_reversed_bonds
+from flexmpi.storage.faults import is_doubtful_channel, known_fault, lacked_reversed_bonds
 from flexmpi.storage.folder import (
     CHECKPOINT,
     PAIRED,
@@ -274,7 +274,7 @@ class Workspace(Observer):
         """Put the stored channels in this job's order, and set aside those that it no longer has."""
         path, keys = self.folder / RESULT, [stored_key(self.job, self.problem, x) for x in self.job.channels]
         self.summary = self.team.on_root(lambda: self._read(RESULT, "summary"))
-        self.channels, moves = self.team.on_root(lambda: stored_channels(path, keys, self._group_at))
+        self.channels, moves = self.team.on_root(lambda: stored_channels(path, keys, self._is_current))
         self.paired, more = self.team.on_root(lambda: stored_pairing(path, paired_key(self.job)))
         if (moves := moves | more) or self.team.on_root(
             lambda: self._read(RESULT, "job") != self.job.document
@@ -293,9 +293,11 @@ class Workspace(Observer):
             replace(stored, angstroms=self.job.model.angstroms, layer_spacing=self.job.model.layer_spacing)
         )
 
-    def _group_at(self, q: list[float]) -> str:
-        indices = (round(x * n) % n for x, n in zip(q, self.problem.mesh.shape, strict=False))
-        return self.problem.little_group(padded(tuple(indices), 0)).name
+    def _is_current(self, channel: Summary) -> bool:
+        """Whether a stored channel has the states and names that it would get now."""
+        indices = (round(x * n) % n for x, n in zip(channel["q"], self.problem.mesh.shape, strict=False))
+        group = self.problem.little_group(padded(tuple(indices), 0))
+        return channel["group"] == group.name and not is_doubtful_channel(channel, self.job.model)
 
     def _key_of(self, solution: Solution, channel: Channel) -> str:
         return digest([self._identity, f"{solution.temperature:.12g}", channel_key(self.job, channel)])

@@ -41,7 +41,7 @@ def test_neel_order_in_a_flat_cell_is_not_odd_in_z():
     (state,) = result.channels[0].states
     on_sites = state.in_real_space()[0, 0].diagonal()
     assert on_sites[0] == pytest.approx(-on_sites[1], abs=1e-5)
-    assert (state.symmetry, state.name) == ("Ag", "s")
+    assert (state.symmetry, state.name, state.summary["staggered"]) == ("Ag", "s", True)
 
 
 def names_in_both_cells(seed):
@@ -161,3 +161,46 @@ def test_a_paired_state_starts_from_the_name_of_its_wave():
     )
     result = solved(table, [4, 8], EVEN_SINGLET, temperature=0.012, superconducting={})
     assert result.summary["superconducting"]["start"] == D_WAVE
+
+
+@on_one_and_three_ranks
+@pytest.mark.parametrize(("name", "label"), [("square", "s"), ("attractive", "d_x2-y2"), ("square", "g")])
+def test_a_familiar_name_passes_over_the_other_states_of_its_irrep(name, label, team, _):
+    channel = EVEN_SINGLET | {"symmetry": label}
+    plain = leading(SMALL_CELLS[name], [6, 6], channel)
+    grid = {"mesh": [3, 6], "temperature": 0.15}
+    job = {"model": supercell(SMALL_CELLS[name], DOUBLED), "grid": grid, "channels": [channel | {"count": 3}]}
+    states = flexmpi.run(job).channels[0].states
+    assert {state.name for state in states} == {plain.name}
+    uniform = next(state for state in states if "staggered" not in state.summary)
+    assert uniform.value == pytest.approx(plain.value, abs=1e-5)
+
+
+def test_a_letter_is_as_ambiguous_as_in_the_smallest_cell():
+    with pytest.raises(flexmpi.InputError, match="ambiguous.*d_x²−y².*d_xy"):
+        leading(supercell(SQUARE, DOUBLED), [2, 4], EVEN_SINGLET | {"symmetry": "d"})
+
+
+def test_a_letter_starts_the_same_paired_state_as_in_the_smallest_cell():
+    table = SQUARE | {"filling": 0.85, "interactions": [{"orbitals": ["s", "s"], "value": 4}]}
+    result = solved(
+        supercell(table, DOUBLED), [4, 8], EVEN_SINGLET, temperature=0.012, superconducting={"start": "d"}
+    )
+    assert [x["start"] for x in result.summary["superconducting"]["tried"]] == [D_WAVE]
+    assert not result.summary["warnings"]
+
+
+@pytest.mark.slow
+def test_a_chiral_state_is_tried_in_a_cell_without_the_turn_that_makes_it():
+    table = SQUARE | {"filling": 0.65}
+    table["interactions"] = [{"orbitals": ["s", "s"], "value": 1}]
+    table["interactions"] += [hop("s", "s", cell, -0.8) for cell in ((1, 0), (0, 1))]
+    large = supercell(table, DOUBLED)
+    large["interactions"] = [{"orbitals": [a, a], "value": 1} for a in large["orbitals"]]
+    large["interactions"] += [hop(*x["orbitals"], x["cell"], -0.8) for x in large["hoppings"]]
+    small, large = (
+        solved(x, mesh, {"kind": "triplet"}, temperature=0.01, superconducting={}).summary["superconducting"]
+        for x, mesh in ((table, [8, 8]), (large, [4, 8]))
+    )
+    assert large["condensation_energy"] == pytest.approx(2 * small["condensation_energy"], rel=1e-3)
+    assert [x["breaks_time_reversal"] for x in large["tried"]].count(True) > 0

@@ -12,7 +12,7 @@ from flexmpi.job.spec import Grid, Job
 from flexmpi.kernels import krylov
 from flexmpi.kernels.search import Search
 from flexmpi.kernels.shell import Operator
-from flexmpi.kernels.spectrum import Spectrum
+from flexmpi.kernels.spectrum import JointSearch
 from flexmpi.parallel.team import Team
 from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.groups import multiplication_table
@@ -61,7 +61,7 @@ class Diagonal:
 def test_no_sector_hides_a_leading_state_or_a_copy_of_one(seed, count, tops):
     domains = [Diagonal(seed + n, 1 + n % 2, top) for n, top in enumerate(tops)]
     everything = np.sort(np.concatenate([np.repeat(x.values, x.copies) for x in domains]))[::-1]
-    sets = Spectrum([Search(x) for x in domains], 1e-8).leading(count, lambda _, level: level)
+    sets = JointSearch([Search(x) for x in domains], 1e-8).leading(count, lambda _, level: level)
     found = [
         x.value.real for parts in sets for s, x in parts for _ in range(len(x.vectors) * s.domain.copies)
     ]
@@ -146,4 +146,4 @@ def test_a_state_with_a_large_true_residual_is_not_reported():
             return self.values * vector + 1e-3 * np.roll(vector, 1)
 
     with pytest.raises(flexmpi.NotConverged, match="residual of 1.0e-03"):
-        Spectrum([Search(Inconsistent(0, 1, [0.9]))], 1e-8).leading(1, lambda _, level: level)
+        JointSearch([Search(Inconsistent(0, 1, [0.9]))], 1e-8).leading(1, lambda _, level: level)

@@ -162,6 +162,8 @@ def test_the_combinations_of_a_degenerate_level(_):
     for x in found["tried"]:  # a nematic state has lost the rotations that keep other irreps out
         assert x["symmetry_weights"]["E2g"] > (0.9 if x["is_nematic"] else 1 - 1e-6)
     assert {x["start"] for x in found["tried"]} == {"d_xy", "d_x²−y²", "d_xy + i d_x²−y²"}
+    # Only the chiral state has no nodes, and at weak coupling that makes it the lowest.
+    assert found["start"] == "d_xy + i d_x²−y²" and found["breaks_time_reversal"] and not found["is_nematic"]
 
 
 def test_the_starts_of_a_triplet():

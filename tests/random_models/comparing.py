@@ -88,7 +88,7 @@ def _of_paired_state(result, drawn):
     return _invariants(result, drawn) | {
         "pair amplitude²": entry["pair_amplitude"] ** 2 / sites,
         "condensation energy": entry["condensation_energy"] / sites,
-        "Knight shift": np.mean(entry["knight_shift"]),
+        "spin susceptibility": np.mean(entry["spin_susceptibility"]) / sites,
     }
 
 
