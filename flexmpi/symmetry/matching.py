@@ -13,7 +13,7 @@ import numpy as np
 
 from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell
 from flexmpi.symmetry.operation import Operation
-from flexmpi.symmetry.terms import ROUNDING, Invariance, Terms
+from flexmpi.symmetry.terms import ROUNDING, Invariance, TermTable
 
 Place = tuple[int, Cell, int]  # the orbital that one goes to, its shift and its sign
 
@@ -25,7 +25,9 @@ _MOST_MATCHES, _MOST_STEPS = 64, 5000
 class _Graph:
     """Bonds with a value each: the hoppings, or the couplings, which no sign changes."""
 
-    def __init__(self, table: Mapping[Bond, complex], terms: Terms, tolerance: float, signed: bool) -> None:
+    def __init__(
+        self, table: Mapping[Bond, complex], terms: TermTable, tolerance: float, signed: bool
+    ) -> None:
         self.table, self.terms, self.tolerance, self.signed = table, terms, tolerance, signed
         self.strongest: dict[tuple[int, int], list[tuple[list[int], complex]]] = defaultdict(list)
         sizes = np.abs(terms.values)
@@ -76,7 +78,7 @@ class _Graph:
 
 class Matcher:
     def __init__(self, invariance: Invariance) -> None:
-        model, couplings = invariance.model, Terms.of_bonds(invariance.couplings)
+        model, couplings = invariance.model, TermTable.of_bonds(invariance.couplings)
         self._size, self._steps = len(model.orbitals), 0
         self._graphs = (
             _Graph(model.hoppings, invariance.hoppings, invariance.tolerance, signed=True),

@@ -14,7 +14,7 @@ from flexmpi.symmetry.groups import beyond
 from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.search import find_operations, may_have, possible_rotations, space_group
-from flexmpi.symmetry.terms import NOISE, ROUNDING, Invariance, Terms, arrays_of
+from flexmpi.symmetry.terms import NOISE, ROUNDING, Invariance, TermTable, arrays_of
 
 
 class MissedGroup(NamedTuple):
@@ -39,7 +39,7 @@ def symmetrize(model: Model, tolerance: float, with_interaction: bool = False) -
         model = replace(model, hoppings=mean.as_bonds())
     change = mean.plus(hoppings, -1).largest
     if with_interaction and model.interaction:
-        mean = (interaction := Terms.of_interaction(model)).averaged(operations)
+        mean = (interaction := TermTable.of_interaction(model)).averaged(operations)
         sites = (
             [(a, tuple(r)) for a, r in zip(*x, strict=True)]
             for x in zip(mean.orbitals.tolist(), mean.cells.tolist(), strict=True)
@@ -101,7 +101,7 @@ def _deviations(model: Model, operations: list[Operation], with_interaction: boo
     on_rows = [op.unfolded(model) for op in operations]
     changes = np.array([arrays_of(model).row_changes.largest(op) for op in on_rows])
     if with_interaction and model.interaction:
-        interaction = Terms.of_interaction(model.unfolded)
+        interaction = TermTable.of_interaction(model.unfolded)
         changes = np.maximum(changes, [interaction.change_by(op) for op in on_rows])
     return changes
 

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from flexmpi.symmetry.terms import Invariance, Terms
+from flexmpi.symmetry.terms import Invariance, TermTable
 
 _GENERIC_K = np.array([[0.1372, 0.2931, 0.4157], [0.3719, -0.0843, 0.2267]])
 
@@ -22,7 +22,7 @@ def hopping_metric(invariance: Invariance, on_one_site: bool = False) -> np.ndar
     to which cell the user gave each one. Only those of one site move together, and may be mixed.
     """
     size, dimension = len(invariance.model.orbitals), invariance.model.dimension
-    hoppings, couplings = invariance.strengths, Terms.of_bonds(invariance.couplings)
+    hoppings, couplings = invariance.strengths, TermTable.of_bonds(invariance.couplings)
     strengths = np.abs(hoppings.values) * (
         np.abs(hoppings.values) > min(invariance.tolerance, 1e-3 * hoppings.largest)
     )

@@ -23,7 +23,7 @@ _POWERS = np.array([pow(0x9E3779B97F4A7C15, n, 2**64) for n in range(1, 17)], np
 
 
 @dataclass(frozen=True)
-class Terms:
+class TermTable:
     """Products of two or four operators. The last one of each acts in the origin cell."""
 
     orbitals: np.ndarray  # [term, operator]
@@ -31,13 +31,13 @@ class Terms:
     values: np.ndarray
 
     @classmethod
-    def of_bonds(cls, table: Mapping[Bond, complex]) -> Terms:
+    def of_bonds(cls, table: Mapping[Bond, complex]) -> TermTable:
         rows = bond_rows(table)
         cells = np.stack([rows[:, 2:], np.zeros_like(rows[:, 2:])], axis=1)
         return cls(rows[:, :2], cells, np.array(list(table.values()), complex))
 
     @classmethod
-    def of_interaction(cls, model: Model) -> Terms:
+    def of_interaction(cls, model: Model) -> TermTable:
         rows = np.array([[(a, *cell) for a, cell in sites] for sites in model.interaction], int)
         rows = rows.reshape(-1, 4, 4)
         values = np.array(list(model.interaction.values()), complex)
@@ -53,7 +53,7 @@ class Terms:
     def largest(self) -> float:
         return float(np.abs(self.values).max(initial=0))
 
-    def moved(self, op: Operation) -> Terms:
+    def moved(self, op: Operation) -> TermTable:
         """The image under an operation. Where orbitals mix, a term can be listed several times."""
         cells = self.cells @ op.rotation.T + op.shifts[self.orbitals]
         orbitals, source = self.orbitals.copy(), np.arange(len(cells))
@@ -64,7 +64,7 @@ class Terms:
             values = values[term] * mixing[image, orbitals[term, n]]
             orbitals, source = orbitals[term], source[term]
             orbitals[:, n] = image
-        return Terms(orbitals, (cells - cells[:, -1:])[source], values)
+        return TermTable(orbitals, (cells - cells[:, -1:])[source], values)
 
     def as_bonds(self) -> dict[Bond, complex]:
         rows = zip(self.orbitals.tolist(), self.cells[:, 0].tolist(), self.values.tolist(), strict=True)
@@ -77,7 +77,7 @@ class Terms:
     def change_by(self, op: Operation) -> float:
         return self.plus(self.moved(op), -1).largest
 
-    def averaged(self, operations: Sequence[Operation]) -> Terms:
+    def averaged(self, operations: Sequence[Operation]) -> TermTable:
         """Without what is then mere rounding."""
         mean = self.plus(self, -1)
         for op in operations:
@@ -86,16 +86,16 @@ class Terms:
             np.where(np.abs(x) > 1e-14 * mean.largest, x, 0) for x in (mean.values.real, mean.values.imag)
         )
         kept = np.flatnonzero((real != 0) | (imaginary != 0))
-        return Terms(mean.orbitals[kept], mean.cells[kept], (real + 1j * imaginary)[kept])
+        return TermTable(mean.orbitals[kept], mean.cells[kept], (real + 1j * imaginary)[kept])
 
-    def plus(self, other: Terms, factor: float = 1.0) -> Terms:
+    def plus(self, other: TermTable, factor: float = 1.0) -> TermTable:
         """self + factor * other, with equal terms collected."""
         labels = np.concatenate([self.labels, other.labels])
         _, first, slot = np.unique(labels, return_index=True, return_inverse=True)
         values = np.concatenate([self.values, factor * other.values])
         total = np.bincount(slot, values.real) + 1j * np.bincount(slot, values.imag)
         orbitals = np.concatenate([self.orbitals, other.orbitals])
-        return Terms(orbitals[first], np.concatenate([self.cells, other.cells])[first], total)
+        return TermTable(orbitals[first], np.concatenate([self.cells, other.cells])[first], total)
 
 
 class HoppingArrays:
@@ -103,17 +103,17 @@ class HoppingArrays:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.plain = Terms.of_bonds(model.hoppings)
+        self.plain = TermTable.of_bonds(model.hoppings)
         self.mixings: dict[bytes, list[np.ndarray]] = {}  # those that a Mixer has solved for
 
     @cached_property
-    def strengths(self) -> Terms:
-        return Terms.of_bonds(self.model.strengths) if self.model.has_spin else self.plain
+    def strengths(self) -> TermTable:
+        return TermTable.of_bonds(self.model.strengths) if self.model.has_spin else self.plain
 
     @cached_property
-    def of_rows(self) -> Terms:
+    def of_rows(self) -> TermTable:
         """Between the rows of G."""
-        return Terms.of_bonds(self.model.unfolded.hoppings) if self.model.has_spin else self.plain
+        return TermTable.of_bonds(self.model.unfolded.hoppings) if self.model.has_spin else self.plain
 
     @cached_property
     def reversal_change(self) -> float:
@@ -157,12 +157,12 @@ class Invariance:
         self.arrays = arrays_of(model)
         self.hoppings = self.arrays.plain
         self.strengths = self.arrays.strengths
-        self.interaction = Terms.of_interaction(model)
+        self.interaction = TermTable.of_interaction(model)
         self.tolerance = max(tolerance, ROUNDING * self.strengths.largest)
         errors = np.minimum(self.tolerance, 2 * np.abs(self.arrays.of_rows.values))
         self.band_tolerance = 3 * float(np.linalg.norm(errors)) + self.tolerance  # for errors of random phase
         shifts = model.double_counting if isinstance(model.double_counting, tuple) else ()
-        levels = Terms.of_bonds({(a, a, ORIGIN): shift for a, shift in enumerate(shifts)})
+        levels = TermTable.of_bonds({(a, a, ORIGIN): shift for a, shift in enumerate(shifts)})
         self.interaction_tolerance = max(tolerance * with_interaction, ROUNDING * self.interaction.largest)
         self._other_terms = [
             (levels, ROUNDING * levels.largest),

@@ -120,7 +120,7 @@ def test_who_is_told_of_the_missing_ladder(u, v, is_told):
 @pytest.mark.parametrize("filling, u", [(0.3, -3), (0.7, -4), (1.0, -6)])
 def test_cooling_holds_the_thouless_factor_below_1(filling, u):
     direct = solved(preset("hubbard", filling=filling, U=u), (16, 16), 0.02, **THIRD)
-    assert 0.99 < direct.bubbles[1].factors()["singlet"] < 1
+    assert 0.99 < direct.fluctuations["Thouless"].factors()["singlet"] < 1
     again = solve(direct.theory, 0.02, solve(direct.theory, 0.03).state)
     assert np.abs(self_energy(again, [0]) - self_energy(direct, [0])).max() < 1e-4
 

@@ -149,10 +149,8 @@ def test_at_fixed_mu_the_grand_potential_is_compared():
 
 @pytest.mark.parametrize("_", ["alone", pytest.param("mpi", marks=[pytest.mark.mpi, pytest.mark.slow])])
 def test_the_combinations_of_a_degenerate_level(_):
-    found = entry(
-        JOBS / "honeycomb_paired.toml",
-        **{"grid.mesh": [12, 12], "grid.temperature": 0.003},
-    )
+    # On a coarser mesh than the job's, the few levels near the Fermi surface decide which state wins.
+    found = entry(JOBS / "honeycomb_paired.toml")
     assert sorted((x["is_nematic"], x["breaks_time_reversal"]) for x in found["tried"]) == [
         (False, True),
         (True, False),

@@ -7,9 +7,9 @@ import pytest
 
 import flexmpi
 from flexmpi.parallel.team import Team
-from flexmpi.problem.problem import Problem
 from flexmpi.storage.restart import read_state
 from flexmpi.storage.sealed import open_to_read
+from flexmpi.terms.theory import Theory
 from tests.small_job import assert_undisturbed, job, shared, summary
 from tests.solving import on_one_and_three_ranks
 
@@ -36,9 +36,10 @@ def test_a_seed_shortens_the_way_to_the_same_numbers(change, seed, team, tmp_pat
 
 
 def test_a_finer_mesh_gets_the_stored_values_and_cubics_between_them(seed):
-    problem = Problem(job("grid.mesh=[8,4]", "solver.symmetry=false"), Team())
-    fine = np.empty((32, *(sigma := read_state(problem, seed / "result.h5").sigma_kabw).shape[1:]), complex)
-    fine[problem.zone.points] = sigma
+    theory = Theory.of(job("grid.mesh=[8,4]", "solver.symmetry=false"), Team())
+    sigma = read_state(theory, seed / "result.h5").sigma_kabw
+    fine = np.empty((32, *sigma.shape[1:]), complex)
+    fine[theory.problem.zone.points] = sigma
     with open_to_read(seed / "result.h5") as file:
         coarse = file["self_energy"][()].reshape(4, 4, -1)
     assert np.allclose(fine.reshape(8, 4, -1)[::2], coarse)

@@ -60,12 +60,14 @@ def test_a_stop_late_in_the_last_stage_loses_little(team, tmp_path):
 
 
 def test_a_stop_does_not_forget_a_jump(team, tmp_path, monkeypatch):
-    def jumping(before, solution, *_):
+    def jumping(_, before, solution, longest_jump):
+        if before is None:
+            return solution
         return replace(
             solution, state=replace(solution.state, jumped_at=before.jumped_at or solution.temperature)
         )
 
-    monkeypatch.setattr(cooling, "_watched_for_jump", jumping)
+    monkeypatch.setattr(cooling._Cooling, "_watched_for_jump", jumping)
     expected = flexmpi.run(job("channels="), tmp_path / "whole").summary["jumped_at"]
     total = summary(tmp_path / "whole")["iterations"]
     stopped_at("iterated", total - 1, flexmpi.run, job("channels="), tmp_path, team=team)

@@ -4,8 +4,8 @@ import flexmpi
 from flexmpi.job.read import load_job
 from flexmpi.parallel.team import Team
 from flexmpi.reports.summary import summary_lines
-from flexmpi.studies import tc
-from flexmpi.studies.bracket import Point
+from flexmpi.studies import transition
+from flexmpi.studies.bracket import Trial
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.tc import search_tc
 from tests.small_job import StopAfter, warm_job
@@ -73,23 +73,23 @@ def test_a_guess_beyond_a_jump_of_the_solution_is_dropped(tmp_path):
 
 
 def test_a_guess_at_which_flex_fails_is_dropped(found, tmp_path, monkeypatch):
-    solve = tc.solve
+    solve = transition.solve
 
     def fragile(problem, temperature, *rest):
         if temperature < 0.011:
             raise flexmpi.NotConverged("too cold")
         return solve(problem, temperature, *rest)
 
-    monkeypatch.setattr(tc, "solve", fragile)
+    monkeypatch.setattr(transition, "solve", fragile)
     assert search_tc(warm_job(SEARCH), tmp_path, Controls(Team()), near=0.01)["tc"] == found["tc"]
 
 
 def test_an_eigenvalue_that_jumps_across_1_is_remarked_on(tmp_path, monkeypatch):
-    def step(_job, solution, *_):
+    def step(_search, solution, *_):
         real = 1.4 if solution.temperature < 0.2 else 0.7
-        return Point(solution.temperature, real, parity="even", q=[0, 0])
+        return Trial(solution.temperature, real, parity="even", q=[0, 0])
 
-    monkeypatch.setattr(tc, "leading_point", step)
+    monkeypatch.setattr(transition.TransitionSearch, "_leading", step)
     summary = flexmpi.find_tc(warm_job({"tc.precision": 0.01}), tmp_path).summary
     assert summary["tc"]["value"] == pytest.approx(0.2, rel=0.01)
     assert summary_lines(summary)[-1].endswith("λ jumps from 0.700 to 1.400 there")

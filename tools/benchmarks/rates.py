@@ -17,7 +17,7 @@ from flexmpi.flex.equations import Equations
 from flexmpi.job.read import load_job
 from flexmpi.parallel.environment import freed_memory_kept
 from flexmpi.parallel.team import Team
-from flexmpi.problem.problem import Problem
+from flexmpi.terms.theory import Theory
 from flexmpi.transforms.fourier import transform_lines
 from flexmpi.transforms.parities import transform_pairs
 
@@ -56,15 +56,20 @@ def _yardsticks() -> Iterator[Measure]:
 
 
 def _loops() -> Iterator[Measure]:
-    problem = Problem(load_job(ROOT / "jobs/cuo2.toml", [f"grid.mesh=[{_MESH},{_MESH}]"]), Team())
-    basis, size = problem.basis(1024, problem.job.grid.accuracy), len(problem.bonds)
-    bare = Equations(problem, basis).bare()
-    bubble, own = replace(bare.bubbles[0], margin=0.1), problem.fluctuations[0]
-    chi, g = bubble.chi_qpw, bare.g_kabw
+    theory = Theory.of(load_job(ROOT / "jobs/cuo2.toml", [f"grid.mesh=[{_MESH},{_MESH}]"]), Team())
+    problem = theory.problem
+    basis = theory.basis(1024)
+    size = len(problem.bonds)
+    bare = Equations(theory, basis).on_bare_bands()
+    fluctuations = bare.fluctuations["Stoner"]
+    bubble = replace(fluctuations.bubble, scale=0.9 / fluctuations.alpha)
+    own = bubble.layout
+    chi = bubble.normal_qpw
+    g = bare.green.g_kabw
     flops = 2 * 8 * (size + 2 * np.count_nonzero(own.v_qrp[1]) / (2 * size)) * chi.size
     yield (
         "Ladders: 11×11 inverses, and products with V",
-        lambda: bubble.ladder_sum(own.in_sigma),
+        lambda: bubble.exchanged(own.diagrams.exchanged["density"], own.diagrams.overcounted),
         flops,
         "zgemm",
     )
@@ -89,17 +94,17 @@ def _loops() -> Iterator[Measure]:
         5 * x.size * math.log2(_MESH),
         "SciPy's FFT in cache",
     )
-    yield "G·G on the lattice", lambda: own.bubbles[0](g_rt, g_rt), w_rt.nbytes + g_rt.nbytes, "copy"
+    yield "G·G on the lattice", lambda: own.bubble(g_rt, g_rt), w_rt.nbytes + g_rt.nbytes, "copy"
     yield (
         "W·G on the lattice",
-        lambda: own.exchanges[0](w_rt, g_rt),
+        lambda: own.exchange(w_rt, g_rt),
         2 * w_rt.nbytes + 2 * g_rt.nbytes,
         "copy",
     )
     yield (
         "Dyson equation",
         lambda: resolvent(
-            np.outer(problem.charges, 1j * basis.fermions.omega), problem.h_kab, g, problem.charges
+            np.outer(problem.rows.charges, 1j * basis.fermions.omega), problem.h_kab, g, problem.rows.charges
         ),
         2 * g.nbytes,
         "copy",

@@ -21,6 +21,8 @@ from flexmpi.parallel.team import Team, share
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.induction import row_of
+from flexmpi.terms.ladder.term import LadderTerm
+from flexmpi.terms.theory import Theory
 from flexmpi.transforms.layouts import groups_for
 from flexmpi.transforms.transform import Transform
 
@@ -45,12 +47,14 @@ class Model:
     """CuO2 on an n×n mesh at T = 1/1024. Every field goes to the lattice and back."""
 
     def __init__(self, n: int) -> None:
-        self.problem = _problem(n, Team())
-        self.times = self.problem.basis(1024, self.problem.job.grid.accuracy).size // 2
+        self.theory = _theory(n, Team())
+        self.problem = self.theory.problem
+        self.times = self.theory.basis(1024).size // 2
 
     def iteration(self, ranks: int) -> Step:
         """Between the members of a group, each row moves about 9 times, or 7 for a singlet, as counted."""
-        return self._step([self.problem.transform, self.problem.fluctuations[0].transform], ranks, 9.3)
+        ladders = [term.layout.transform for term in self.theory.terms if isinstance(term, LadderTerm)]
+        return self._step([self.problem.transform, *ladders], ranks, 9.3)
 
     def product(self, ranks: int) -> Step:
         return self._step([_d_wave(self.problem).transform], ranks, 7)
@@ -90,8 +94,8 @@ def tables() -> Iterator[str]:
         yield f"| {ranks} | {' | '.join(f'{a.bytes_sent / 1e6:.2f} | {b / 1e6:.2f}' for a, b in pairs)} |"
 
 
-def _problem(n: int, team: Team) -> Problem:
-    return Problem(load_job(ROOT / "jobs/cuo2.toml", [f"grid.mesh=[{n},{n}]"]), team)
+def _theory(n: int, team: Team) -> Theory:
+    return Theory.of(load_job(ROOT / "jobs/cuo2.toml", [f"grid.mesh=[{n},{n}]"]), team)
 
 
 def _d_wave(problem: Problem) -> PairSpace:
@@ -101,11 +105,12 @@ def _d_wave(problem: Problem) -> PairSpace:
 
 def counted_bytes(n: int, team: Team) -> list[int]:
     """What all ranks really send in one iteration, and in one product with a d-wave singlet."""
-    problem = _problem(n, team)
-    equations = Equations(problem, problem.basis(1024, problem.job.grid.accuracy))
-    nothing = np.zeros((*problem.h_kab.shape, len(equations.basis.fermions.omega)), complex)
+    theory = _theory(n, team)
+    problem = theory.problem
+    equations = Equations(theory, theory.basis(1024))
+    start = equations.first_state()
     before = team.bytes_sent
-    solution = equations(nothing, [0.3], problem.band_center)
+    solution = equations(start.sigma_kabw, start.values, start.mu)
     iteration = team.bytes_sent - before
     kernel = Kernel(Vertex(solution, Channel("singlet"), "singlet"), _d_wave(problem))
     before = team.bytes_sent

@@ -22,8 +22,8 @@ from flexmpi.compiled.small_matrices import sandwich
 from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.model.hamiltonian import Model
 from flexmpi.model.sites import as_rows
-from flexmpi.symmetry.search import space_group
 from flexmpi.problem.nambu import nambu_matrix
+from flexmpi.symmetry.search import space_group
 
 _THERMAL = 16  # in T, beyond which the Fermi function is 0 or 1
 _QUADRATURE = 2e-3  # the relative error of the double integral
