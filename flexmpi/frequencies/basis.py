@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flexmpi.frequencies.steps import Matrices
+from flexmpi.frequencies.steps import MatrixStep
 from flexmpi.frequencies.tables import Tables, basis_tables
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import spread
@@ -22,8 +22,8 @@ class Sampling:
     """The frequencies ω ≥ 0 of one statistics, and the ways to the times 0 < τ < β/2 and back."""
 
     omega: np.ndarray
-    to_time: Matrices
-    from_time: Matrices
+    to_time: MatrixStep
+    from_time: MatrixStep
 
 
 class Basis:
@@ -56,8 +56,8 @@ class Basis:
         from_time = (u_omega @ np.linalg.inv(u_time)).T[::2] * self.beta
         return Sampling(
             omega=(2 * tables[statistics] + offset) * np.pi / self.beta,
-            to_time=Matrices(np.array([to_time[::2], to_time[1::2]])),
-            from_time=Matrices(np.array([from_time[:, ::2], from_time[:, 1::2]])),
+            to_time=MatrixStep(np.array([to_time[::2], to_time[1::2]])),
+            from_time=MatrixStep(np.array([from_time[:, ::2], from_time[:, 1::2]])),
         )
 
 

@@ -23,11 +23,11 @@ class Step(Protocol):
 
 
 @dataclass(frozen=True)
-class Matrices:
+class MatrixStep:
     both: np.ndarray  # [C or S, from, to]
 
     @classmethod
-    def keeping(cls, length: int) -> Matrices:
+    def keeping(cls, length: int) -> MatrixStep:
         """A step that stays in frequency, and gives the real and imaginary combinations of the two signs."""
         return cls(np.array([np.eye(length) / 2] * 2))
 

@@ -21,7 +21,7 @@ from flexmpi.frequencies.basis import (
     signed_interpolation,
     with_negative_frequencies,
 )
-from flexmpi.frequencies.steps import Matrices
+from flexmpi.frequencies.steps import MatrixStep
 from flexmpi.job.spec import Window
 from flexmpi.problem.axis import LOWEST, Axis
 
@@ -66,14 +66,14 @@ class WindowAxis(Axis):
         )
         self.boson_to_time = self._for_bosons(_Waves((len(inside), times), len(inside), 1 / basis.beta, 3))
 
-    def _for_bosons(self, to_time: _Waves) -> Matrices:
+    def _for_bosons(self, to_time: _Waves) -> MatrixStep:
         """By way of W(ν) on the differences of the window's frequencies."""
         basis, nu = self._basis, self._basis.bosons.omega
         differences = 2 * np.pi / basis.beta * np.arange(len(self.omega))
         up, down = signed_interpolation(basis.poles, nu, differences)
         both = np.empty((2, len(nu), to_time.shape[1]))
         to_time(np.array([up + down, up - down]).real, both)
-        return Matrices(both)
+        return MatrixStep(both)
 
     def green(self, green: Field, momenta: np.ndarray, signs: np.ndarray, shift: float) -> np.ndarray:
         samples = green.at(momenta)

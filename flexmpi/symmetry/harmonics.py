@@ -9,6 +9,7 @@ import numpy as np
 
 from flexmpi.errors import InputError
 
+LETTERS = "spdfghiklm"  # by degree
 # Enough points in general position to tell polynomials of low degree apart.
 POINTS = np.sin(np.arange(1.0, 37.0) ** 2).reshape(12, 3)
 
@@ -87,7 +88,7 @@ def harmonics_of(chi: np.ndarray, rotations: np.ndarray) -> list[Harmonic]:
     signs = np.sign(np.linalg.det(rotations))
     cosines = (signs * np.trace(rotations, axis1=1, axis2=2) - 1) / 2
     angles, found = np.arccos(np.clip(cosines, -1, 1)), []
-    for degree, letter in enumerate("spdfghiklm"):
+    for degree, letter in enumerate(LETTERS):
         trace = signs**degree * np.cos(np.outer(angles, np.arange(-degree, degree + 1))).sum(axis=1)
         if count := round((chi[0] * np.vdot(chi, trace)).real / len(chi)):
             values = _with_combinations(harmonics(degree, POINTS @ rotations)) if degree <= 3 else {}

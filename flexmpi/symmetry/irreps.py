@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.frame import cartesian_lattice
 from flexmpi.symmetry.geometry import idle_mirrors
 from flexmpi.symmetry.groups import is_whole, multiplication_table, permuting, translations
-from flexmpi.symmetry.harmonics import Harmonic, harmonics_of, plain
+from flexmpi.symmetry.harmonics import LETTERS, Harmonic, harmonics_of, plain
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.point_group import PointGroup, standard_lattice
 from flexmpi.symmetry.rotations import ideal_lattice
@@ -54,18 +54,23 @@ class LittleGroup:
     note: str | None = None  # why there are no names, or only those of a subgroup
     # The irreps in other conventions, whose labels a job may use too. Each has zeros outside its subgroup.
     aliases: Callable[[], list[Irrep]] = list
+    # In a supercell at q = 0: the irreps of the smallest cell, with their characters on these operations.
+    of_smallest_cell: Callable[[], list[Irrep]] = list
 
     def find(self, text: str) -> list[Irrep]:
         """The irrep with this label or familiar name, or the only one with this partner or letter.
 
-        A label of a subgroup gives each irrep that holds it.
+        A label of a subgroup, or a name in the smallest cell, gives each irrep that holds it.
         """
         if not self.irreps:
             raise InputError(f'The symmetry "{text}" cannot be selected. {self.note}')
-        wanted = plain(text).removesuffix("wave").removesuffix("-" if "wave" in text.lower() else "")
-        wanted = "s" if wanted in ("s±", "s+-", "s+/-", "s++") else wanted
+        wanted = _spelled(text)
         found = _called(self.irreps, wanted)
-        if len(found) != 1 and len(aliases := _called(self.aliases(), wanted)) == 1:
+        if (len(found) != 1 or len(wanted) == 1) and (small := self._in_smallest_cell(wanted)):
+            found = small
+            if len(found) == 1:
+                return self.find_like(found[0])
+        elif len(found) != 1 and len(aliases := _called(self.aliases(), wanted)) == 1:
             return self.find_like(aliases[0])
         if len(found) == 1:
             return found
@@ -73,8 +78,30 @@ class LittleGroup:
         choices = ", ".join(map(str, found or self.irreps))
         raise InputError(f'The symmetry "{text}" {problem} in {self.name}. The choices are {choices}.')
 
+    def selects_by_name(self, text: str) -> bool:
+        """Whether `text` is a familiar name in a supercell, whose irreps hold states of several names."""
+        return bool(self._in_smallest_cell(_spelled(text)))
+
+    def _in_smallest_cell(self, wanted: str) -> list[Irrep]:
+        is_familiar_name = wanted.startswith(tuple(LETTERS))
+        return _called(self.of_smallest_cell(), wanted) if is_familiar_name else []
+
     def find_like(self, alias: Irrep) -> list[Irrep]:
         return [irrep for irrep in self.irreps if abs(np.vdot(alias.characters, irrep.characters)) > 0.5]
+
+
+def answers_to(familiar: str | None, text: str) -> bool:
+    """Whether a state of this familiar name is one that `text` asks for. One without a name always is."""
+    if familiar is None:
+        return True
+    wanted = _spelled(text)
+    partners = _spelled(familiar).split(",")
+    return familiar[0] == wanted[0] and any(partner in wanted or wanted in partner for partner in partners)
+
+
+def _spelled(text: str) -> str:
+    wanted = plain(text).removesuffix("wave").removesuffix("-" if "wave" in text.lower() else "")
+    return "s" if wanted in ("s±", "s+-", "s+/-", "s++") else wanted
 
 
 def _called(irreps: list[Irrep], wanted: str) -> list[Irrep]:
@@ -128,7 +155,25 @@ def little_group(
     group = _labelled(members, idle_mirrors(model, crystal), lattice, axes, flat)
     if note:
         note += f"the states are named in the subgroup {group.name}."
+    if is_whole(momentum).all():
+        group = replace(group, of_smallest_cell=cache(partial(_of_smallest_cell, model, members)))
     return replace(group, note=note, aliases=partial(_aliases, model, crystal, members))
+
+
+def _of_smallest_cell(model: Model, members: list[Operation]) -> list[Irrep]:
+    cell = smallest_cell(model)
+    if not cell.is_smaller:
+        return []
+    small = little_group(cell.model, space_group(cell.model), (0, 0, 0))
+    vectors = cell.unfolding.vectors.T
+    ours = np.rint(vectors @ [op.rotation for op in members] @ np.linalg.inv(vectors))
+    agrees = ours[:, None] == [op.rotation for op in small.operations]  # [ours, theirs, 3, 3]
+    # A mirror beyond the model's dimension may be idle in one cell alone.
+    is_alike = agrees[..., : model.dimension, : model.dimension].all(axis=(2, 3))
+    if not is_alike.any(axis=1).all():
+        return []
+    nearest = (agrees.sum(axis=(2, 3)) * is_alike).argmax(axis=1)
+    return [replace(irrep, characters=irrep.characters[nearest]) for irrep in small.irreps]
 
 
 def _labelled(

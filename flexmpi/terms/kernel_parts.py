@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from flexmpi.fields.mesh import Mesh
-from flexmpi.frequencies.steps import Matrices
+from flexmpi.frequencies.steps import MatrixStep
 from flexmpi.job.spec import Channel
 from flexmpi.model.bonds import Bonds
 from flexmpi.problem.axis import Axis
@@ -72,7 +72,7 @@ class Mask:
         """Collective."""
         if not self.cuts:
             return x_kabw
-        same_frequencies = Matrices.keeping(self._slots)
+        same_frequencies = MatrixStep.keeping(self._slots)
         x_rw = self.cut_on_lattice(self._transform.to_cells(x_kabw, same_frequencies))
         return self._transform.to_zone(x_rw, same_frequencies)
 

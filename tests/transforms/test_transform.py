@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from flexmpi.compiled.links import Links
 from flexmpi.fields.resampling import resampled
 from flexmpi.fields.zone import Field
-from flexmpi.frequencies.steps import Matrices
+from flexmpi.frequencies.steps import MatrixStep
 from flexmpi.job.spec import Grid, Job, Solver
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.problem import Problem
@@ -82,11 +82,11 @@ def test_it_is_a_fourier_transform(name, most_groups, team, monkeypatch):
         whole = np.stack([even - 1j * odd, even + 1j * odd], axis=-2).reshape(*mesh.shape, -1, 5)
         whole = np.fft.ifftn(whole, axes=(0, 1, 2)).reshape(mesh.size, -1, 5)
 
-        on_cells, cells = transform.to_cells(x, Matrices(both)), transform.cells
+        on_cells, cells = transform.to_cells(x, MatrixStep(both)), transform.cells
         first = sum(seating.times(5, group) for group in range(seating.number))
         expected = whole[cells.points[transform.own], cells.strands[transform.own], first:]
         assert on_cells == pytest.approx(expected[:, : seating.times(5)], abs=1e-12)
-        assert transform.to_zone(on_cells, Matrices(np.linalg.inv(both) / 4)) == pytest.approx(x, abs=1e-10)
+        assert transform.to_zone(on_cells, MatrixStep(np.linalg.inv(both) / 4)) == pytest.approx(x, abs=1e-10)
 
         codes, factors = cells.links(np.arange(whole.shape[1]), np.arange(mesh.size)[:, None])
         rows = np.append(whole[cells.points, cells.strands], np.zeros((1, 5)), axis=0)[codes >> 1]
