@@ -49,6 +49,26 @@ def written_l_dot_s(dimension):
     return [hop(T2G[n], T2G[(n + 1) % 3], [0] * dimension, [0, 0.2], "zxy"[n]) for n in range(3)]
 
 
+def askew_doublet(phase):
+    """The dxz and dyz of a rectangular magnet, mixed with a phase between them."""
+    columns = np.array([[0.8, -0.6 * phase], [0.6 / phase, 0.8]])
+    between_orbitals = np.array([[0, 0.15], [0.15, 0]])
+    terms = [
+        ((1, 0), np.diag([-1.0, -0.2]), None),
+        ((0, 1), np.diag([-0.3, -0.8]), None),
+        ((1, 1), between_orbitals, None),
+        ((1, -1), -between_orbitals, None),
+        ((1, 0), np.diag([0.3, 0.1]), "z"),
+        ((0, 1), np.diag([-0.1, -0.3]), "z"),
+    ]
+    hoppings = [
+        hop("ab"[a], "ab"[b], cell, [value.real, value.imag], spin)
+        for cell, matrix, spin in terms
+        for (a, b), value in np.ndenumerate(columns.conj().T @ matrix @ columns)
+    ]
+    return listed("ab", hoppings, kanamori=[{"orbitals": ["a", "b"], "U": 1}])
+
+
 # Each with its point group.
 MODELS = {
     "field": ({"preset": "hubbard", "filling": 0.8, "zeeman": [0, 0, 0.1]}, "D4h"),

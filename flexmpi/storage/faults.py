@@ -17,8 +17,10 @@ from flexmpi.model.bonds import BondBasis, Bonds, on_site_bonds
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.model.records import from_record
 from flexmpi.model.rows import family_of
-from flexmpi.problem.symmetries import Symmetries
 from flexmpi.storage.sealed import open_to_read, read_json
+from flexmpi.symmetry.groups import on_mesh
+from flexmpi.symmetry.mixing import MixerOfRelease2
+from flexmpi.symmetry.search import find_operations, time_reversal
 from flexmpi.symmetry.smallest_cell import smallest_cell
 
 _MISSING_BONDS = (
@@ -51,13 +53,18 @@ def lacked_reversed_bonds(model: Model, mesh: Cell, has_pair_ladder: bool) -> bo
     """Whether release 2 had that fault in such a job."""
     if model.is_real and not model.has_spin:  # reversal is plain conjugation
         return False
-    symmetries = Symmetries.of(model, mesh)
+    found = find_operations(model, mixer=MixerOfRelease2)
+    reversal = time_reversal(model, found, mixer=MixerOfRelease2)
+    if reversal is None:
+        return False
+    operations = on_mesh([op.unfolded(model) for op in found], mesh)
+    with_reversal = operations + [reversal.unfolded(model).after(op) for op in operations]
     bases = [on_site_bonds(model), BondBasis(model)]
     if has_pair_ladder:
         bases.append(BondBasis(model, is_pair=True))
     for bonds in bases:
-        in_release_2 = images_of_bonds(symmetries.operations, bonds)
-        if images_of_bonds(symmetries.in_use, Bonds(in_release_2)) != in_release_2:
+        in_release_2 = images_of_bonds(operations, bonds)
+        if images_of_bonds(with_reversal, Bonds(in_release_2)) != in_release_2:
             return True
     return False
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from hashlib import sha256
 
 import numpy as np
@@ -75,7 +76,15 @@ class Mixer:
         if not self._model.has_spin:
             return h_kab
         plain, *others = pauli_components(h_kab)
-        return np.concatenate([plain, sum(h @ h for h in others) / (np.abs(h_kab).max() or 1)])
+        return np.concatenate([plain, sum(h @ h for h in others) / self._energy_scale(h_kab)])
+
+    def _energy_scale(self, h_kab: np.ndarray) -> float:
+        """It makes a square of spin terms an energy. Both sides of the equation need the same one."""
+        return float(np.abs(self._generic_h_kab).max()) or 1.0
+
+    @cached_property
+    def _generic_h_kab(self) -> np.ndarray:
+        return self._arrays.model.bloch_hamiltonian(GENERIC_K)
 
     def _site_maps(self, rotation: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Which orbitals each may go into, and its shift."""
@@ -92,6 +101,13 @@ class Mixer:
                     and allowed.sum() <= _MOST_UNKNOWNS
                 ):
                     yield allowed, shifts
+
+
+class MixerOfRelease2(Mixer):
+    """It misses some operations of a model with spin terms, and so tells which ones a stored result used."""
+
+    def _energy_scale(self, h_kab: np.ndarray) -> float:
+        return float(np.abs(h_kab).max()) or 1.0
 
 
 def _gram_matrix(after: np.ndarray, before: np.ndarray, allowed: np.ndarray) -> np.ndarray:

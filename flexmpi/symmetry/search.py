@@ -40,14 +40,18 @@ def space_group(model: Model) -> list[Operation]:
 
 
 def find_operations(
-    model: Model, tolerance: float = 0.0, with_interaction: bool = False, is_hasty: bool = False
+    model: Model,
+    tolerance: float = 0.0,
+    with_interaction: bool = False,
+    is_hasty: bool = False,
+    mixer: type[Mixer] = Mixer,
 ) -> list[Operation]:
     """The space group modulo translations and a global phase: one operation a rotation, identity first.
 
     Each keeps the geometry, the interaction and the double counting, and changes no hopping by more than
     `tolerance`. Where that is about as large as the noise, a hasty search may settle for a smaller group.
     """
-    search = _Search(Invariance(model, tolerance, with_interaction), is_hasty)
+    search = _Search(Invariance(model, tolerance, with_interaction), is_hasty, mixer)
     return centred(search.with_spin() if model.has_spin else search.group(unturned))
 
 
@@ -67,14 +71,16 @@ def may_have(model: Model, rotation: np.ndarray, tolerance: float) -> bool:
     return not all(invariance.arrays.plain_changes.exceed(op, tolerance) for op in candidates())
 
 
-def time_reversal(model: Model, operations: Sequence[Operation]) -> Operation | None:
+def time_reversal(
+    model: Model, operations: Sequence[Operation], mixer: type[Mixer] = Mixer
+) -> Operation | None:
     """An antiunitary symmetry that moves no cell and commutes with these. It may turn the spin as well."""
     plain = replace(operations[0], is_antiunitary=True)
     if model.is_real:
         return plain
     invariance = Invariance(model)
     rule = SpinRotations(invariance, plain.rotation[None]).fitted if model.has_spin else unturned
-    for op in map(rule, [plain, *Mixer(invariance).matches(plain.rotation, is_antiunitary=True)]):
+    for op in map(rule, [plain, *mixer(invariance).matches(plain.rotation, is_antiunitary=True)]):
         commutes = all(op.after(g).acts_like(g.after(op)) for g in operations)
         if commutes and op.after(op).acts_like(operations[0]) and invariance.holds(op):
             return op
@@ -82,7 +88,8 @@ def time_reversal(model: Model, operations: Sequence[Operation]) -> Operation | 
 
 
 class _Search:
-    def __init__(self, invariance: Invariance, is_hasty: bool) -> None:
+    def __init__(self, invariance: Invariance, is_hasty: bool, mixer: type[Mixer]) -> None:
+        self._mixer = mixer
         self._largest_group = partial(largest_group, holds=invariance.holds, is_hasty=is_hasty)
         self._invariance, self._model = invariance, invariance.model
         self._metric, self._rotations = hopping_metric(invariance), possible_rotations(invariance)
@@ -91,7 +98,7 @@ class _Search:
 
     @cached_property
     def _mixing(self) -> Candidates:
-        return _remembered(Mixer(self._invariance).matches)
+        return _remembered(self._mixer(self._invariance).matches)
 
     def with_spin(self) -> list[Operation]:
         """Of the rules for the spin, the plainest that gives as many rotations as any."""
@@ -116,7 +123,8 @@ class _Search:
         free = without_field(model)
         if model.is_real or not free.is_real:
             return False
-        had = {op.rotation[periodic].tobytes() for op in find_operations(free, self._invariance.tolerance)}
+        without = find_operations(free, self._invariance.tolerance, mixer=self._mixer)
+        had = {op.rotation[periodic].tobytes() for op in without}
         return any(op.rotation[periodic].tobytes() not in had for op in group)
 
     def group(self, rule: Rule, is_axial: bool = False) -> list[Operation]:

@@ -4,10 +4,13 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import flexmpi
 from flexmpi.cli.main import main
+from flexmpi.storage.faults import lacked_reversed_bonds
+from tests import spin_models
 
 HERE = Path(__file__).parent
 TILTED, COMPLEX = "wrong-third-ladder-tilted-field", "wrong-occupations-complex-orbitals"
@@ -30,3 +33,9 @@ def test_it_opens_with_a_warning_and_is_replaced(name, tmp_path, capsys):
     assert [mended.mu, *mended.occupations] != pytest.approx([wrong.mu, *wrong.occupations], abs=1e-3)
     assert mended.summary["warnings"] == [] and mended.summary["version"] == flexmpi.__version__
     assert (folder / "result.h5.wrong").exists()
+
+
+def test_a_result_is_judged_by_the_operations_that_release_2_found():
+    """It missed the mirrors of this model, and its occupations then differed from those without symmetry."""
+    model = spin_models.job(spin_models.askew_doublet(np.exp(0.7j))).model
+    assert lacked_reversed_bonds(model, (6, 6, 1), has_pair_ladder=False)

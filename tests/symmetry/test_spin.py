@@ -95,3 +95,10 @@ def test_characters_that_contradict_the_hoppings_are_warned_of():
     assert not job(MODELS["t2g"][0]).notes
     (note,) = job(MODELS["t2g"][0] | {"characters": ["dxy", "dxz", "dyz"]}).notes
     assert "warning" in note and "L·S depends on them" in note
+
+
+@pytest.mark.parametrize("phase", [1, np.exp(0.7j)])
+def test_orbitals_that_are_turned_askew_keep_the_group_of_a_model_with_spin(phase):
+    askew = job(spin_models.askew_doublet(phase))
+    assert little_group(askew.model, space_group(askew.model), (0, 0, 0)).name == "D2h"
+    assert not [note for note in askew.notes if "misses the group" in note]
