@@ -1,12 +1,14 @@
 """The memory estimate, and the refusal of jobs that cannot fit."""
 
 import json
+import tracemalloc
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexmpi.costs.memory import largest_point, peak_bytes, ranks_that_fit, require_memory
+import flexmpi
+from flexmpi.costs.memory import _INTERPRETER, largest_point, peak_bytes, ranks_that_fit, require_memory
 from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError
 from flexmpi.job.read import load_job
@@ -15,6 +17,7 @@ from flexmpi.parallel.node import bytes_in, memory_per_rank
 from flexmpi.parallel.team import Team
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.problem import Problem
+from flexmpi.studies.workspace import Workspace
 from flexmpi.terms.particle_hole import ParticleHoleLadders
 from flexmpi.terms.theory import Theory
 from tests import launch
@@ -68,6 +71,50 @@ def test_the_estimate_is_within_a_quarter(tmp_path):
     job = load_job(CUO2, changes)
     measured = json.loads((tmp_path / "summary.json").read_text())["peak_memory_bytes"]
     assert peak_bytes(job, Sizes(job, 0.5), 2) == pytest.approx(measured, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    "kind, parameters, grid, rows",
+    [
+        pytest.param("singlet", {"U": -3}, {"mesh": [48, 48], "temperature": 0.1}, 2, id="singlet"),
+        pytest.param(
+            "pairing", {"U": 1, "V": -0.8}, {"mesh": [8, 8], "temperature": 0.01}, 4, id="a triplet"
+        ),
+    ],
+)
+def test_the_arrays_of_a_paired_state_are_estimated_within_a_quarter(
+    kind, parameters, grid, rows, tmp_path, monkeypatch
+):
+    """A triplet needs spin as an index, also where the job leaves it to the kernel which state pairs."""
+    job = load_job(
+        {
+            "model": {"preset": "hubbard", "filling": 0.65, "parameters": parameters},
+            "grid": grid,
+            "solver": {"tolerance": 1e-4, "eigen_tolerance": 1e-3},
+            "channels": [{"kind": kind}],
+            "superconducting": {},
+        }
+    )
+
+    def stop_once_every_array_is_there(workspace, solution, count):
+        if solution.problem.rows.is_nambu and count == 3:
+            assert solution.problem.rows.size == rows
+            raise flexmpi.Stopped("enough")
+
+    def run(name):
+        with pytest.raises(flexmpi.Stopped):
+            flexmpi.run(job, tmp_path / name)
+
+    monkeypatch.setattr(Workspace, "iterated", stop_once_every_array_is_there)
+    run("imports and compiles")
+    tracemalloc.start()
+    try:
+        run("measured")
+        _, measured = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    estimate = peak_bytes(job, Sizes(job, job.grid.temperature), 1) - _INTERPRETER
+    assert estimate == pytest.approx(measured, rel=0.25)
 
 
 @settings(max_examples=10)
