@@ -17,6 +17,7 @@ from flexmpi.symmetry.irreps import Irrep, LittleGroup
 from flexmpi.symmetry.smallest_cell import UnitCell, own_cell, smallest_cell
 
 _UNIFORM_BONUS = 2.0  # a state on one sublattice has all momenta alike, and is named after its uniform part
+_TIE = 0.999  # of the largest weight; the first wave with so much is taken, whatever the rounding
 _SMALL_Q = 0.13  # up to which a state is still like one at q = 0
 _CLEARLY = 2.0  # times the weight of the usual harmonic, for another to give the name
 _LEAST_WEIGHT = 0.2  # of a harmonic that gives the name
@@ -31,7 +32,8 @@ def form_factor_of(model: Model, q: np.ndarray, phi: np.ndarray, is_pair: bool) 
     momenta = cell.unfolding.momenta(q)
     weights = np.array([cell.unfolding.unfolded(bonds, momentum, is_pair).weight for momentum in momenta])
     weights[is_whole(momenta).all(axis=1)] *= _UNIFORM_BONUS
-    form = FormFactor(cell, momenta[np.argmax(weights >= 0.999 * weights.max())], phi, is_pair)
+    largest = np.argmax(weights >= _TIE * weights.max())
+    form = FormFactor(cell, momenta[largest], phi, is_pair)
     # Where the copies differ much, as in a chain of dimers, a staggered state is one of the job's own cell.
     return form if form.is_uniform or cell.is_close else FormFactor(own_cell(model), q, phi, is_pair)
 

@@ -58,21 +58,22 @@ def _amplitudes(cell: UnitCell, phi: BondField, geometry: Geometry) -> tuple[np.
     That is Tr φ on a lattice vector. Between two sites the signs of the orbitals are arbitrary, so it is the
     part of φ along the hopping. A rung has none: opposite signs there and in the layers or legs make s±.
     """
-    model, positions = cell.model, cell.unfolding.positions
+    model = cell.model
+    positions = cell.unfolding.positions
     bonds = [phi.cells.astype(float)]
     amplitudes = [np.einsum("raa->r", phi.values)]
 
     hoppings = BondField.of_table(model.hoppings, phi.size)
     to_own_images = np.einsum("raa->r", hoppings.values).real * hoppings.cells.any(axis=1)
-    sign = (
-        1 if to_own_images.max() > -to_own_images.min() else -1
-    )  # of a hopping on which Tr φ counts as it is
+    # The sign of the largest hopping between equal orbitals, along which Tr φ counts as it is.
+    sign = 1 if to_own_images.max() > -to_own_images.min() else -1
     on_hoppings = phi.at(hoppings.cells)
     least = _STRONG * model.largest_hopping
     is_strong = np.abs(hoppings.values).max(axis=(1, 2)) > least
     is_ladder = np.linalg.matrix_rank(hoppings.cells * is_strong[:, None]) < 2
     site = model.site_numbers
-    for first, second in () if is_ladder else permutations(np.unique(site), 2):
+    pairs_of_sites = [] if is_ladder else list(permutations(np.unique(site), 2))
+    for first, second in pairs_of_sites:
         block = np.s_[:, (site == first)[:, None] & (site == second)]
         sizes = np.linalg.norm(hoppings.values[block], axis=1)
         between = hoppings.cells + positions[first] - positions[second]
@@ -98,7 +99,8 @@ def _shells(xyz: np.ndarray, geometry: Geometry) -> np.ndarray:
     starts = ordered[1:][ordered[1:] > _SAME_SHELL * ordered[:-1] + 1e-9]
     shell = np.searchsorted(starts, lengths, "right")
 
-    first_axis, second_axis = np.linalg.svd(geometry.axis[None])[2][1:]
+    _, _, axes = np.linalg.svd(geometry.axis[None])
+    _, first_axis, second_axis = axes  # the normal, and two directions in the plane
     twice_turned = np.exp(2j * np.arctan2(xyz @ second_axis, xyz @ first_axis))
     is_in_plane = _is_in_plane(xyz, geometry)
     growing = np.zeros(len(xyz), bool)

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from flexmpi.errors import NotConverged
-from flexmpi.kernels.search import Level, norm
+from flexmpi.kernels.levels import Level
 from flexmpi.kernels.sector import Sector
+from flexmpi.kernels.vectors import norm
 
 
 class LeftVectors(NamedTuple):
@@ -26,7 +27,7 @@ def left_vectors(sector: Sector, level: Level, mirror: Sector, mirror_levels: Se
     """`mirror` is the sector at -Ω."""
     team = sector.zone.team
 
-    def turned(vector: np.ndarray) -> np.ndarray:
+    def as_left(vector: np.ndarray) -> np.ndarray:
         f_kabw = mirror.kernel.propagator(mirror.wave_function(vector))
         return mirror.zone.reflected(mirror.kernel.mask.cut_on_zone(f_kabw))
 
@@ -34,14 +35,14 @@ def left_vectors(sector: Sector, level: Level, mirror: Sector, mirror_levels: Se
     partner = min(mirror_levels, key=lambda other: abs(other.value - np.conj(level.value)), default=None)
     if partner is None or len(partner.vectors) != len(whole_level):
         raise NotConverged(f"no left eigenvector was found for the eigenvalue {level.value:.6g}")
-    candidates = np.array([turned(vector) for vector in partner.vectors])
+    candidates = np.array([as_left(vector) for vector in partner.vectors])
     overlap = np.array([[sector.kernel.inner(psi, phi) for phi in whole_level] for psi in candidates])
     dual = team.on_root(lambda: np.linalg.pinv(overlap).conj())[: len(level.vectors)]
     psi_mkabw = np.tensordot(dual, candidates, 1)
 
-    images = np.tensordot(dual, np.array([turned(image) for image in partner.images]), 1)
-    residuals = [
-        norm(team, sector.vector(image - np.conj(level.value) * psi)) / (norm(team, sector.vector(psi)) or 1)
-        for psi, image in zip(psi_mkabw, images, strict=True)
-    ]
+    images = np.tensordot(dual, np.array([as_left(image) for image in partner.images]), 1)
+    residuals = []
+    for psi, image in zip(psi_mkabw, images, strict=True):
+        miss = norm(team, sector.vector(image - np.conj(level.value) * psi))
+        residuals.append(miss / (norm(team, sector.vector(psi)) or 1))
     return LeftVectors(psi_mkabw, max(residuals))

@@ -14,8 +14,9 @@ import numpy as np
 
 from flexmpi.fields.zone import Field, Zone
 from flexmpi.kernels.left import LeftVectors
-from flexmpi.kernels.search import Level, overlaps
+from flexmpi.kernels.levels import Level
 from flexmpi.kernels.sector import Sector
+from flexmpi.kernels.vectors import overlaps
 from flexmpi.problem.axis import Axis
 from flexmpi.symmetry.induction import EVERYTHING, Row, matrices_of
 
@@ -31,6 +32,11 @@ class Member:
     residual: float
     left: Field | None
     left_residual: float | None
+
+    @property
+    def is_partner(self) -> bool:
+        """Or else it is the eigenvector as it was found."""
+        return self.operation != 0
 
 
 def members_of(sector: Sector, level: Level, left: LeftVectors | None = None) -> list[Member]:
@@ -58,6 +64,7 @@ class Multiplet:
     def __init__(self, members: Sequence[Member]) -> None:
         self.members = members
         self.space = members[0].sector.space
+        self.vertex = members[0].sector.vertex
         self.group = self.space.group
         self.is_by_irreps = members[0].sector.irrep is not None  # or else its sectors use no symmetry
 
@@ -68,7 +75,7 @@ class Multiplet:
 
     def values_at(self, member: Member, field: Field, points: np.ndarray) -> np.ndarray:
         """One of a member's fields, turned as the member is."""
-        if not member.operation:
+        if not member.is_partner:
             return field.at(points)
         return self._turning.right_side(member.operation, field.at, points)
 
@@ -88,9 +95,8 @@ class Multiplet:
     def _turning(self) -> Zone:
         """Its relations are the inverse operations of the whole little group."""
         every_operation = np.arange(len(self.group.operations))
-        row = Row(
-            members=every_operation, characters=np.ones(len(every_operation)), partners=every_operation[:1]
-        )
+        characters = np.ones(len(every_operation))
+        row = Row(members=every_operation, characters=characters, partners=EVERYTHING.partners)
         return self.space.like(row).zone
 
     def _from_irreps(self) -> np.ndarray:
@@ -98,7 +104,7 @@ class Multiplet:
         size = len(self.members)
         d_gmn = np.zeros((len(self.group.operations), size, size), complex)
         for first, member in enumerate(self.members):
-            if not member.operation:
+            if not member.is_partner:
                 block = matrices_of(member.sector.space.row, self.group)
                 places = slice(first, first + block.shape[1])
                 d_gmn[:, places, places] = block

@@ -14,8 +14,7 @@ from flexmpi.kernels.form_factor import FormFactor, form_factor_of
 from flexmpi.kernels.sheets import changes_sign_between_sheets
 from flexmpi.kernels.spin_content import SpinContent
 from flexmpi.model.hamiltonian import Model
-from flexmpi.model.rows import PAIRING
-from flexmpi.model.spin import pauli_components
+from flexmpi.model.rows import family_of
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.symmetry.groups import is_whole
 from flexmpi.symmetry.irreps import Irrep, LittleGroup, little_group
@@ -33,15 +32,17 @@ class Names:
 
 
 def names_of(
-    solution: Solution, space: PairSpace, first_kabw: np.ndarray, irrep: Irrep | None, is_even: bool
+    solution: Solution, space: PairSpace, lowest_kabw: np.ndarray, irrep: Irrep | None, is_even: bool
 ) -> Names:
     """Collective. Rank 0 passes φ on the whole mesh, at its lowest frequencies of both signs.
 
     The other ranks pass it at no momentum. `is_even` is the leading parity in frequency.
     """
     problem = space.problem
-    count = first_kabw.shape[3]
-    both_kabw = first_kabw[..., [count // 2, (count - 1) // 2]]
+    count = lowest_kabw.shape[3]
+    above_zero = count // 2
+    below_zero = (count - 1) // 2
+    both_kabw = lowest_kabw[..., [above_zero, below_zero]]
     state = _State(space, both_kabw, irrep, is_even)
     names, may_change_sign = problem.team.on_root(state.names)
     if not may_change_sign:
@@ -67,7 +68,7 @@ class _State:
 
     @property
     def is_pair(self) -> bool:
-        return self.space.kind in PAIRING
+        return self.space.is_pair
 
     @property
     def phi(self) -> np.ndarray:
@@ -77,21 +78,23 @@ class _State:
 
     def names(self) -> tuple[Names, bool]:
         """And whether it is an s wave of the kind that may be s±."""
-        model, q = self.space.problem.model, self.space.q
-        if model.has_spin:
-            parts = pauli_components(self.phi, self.is_pair)
-            spin = SpinContent.of(pauli_components(np.moveaxis(self.both_kabw, 3, 0), self.is_pair))
-            is_vector = spin.weights[0] < 0.5
-            leading = max(parts[1:], key=np.linalg.norm) if is_vector else parts[0]
+        model = self.space.problem.model
+        q = self.space.q
+        rows = self.space.problem.rows
+        parts = rows.spin_parts(self.phi, self.is_pair)
+        spin = None
+        if rows.has_spin:
+            spin = SpinContent.of(rows.spin_parts(np.moveaxis(self.both_kabw, 3, 0), self.is_pair))
+            is_vector = spin.is_mostly_vector
+            scalar, *vector = parts
+            leading = max(vector, key=np.linalg.norm) if is_vector else scalar
         else:
-            parts = self.phi[None]
-            spin = None
-            is_vector = self.space.kind in ("triplet", "magnetic")
+            is_vector = self.space.kind == family_of(self.space.kind).spin_1
             leading = self.phi
         weights = None if self.is_pair else _order_weights(model, q, parts)
 
         form = form_factor_of(model, q, leading, self.is_pair)
-        is_odd: bool | None
+        is_odd: bool | None  # under inversion, where that is known
         if weights is None:  # the Pauli principle gives the parity of a pair
             is_odd = self.is_even == is_vector
         elif is_whole(2 * form.momentum).all():
@@ -154,7 +157,8 @@ def _order_weights(model: Model, q: np.ndarray, parts: np.ndarray) -> dict[str, 
     gauge *= np.exp(-2j * np.pi * cells @ q)[..., None, None]
 
     on_lattice = np.fft.ifftn(parts, axes=(1, 2, 3))
-    reverse = on_lattice[(slice(None), *np.moveaxis(-cells % mesh, -1, 0))].swapaxes(-1, -2)
+    x, y, z = np.moveaxis(-cells % mesh, -1, 0)
+    reverse = on_lattice[:, x, y, z].swapaxes(-1, -2)  # φ_ba(-r)
     in_phase = np.sum(np.abs(on_lattice + gauge * reverse) ** 2, axis=0)
     in_phase /= 4 * np.vdot(on_lattice, on_lattice).real or 1
     site = model.site_numbers

@@ -29,7 +29,8 @@ class PairPropagator:
         self._second = self._second_leg(axis.green(green.field, second_momenta, zone.signs, -axis.total / 2))
         self._tail_kacdb = None
         if isinstance(axis, WindowAxis) and len(axis.tail):
-            first, second = green.field.at(first_momenta), green.field.at(second_momenta)
+            first = green.field.at(first_momenta)
+            second = green.field.at(second_momenta)
             self._tail_kacdb = self._summed_over_tail(axis, first, second, zone.signs)
 
     @timed("dense_algebra")

@@ -17,8 +17,8 @@ from flexmpi.flex.observer import Observer
 from flexmpi.frequencies.basis import signed_interpolation
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.kernel import Kernel, Vertex
-from flexmpi.kernels.search import norm
 from flexmpi.kernels.shell import Operator
+from flexmpi.kernels.vectors import norm
 from flexmpi.model.hamiltonian import Cell
 from flexmpi.model.rows import PAIRING, family_of
 from flexmpi.problem.pair_space import PairSpace
@@ -26,17 +26,20 @@ from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.induction import EVERYTHING, Row, row_of
 from flexmpi.symmetry.irreps import Irrep, LittleGroup
 
-_COMMUTES = 1e-7
+_COMMUTES = 1e-7  # the size of a commutator that counts as zero, over that of the product
 _NEGLIGIBLE = 1e-6  # an eigenvalue too small to divide by
-_PARITIES = {None: 0, "even": 1, "odd": -1}
+_PARITIES = {None: 0, "even": 1, "odd": -1}  # φ(-ω) / φ(ω), and 0 where the channel takes both
 
 
 class Sector:
-    """Its vectors are wave functions times the roots of their points' weights, so that norms are the true
-    ones.
+    """The wave functions of one row of an irrep, as the `Domain` of a search.
+
+    A vector is a wave function times the roots of its points' weights, so that its norm is the true one.
     """
 
-    def __init__(self, vertex: Vertex, space: PairSpace, irrep: Irrep | None, tally: Tally) -> None:
+    def __init__(
+        self, vertex: Vertex, space: PairSpace, irrep: Irrep | None, counter: ProductCounter
+    ) -> None:
         self.vertex = vertex
         self.space = space
         self.irrep = irrep
@@ -44,10 +47,10 @@ class Sector:
         self.copies = len(space.row.partners) * vertex.copies
         self.shape = (len(self.zone.points), *space.transform.shape, vertex.axis.slots)
         self.parity = _PARITIES[vertex.channel.parity]
-        self._tally = tally
+        self._counter = counter
         self._random = np.random.default_rng(self.zone.team.rank)
-        self._roots = np.sqrt(self.zone.weights)
-        self._exact_parity = 0
+        self._root_weights = np.sqrt(self.zone.weights)
+        self._exact_parity = 0  # the parity that is projected on, if the kernel allows that
         if self.parity and self._has_exact_parity():
             self._exact_parity = self.parity
 
@@ -58,14 +61,15 @@ class Sector:
     def rough(self) -> Sector | None:
         """The same in a smaller basis."""
         vertex = self.vertex.rough
-        return None if vertex is None else Sector(vertex, self.space, self.irrep, self._tally)
+        return None if vertex is None else Sector(vertex, self.space, self.irrep, self._counter)
 
     def taken_from(self, other: Sector, vector: np.ndarray) -> np.ndarray:
         """A vector of the same sector in another basis. Its highest frequencies tell its constant part."""
         old = other.vertex.solution.basis
         new = self.vertex.solution.basis
         matrices = signed_interpolation(old.poles, old.fermions.omega, new.fermions.omega)
-        matrices[:, -1] += (1 - matrices.sum(axis=(0, 1))) / 2
+        lost_of_constant = 1 - matrices.sum(axis=(0, 1))  # the basis holds only what decays
+        matrices[:, -1] += lost_of_constant / 2
         return self.zone.on_other_frequencies(vector.reshape(other.shape), matrices).ravel()
 
     def operator(self) -> Operator:
@@ -73,7 +77,8 @@ class Sector:
         return Operator(self._product, math.prod(self.shape), size, self.zone.team)
 
     def fresh_vector(self) -> np.ndarray:
-        return self.allowed(self._random.random(2 * math.prod(self.shape)).view(complex) - (0.5 + 0.5j))
+        noise = self._random.random(2 * math.prod(self.shape)).view(complex)
+        return self.allowed(noise - (0.5 + 0.5j))
 
     def allowed(self, vector: np.ndarray) -> np.ndarray:
         """The part that lies in the sector."""
@@ -83,25 +88,23 @@ class Sector:
         return self._with_parity(x_kabw).ravel()
 
     def wave_function(self, vector: np.ndarray) -> np.ndarray:
-        return vector.reshape(self.shape) * (1 / self._roots)[:, None, None, None]
+        return vector.reshape(self.shape) * (1 / self._root_weights)[:, None, None, None]
 
     def vector(self, phi_kabw: np.ndarray) -> np.ndarray:
-        return (phi_kabw * self._roots[:, None, None, None]).ravel()
+        return (phi_kabw * self._root_weights[:, None, None, None]).ravel()
 
     def static_part(self, phi_kabw: np.ndarray, value: complex) -> Field:
-        """An eigenvector's limit at high frequency, which is that of Kφ / λ, as a field with one
-        frequency.
-        """
+        """An eigenvector's limit at high frequency, that of Kφ / λ, as a field with one frequency."""
         scale = 1 / value if abs(value) > _NEGLIGIBLE else 0
         return Field(self.zone, scale * self.kernel.at_high_frequency(phi_kabw)[..., None])
 
     def image(self, x: np.ndarray) -> np.ndarray:
         """The product with the kernel, where no stop may come between."""
-        self._tally.products += 1
-        return self._with_parity(self.kernel(x.reshape(self.shape), self._roots)).ravel()
+        self._counter.products += 1
+        return self._with_parity(self.kernel(x.reshape(self.shape), self._root_weights)).ravel()
 
     def _product(self, x: np.ndarray) -> np.ndarray:
-        self._tally.show()
+        self._counter.show()
         return self.image(x)
 
     def _with_parity(self, x_kabw: np.ndarray) -> np.ndarray:
@@ -111,14 +114,15 @@ class Sector:
 
     def _has_exact_parity(self) -> bool:
         """Whether the kernel commutes with ω → -ω."""
-        kernel, zone = self.kernel, self.zone
+        kernel = self.kernel
+        zone = self.zone
         x = kernel(self.fresh_vector().reshape(kernel.shape))  # noise is far from what the basis holds
         image = kernel(x)
         commutator = zone.reflected(image) - kernel(zone.reflected(x))
         return norm(zone.team, commutator) <= _COMMUTES * norm(zone.team, image)
 
 
-class Tally:
+class ProductCounter:
     """Counts a channel's kernel products, and shows them."""
 
     def __init__(self, kind: str, observer: Observer) -> None:
@@ -133,7 +137,8 @@ class Tally:
 
 def mask_breaks_symmetry(vertex: Vertex, group: LittleGroup) -> bool:
     """`max_displacement` is cut by cell, and an operation may move two orbitals by different cells."""
-    mesh, request = vertex.solution.problem.mesh, vertex.request
+    mesh = vertex.solution.problem.mesh
+    request = vertex.request
     if mesh.lies_within(request.reach):
         return False
     kept = mesh.cells_within(request.reach)
@@ -154,7 +159,10 @@ def rows_for(problem: Problem, channel: Channel, group: LittleGroup) -> list[tup
 
 
 def reversals_for(problem: Problem, channel: Channel) -> tuple[int, ...]:
-    """Time reversal and Hermitian conjugation each turn q into -q, so together they split static states."""
+    """The signs under time reversal that are solved apart, or 0 for both at once.
+
+    Time reversal and Hermitian conjugation each turn q into -q, so together they split static states.
+    """
     is_static = channel.kind not in PAIRING and not channel.total_frequency
     is_conjugation = problem.job.solver.symmetry and problem.model.is_real and not problem.rows.has_spin
     return (1, -1) if is_static and is_conjugation else (0,)
@@ -167,9 +175,10 @@ def spins_for(problem: Problem, channel: Channel) -> tuple[int | None, ...]:
     return (0,) if channel.kind == family_of(channel.kind).spin_0 else (0, 1)
 
 
-def sectors_of(vertex: Vertex, q: Cell, tally: Tally) -> list[Sector]:
+def sectors_of(vertex: Vertex, q: Cell, counter: ProductCounter) -> list[Sector]:
     """Those that the channel asks for, and that the mesh has room for."""
-    problem, channel = vertex.solution.problem, vertex.channel
+    problem = vertex.solution.problem
+    channel = vertex.channel
     group = problem.little_group(q)
     rows = [(None, EVERYTHING)] if mask_breaks_symmetry(vertex, group) else rows_for(problem, channel, group)
     spaces = [
@@ -178,4 +187,4 @@ def sectors_of(vertex: Vertex, q: Cell, tally: Tally) -> list[Sector]:
         for reversal in reversals_for(problem, channel)
         for spin_z in spins_for(problem, channel)
     ]
-    return [Sector(vertex, space, irrep, tally) for irrep, space in spaces if not space.transform.is_empty]
+    return [Sector(vertex, space, irrep, counter) for irrep, space in spaces if not space.transform.is_empty]

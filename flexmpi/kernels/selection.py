@@ -8,20 +8,23 @@ and no single member is ever judged.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from flexmpi.fields.zone import Zone
+from flexmpi.kernels.levels import Level
 from flexmpi.kernels.members import Multiplet, members_of, on_lowest_frequencies
-from flexmpi.kernels.search import Level, overlaps
 from flexmpi.kernels.sector import Sector
 from flexmpi.kernels.states import named_states
+from flexmpi.kernels.vectors import overlaps
 from flexmpi.model.rows import family_of
 from flexmpi.symmetry.irreps import answers_to
 
 # Symmetry can make a weight exactly one half. Such a state is of both kinds, whatever the rounding.
 _LEAST_WEIGHT = 0.5 - 1e-3
+_LEAST_NORM = 1e-12  # of a level's whole norm, since a state may vanish where it is weighed
 
 
 class Weight(NamedTuple):
@@ -35,7 +38,7 @@ def wanted_part(sector: Sector, level: Level) -> Level | None:
     """The largest part of a level that the sector's channel asks for. Collective."""
     for weigh in _restrictions(sector):
         weight = weigh(sector, level)
-        kept, others = sector.zone.team.on_root(lambda: _split(weight))  # noqa: B023
+        kept, others = sector.zone.team.on_root(partial(_split, weight))
         if not len(kept):
             return None
         if len(others):
@@ -65,7 +68,7 @@ def _weight_of_spin(sector: Sector, level: Level) -> Weight:
 
 
 def _weight_of_parity(sector: Sector, level: Level) -> Weight:
-    eigenvectors = [member for member in members_of(sector, level) if not member.operation]
+    eigenvectors = [member for member in members_of(sector, level) if not member.is_partner]
     phi_mkabw = np.array([on_lowest_frequencies(sector.vertex.axis, x.phi, x.static) for x in eigenvectors])
     part_mkabw = (phi_mkabw + sector.parity * phi_mkabw[..., ::-1]) / 2
     return Weight(_overlaps(sector.zone, part_mkabw), _overlaps(sector.zone, phi_mkabw))
@@ -97,11 +100,12 @@ def _overlaps(zone: Zone, x_mk: np.ndarray) -> np.ndarray:
 def _split(weight: Weight) -> tuple[np.ndarray, np.ndarray]:
     """The combinations of members that have enough of the weight, and the others. Each is a row."""
     size = len(weight.whole)
-    floor = 1e-12 * (np.trace(weight.whole).real or 1.0)  # a state may vanish where it is weighed
+    floor = _LEAST_NORM * (np.trace(weight.whole).real or 1.0)
     norms, axes = np.linalg.eigh(weight.whole + floor * np.eye(size))
     normalized = axes / np.sqrt(norms)
     part = normalized.conj().T @ weight.part @ normalized
     weights, mixtures = np.linalg.eigh((part + part.conj().T) / 2)
     combinations = normalized @ mixtures
     is_kept = weights > _LEAST_WEIGHT
-    return np.linalg.qr(combinations[:, is_kept])[0].T, combinations[:, ~is_kept].T
+    orthonormal, _ = np.linalg.qr(combinations[:, is_kept])
+    return orthonormal.T, combinations[:, ~is_kept].T

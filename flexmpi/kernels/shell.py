@@ -13,6 +13,8 @@ from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import blas_threads
 from flexmpi.parallel.timing import timed
 
+_LONG = 100_000  # rows, from which on threads pay in a solver's own work on vectors
+
 
 @dataclass(frozen=True)
 class Operator:
@@ -25,8 +27,7 @@ class Operator:
 
     @property
     def is_long(self) -> bool:
-        """Whether threads pay in a solver's own work on vectors."""
-        return self.rows > 100_000
+        return self.rows > _LONG
 
 
 class Guarded:
@@ -60,11 +61,13 @@ class Guarded:
             raise self.held
 
     def for_scipy(self, shift: float = 0.0) -> Any:
+        """The operator plus `shift`."""
         from scipy.sparse.linalg import LinearOperator
 
-        return LinearOperator(
-            (self.operator.size,) * 2, lambda x: self(x.ravel()) + shift * x.ravel(), dtype=complex
-        )
+        def product(x: np.ndarray) -> np.ndarray:
+            return self(x.ravel()) + shift * x.ravel()
+
+        return LinearOperator((self.operator.size, self.operator.size), product, dtype=complex)
 
 
 class ShellMatrix(Guarded):
@@ -77,10 +80,12 @@ class ShellMatrix(Guarded):
         super().__init__(operator)
         self._made = list[Any]()
         comm = PETSc.COMM_SELF if operator.team.size == 1 else operator.team.comm
-        self.is_real, self._scalar = np.dtype(PETSc.ScalarType).kind == "f", PETSc.ScalarType
-        self.size = operator.size * (1 + self.is_real)
-        sizes = ((operator.rows * (1 + self.is_real), self.size),) * 2
-        self.matrix = self.keep(PETSc.Mat().createPython(sizes, self, comm=comm).setUp())
+        self._scalar = PETSc.ScalarType
+        self.is_real = np.dtype(self._scalar).kind == "f"
+        scalars_per_entry = 2 if self.is_real else 1
+        self.size = operator.size * scalars_per_entry
+        own_and_all = (operator.rows * scalars_per_entry, self.size)
+        self.matrix = self.keep(PETSc.Mat().createPython((own_and_all, own_and_all), self, comm=comm).setUp())
 
     def keep(self, item: Any) -> Any:
         self._made.append(item)
@@ -94,6 +99,7 @@ class ShellMatrix(Guarded):
         return vector.array_r.view(complex)
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
+        """y = A x, as PETSc calls it."""
         self.fill(y, self(self.read(x)))
 
     def give_up(self) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 _MOSTLY = 0.9  # of the vector part along one direction, for it to have that direction
-_PRESENT = 1e-6
+_PRESENT = 1e-6  # the weight below which a vector part is noise
 
 
 class SpinContent(NamedTuple):
@@ -23,7 +23,21 @@ class SpinContent(NamedTuple):
         """From φ[μ, ...]."""
         flat = parts.reshape(4, -1)
         overlaps = (flat @ flat.conj().T).real / (np.vdot(flat, flat).real or 1)
-        sizes, axes = np.linalg.eigh(overlaps[1:, 1:])
-        direction = (axes[:, 2] * np.sign(axes[np.abs(axes[:, 2]).round(6).argmax(), 2])).round(9) + 0.0
-        has_one = sizes[2] > max(_MOSTLY * sizes.sum(), _PRESENT)
-        return cls(overlaps.diagonal().tolist(), direction.tolist() if has_one else None)
+        return cls(overlaps.diagonal().tolist(), _main_direction(overlaps[1:, 1:]))
+
+    @property
+    def is_mostly_vector(self) -> bool:
+        """A triplet rather than a singlet, or magnetic rather than of the density."""
+        scalar_weight, *_ = self.weights
+        return scalar_weight < 0.5
+
+
+def _main_direction(overlaps_ij: np.ndarray) -> list[float] | None:
+    """The principal axis of Re ⟨d_i conj d_j⟩, with its largest component positive."""
+    weights, axes = np.linalg.eigh(overlaps_ij)
+    if not weights.max() > max(_MOSTLY * weights.sum(), _PRESENT):
+        return None
+    axis = axes[:, -1]
+    largest = np.abs(axis).round(6).argmax()  # of equal ones the first, whatever the rounding
+    direction = (axis * np.sign(axis[largest])).round(9)
+    return (direction + 0.0).tolist()  # adding zero turns -0.0 into 0.0

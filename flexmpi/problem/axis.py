@@ -39,9 +39,9 @@ class Axis(ABC):
     def unfolded(self, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
         """x on `omega`, from its slots of both signs; or on the middle of it, from the first slots."""
         count = (len(self.omega) + 1) // 2
-        return np.concatenate(
-            [minus[..., len(self.omega) % 2 : count][..., ::-1], plus[..., :count]], axis=-1
-        )
+        first_negative = len(self.omega) % 2  # a relative frequency of zero comes only once
+        negative = minus[..., first_negative:count]
+        return np.concatenate([negative[..., ::-1], plus[..., :count]], axis=-1)
 
 
 class SparseAxis(Axis):
@@ -54,7 +54,8 @@ class SparseAxis(Axis):
         self.from_time = basis.fermions.from_time
         self.boson_to_time = basis.bosons.to_time
         self.sum_weights = basis.sum_weights / 2
-        self.constant = self.in_window = np.ones(self.slots)
+        self.constant = np.ones(self.slots)
+        self.in_window = np.ones(self.slots)
         low = (2 * np.arange(-LOWEST, LOWEST) + 1) * np.pi / basis.beta
         self._to_lowest = interpolation(basis.poles, self.omega, low)
 

@@ -32,9 +32,7 @@ class Condensate(NamedTuple):
 
 
 def nambu_relations(condensate: Condensate, rows: Rows) -> Relations:
-    """Those of the condensate's operations, Hermitian conjugation, and the exchange of particles
-    and holes.
-    """
+    """Those of the condensate's operations, of Hermitian conjugation, and of swapping particles and holes."""
     operations = _with_holes(condensate.operations)
     legs = Legs.of_orbitals(operations)
     pairs = every_pair(rows.size)
@@ -45,11 +43,11 @@ def nambu_relations(condensate: Condensate, rows: Rows) -> Relations:
     phases = condensate.phases[:, None] ** charge
     relations = replace(relations, factor=relations.factor * phases[..., None])
 
+    # Ĝ_ab(12) = sign Ĝ_b̄ā(21), where ā is the hole of particle a, or the particle of hole a.
     first_partner, second_partner = ((pairs + rows.particles) % rows.size).T
+    swapped = second_partner * rows.size + first_partner
     signs = np.where(charge, rows.exchange_sign, -1)
-    return relations.hermitian(pairs).doubled(
-        second_partner * rows.size + first_partner, signs, reflects=True
-    )
+    return relations.hermitian(pairs).doubled(swapped, signs, reflects=True)
 
 
 def shifted_bonds(bonds: Bonds, first_row: int, first_column: int) -> list[Bond]:
@@ -71,11 +69,13 @@ def nambu_matrix(
     pairs: np.ndarray | float = 0,
     adjoint: np.ndarray | float = 0,
 ) -> np.ndarray:
-    """Of a Hermitian field x[k, a, b, ...] at k and at -k, and of Δ and Δ̄."""
+    """[[x(k), Δ], [Δ̄, -conj x(-k)]], from a Hermitian field x[k, a, b, ...] at k and at -k."""
     size = particles.shape[1]
     x = np.empty((len(particles), 2 * size, 2 * size, *particles.shape[3:]), complex)
-    x[:, :size, :size], x[:, :size, size:] = particles, pairs
-    x[:, size:, :size], x[:, size:, size:] = adjoint, -opposite.conj()
+    x[:, :size, :size] = particles
+    x[:, :size, size:] = pairs
+    x[:, size:, :size] = adjoint
+    x[:, size:, size:] = -opposite.conj()
     return x
 
 
@@ -86,6 +86,7 @@ def anomalous_blocks(x_kab: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _with_holes(operations: Sequence[Operation]) -> list[Operation]:
+    """A hole moves as its particle does, and turns with the conjugate matrix."""
     return [
         replace(
             op,
