@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from flexmpi.errors import FlexError, InputError, NotConverged, Stopped
-from flexmpi.parallel.environment import prepare_environment
+from flexmpi.parallel.environment import prepare_environment, require_posix
 from flexmpi.version import VERSION
 
 __version__ = VERSION
@@ -33,7 +33,11 @@ __all__ = ["FlexError", "InputError", "NotConverged", "Stopped", *_HOMES]
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'flexmpi' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    try:
+        return getattr(import_module(_HOMES[name]), name)
+    except ModuleNotFoundError:
+        require_posix()
+        raise
 
 
 def __dir__() -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,7 +14,9 @@ from flexmpi.errors import NotConverged, Stopped
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Job
 from flexmpi.parallel.launch import team_for
+from flexmpi.parallel.node import on_every_node
 from flexmpi.parallel.stopping import Stop, signals_caught
+from flexmpi.parallel.threads import binding_remark
 from flexmpi.reports.progress import Progress
 from flexmpi.storage.scratch import Scratch
 from flexmpi.storage.table import Row
@@ -75,7 +78,8 @@ def sweep(
     """
 
     def study(job: Job, folder: Path, controls: Controls) -> list[Row]:
-        return require_done(run_plan(plan_sweep(job), folder, controls), folder)
+        plan = on_every_node(controls.team, lambda: plan_sweep(job))
+        return require_done(run_plan(plan, folder, controls), folder)
 
     return _carry_out(study, job, out, comm, overwrite, walltime, progress)
 
@@ -121,6 +125,8 @@ def _carry_out(
     progress: bool,
 ) -> T:
     team = team_for(comm)
+    if (remark := binding_remark(team)) and team.is_root:
+        warnings.warn(remark, stacklevel=3)
     controls = Controls(
         team, overwrite, Stop(walltime), Progress(sys.stdout if progress and team.is_root else None)
     )

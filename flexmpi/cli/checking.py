@@ -28,37 +28,41 @@ def _check(arguments: argparse.Namespace) -> None:
     from flexmpi.parallel.launch import team_for
 
     team = team_for()
-    team.on_root(lambda: _report(arguments, team.size if arguments.ranks is None else arguments.ranks))
+    from flexmpi.costs.memory import MOST_RANKS
+
+    ranks = team.size if arguments.ranks is None else arguments.ranks
+    if not 1 <= ranks <= MOST_RANKS:
+        raise InputError(f"--ranks: {ranks} is not between 1 and {MOST_RANKS}")
+    if arguments.memory:
+        allowance = node.Allowance(node.bytes_in(arguments.memory, "--memory"))
+    else:
+        allowance = node.least_allowance(team, planned=ranks)
+    team.on_root(lambda: _report(arguments, ranks, allowance))
 
 
-def _report(arguments: argparse.Namespace, ranks: int) -> None:
-    from flexmpi.costs.memory import MOST_RANKS, largest_point, peak_bytes, require_memory
+def _report(arguments: argparse.Namespace, ranks: int, allowance: node.Allowance) -> None:
+    from flexmpi.costs.memory import largest_point, peak_bytes, require_memory
     from flexmpi.job.read import load_job
     from flexmpi.parallel.team import Team
     from flexmpi.problem.problem import Problem
     from flexmpi.reports.model import model_lines
     from flexmpi.studies.run import check_job
 
-    if not 1 <= ranks <= MOST_RANKS:
-        raise InputError(f"--ranks: {ranks} is not between 1 and {MOST_RANKS}")
-    allowance = (
-        node.bytes_in(arguments.memory, "--memory") if arguments.memory else node.memory_per_rank(ranks)
-    )
     whole = load_job(arguments.job, arguments.set)
     job, sizes = largest_point(whole)
     mesh = "×".join(map(str, sizes.shape[: job.model.dimension]))
-    print(
-        *filter(None, [job.title]),
-        *(f"note: {note}" for note in job.notes),
-        *["for the largest point of the sweep:"] * (whole.sweep is not None),
+    lines = [job.title] if job.title else []
+    lines += [f"note: {note}" for note in job.notes]
+    if whole.sweep is not None:
+        lines.append("for the largest point of the sweep:")
+    lines += [
         *model_lines(job.model, job.grid.mesh),
         f"orbitals {len(job.model.orbitals)}, bonds {sizes.bonds}, mesh {mesh}, channels {len(job.channels)}",
         f"about {sizes.times} frequencies at T = {1 / sizes.beta:.5g}",
         f"memory per rank: {node.in_words(peak_bytes(job, sizes, ranks))} on {counted(ranks, 'rank')}",
-        sep="\n",
-        flush=True,
-    )
+    ]
+    print("\n".join(lines), flush=True)
     require_memory(job, sizes, ranks, allowance)
     if sizes.momenta <= _LARGEST_MESH_BUILT:
         check_job(Problem(job, Team()), job, job.grid.temperature)
-    print(f"the job is valid, and fits into the {node.in_words(allowance)} that a rank has")
+    print(f"the job is valid, and fits into the {node.in_words(allowance.size)} that a rank has")

@@ -21,6 +21,7 @@ from flexmpi.errors import FlexError, InputError
 from flexmpi.parallel import stack
 from flexmpi.parallel.launch import mpi_name, start_mpi, team_for
 from flexmpi.parallel.launcher import VARIABLE_PREFIXES, find_launcher, speaks
+from flexmpi.parallel.threads import binding_remark
 
 OK, LIMITED, BROKEN = "ok", "limited", "BROKEN"
 _SECONDS_PER_CHECK = 240
@@ -174,7 +175,10 @@ def _launch() -> Finding:
         together = _tiny_job() if team.size > 1 else Finding(OK, "")
     except FlexError as error:
         return Finding(BROKEN, str(error))
-    return Finding(together.state, f"{seen}. {together.text}".strip(". "))
+    text = f"{seen}. {together.text}".strip(". ")
+    if (remark := binding_remark(team)) and together.state == OK:
+        return Finding(LIMITED, f"{text}. But {remark}")
+    return Finding(together.state, text)
 
 
 def _in_own_process(name: str, launched: bool) -> Finding:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from flexmpi.errors import InputError
-from flexmpi.parallel.launcher import speaks
+from flexmpi.parallel.launcher import find_launcher
 from flexmpi.reports.summary import summary_lines
 from flexmpi.reports.sweep import table_lines
 
@@ -16,16 +18,26 @@ from flexmpi.reports.sweep import table_lines
 def add_commands(commands: Any) -> None:
     show = commands.add_parser("show", help="print a result as a table")
     show.add_argument("folder", metavar="DIR", type=Path, help="an output folder, or a result.h5")
-    show.set_defaults(action=_show)
+    show.set_defaults(action=partial(_on_one_rank, _show))
     init = commands.add_parser("init", help="copy the example jobs into a folder")
     init.add_argument(
         "folder", metavar="DIR", type=Path, nargs="?", default=Path(), help="by default this one"
     )
-    init.set_defaults(action=_init)
+    init.set_defaults(action=partial(_on_one_rank, _init))
     doctor = commands.add_parser(
         "doctor", help="say which libraries were found, and how to mend what is wrong"
     )
     doctor.set_defaults(action=_doctor)
+
+
+def _on_one_rank(command: Callable[[argparse.Namespace], None], arguments: argparse.Namespace) -> None:
+    """The other ranks need not see the folder."""
+    if find_launcher() is None:
+        command(arguments)
+    else:
+        from flexmpi.parallel.launch import team_for
+
+        team_for().on_root(lambda: command(arguments))
 
 
 def _show(arguments: argparse.Namespace) -> None:
@@ -34,13 +46,12 @@ def _show(arguments: argparse.Namespace) -> None:
 
     summary = open_summary(arguments.folder)
     lines = table_lines(table(arguments.folder, summary)) if is_sweep(summary) else summary_lines(summary)
-    if speaks():
-        print(*filter(None, [summary.get("title")]), *lines, sep="\n")
+    if title := summary.get("title"):
+        print(title)
+    print("\n".join(lines))
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    if not speaks():
-        return
     examples = (
         item for item in (resources.files("flexmpi") / "examples").iterdir() if item.name.endswith(".toml")
     )

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import flexmpi
 from flexmpi.cli import checking, inspecting, plotting, scaling, solving, spectra, sweeping
 from flexmpi.errors import FlexError, InputError, Stopped
+from flexmpi.parallel.environment import require_posix
 from flexmpi.parallel.launcher import find_launcher, speaks
 
 _COMMAND_MODULES = (solving, sweeping, checking, plotting, spectra, scaling, inspecting)
@@ -42,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         known = argparse.Namespace(petsc_options=petsc_options, is_program=argv is None)
         arguments = parser.parse_args(own, known)
         if "action" in arguments:
+            require_posix()
             return arguments.action(arguments) or 0
         if not arguments.version:
             parser.error("name a command")
@@ -55,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             with contextlib.suppress(OSError):
                 prefix = "flexmpi:" if isinstance(error, Stopped) else "flexmpi: error:"
                 print(f"{prefix} {error}", file=sys.stderr, flush=True)
-        _wait_for_the_message()
+        _leave_together(error)
         return error.exit_status
     finally:
         _drop_unwritable_output()
@@ -84,13 +86,11 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     return own, foreign
 
 
-def _wait_for_the_message() -> None:
-    """A launcher ends all ranks once one has failed, so none may leave before rank 0 has spoken."""
-    if (launcher := find_launcher()) is not None and launcher.size != 1:
-        from flexmpi.parallel.launch import team_for
+def _leave_together(error: FlexError) -> None:
+    if find_launcher() is not None:  # a lone process need not load NumPy to say that it failed
+        from flexmpi.parallel.launch import leave_together
 
-        with contextlib.suppress(FlexError):
-            team_for().gather(None)
+        leave_together(error)
 
 
 def _drop_unwritable_output() -> None:

@@ -73,6 +73,7 @@ def study(arguments: argparse.Namespace, suffix: str = "") -> Iterator[tuple[Job
     from flexmpi.job.read import load_job
     from flexmpi.parallel.launch import team_for
     from flexmpi.parallel.stack import petsc, set_petsc_options, why_no_slepc
+    from flexmpi.parallel.threads import binding_remark
     from flexmpi.reports.progress import Progress
     from flexmpi.studies.controls import Controls
 
@@ -81,6 +82,8 @@ def study(arguments: argparse.Namespace, suffix: str = "") -> Iterator[tuple[Job
     job = team.on_root(lambda: load_job(arguments.job, arguments.set))
     if arguments.petsc_options and team.size == 1 and petsc() is None:
         print(f"note: {' '.join(arguments.petsc_options)} has no effect: {why_no_slepc()}", file=sys.stderr)
+    if (remark := binding_remark(team)) and team.is_root:
+        print(f"note: {remark}", file=sys.stderr, flush=True)
     progress = Progress(sys.stdout if team.is_root and not arguments.quiet else None)
     controls = Controls(team, arguments.overwrite, Stop(arguments.walltime, _STARTED), progress)
     try:

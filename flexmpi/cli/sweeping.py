@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from flexmpi.cli.options import add_study_arguments, study
 from flexmpi.errors import InputError
 from flexmpi.parallel.launcher import speaks
+from flexmpi.parallel.node import on_every_node
 from flexmpi.reports.sweep import table_lines
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def _sweep(arguments: argparse.Namespace) -> None:
         from flexmpi.sweeps.groups import run_plan
         from flexmpi.sweeps.plan import plan_sweep
 
-        plan = plan_sweep(job)
+        plan = on_every_node(controls.team, lambda: plan_sweep(job))
         if arguments.merge:
             rows = controls.team.on_root(lambda: merge(plan, folder))
         else:

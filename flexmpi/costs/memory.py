@@ -77,22 +77,28 @@ def fewest_ranks(job: Job, team: Team) -> int:
     """How many of the team's ranks the job needs. Collective."""
     if team.size == 1:
         return 1
-    return min(
-        team.on_root(lambda: ranks_that_fit(*largest_point(job), node.memory_per_rank())) or team.size,
-        team.size,
-    )
+    allowance = node.least_allowance(team).size
+    enough = team.on_root(lambda: ranks_that_fit(*largest_point(job), allowance))
+    return min(enough or team.size, team.size)
 
 
-def require_memory(job: Job, sizes: Sizes, ranks: int, allowance: int | None = None) -> None:
+def admit(job: Job, lowest_temperature: float | None, team: Team) -> None:
+    """Refuse a job that would not fit on each of the team's nodes. Collective."""
+    allowance = node.least_allowance(team)
+    team.on_root(lambda: require_memory(job, Sizes(job, lowest_temperature), team.size, allowance))
+
+
+def require_memory(job: Job, sizes: Sizes, ranks: int, allowance: node.Allowance) -> None:
     _require_indices(job, sizes)
-    allowance = allowance or node.memory_per_rank()
-    if (needed := peak_bytes(job, sizes, ranks)) <= allowance:
+    if (needed := peak_bytes(job, sizes, ranks)) <= allowance.size:
         return
-    enough, each = ranks_that_fit(job, sizes, allowance), node.in_words(allowance)
+    enough = ranks_that_fit(job, sizes, allowance.size)
+    each = node.in_words(allowance.size)
+    where = f" on {allowance.node}" if allowance.node else ""
     advice = f"It would fit on {enough} ranks with {each} each" if enough else "More ranks would not help"
     raise InputError(
         f"this job needs about {node.in_words(needed)} per rank on {counted(ranks, 'rank')}, "
-        f"and a rank has {each}. {advice}; or try a smaller grid.mesh. "
+        f"and a rank{where} has {each}. {advice}; or try a smaller grid.mesh. "
         "If a rank does have more, say so with FLEXMPI_MEMORY."
     )
 
@@ -130,12 +136,9 @@ def ranks_for_a_momentum(channel: Channel, solution: Solution) -> int:
     if team.size == 1 or channel.q is not None:
         return team.size
     alone = replace(solution.problem.job, channels=(channel,), superconducting=None)
-    return team.on_root(
-        lambda: (
-            ranks_that_fit(alone, Sizes(alone, solution.temperature), node.memory_per_rank() * 2 // 3)
-            or team.size
-        )
-    )
+    allowance = node.least_allowance(team).size * 2 // 3  # the rest holds the solution that all share
+    enough = team.on_root(lambda: ranks_that_fit(alone, Sizes(alone, solution.temperature), allowance))
+    return enough or team.size
 
 
 class _Bytes:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import importlib.util
 import os
 import sys
 from collections.abc import Iterator
+
+from flexmpi.errors import InputError
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX = -1, -3, -4  # from glibc's malloc.h
 _ASKED = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
@@ -15,6 +18,15 @@ _ASKED = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
 def threads_asked_for() -> int:
     """By the user's own OMP_NUM_THREADS, or 0."""
     return int(_ASKED) if _ASKED.isdecimal() else 0
+
+
+def require_posix() -> None:
+    """Locks, signals and the measure of memory are those of POSIX."""
+    if lacking := [name for name in ("fcntl", "resource") if importlib.util.find_spec(name) is None]:
+        raise InputError(
+            f"flexmpi needs Linux or macOS, and this Python lacks their module {lacking[0]}. "
+            "On Windows, install it inside WSL; see docs/install.md."
+        )
 
 
 def prepare_environment() -> None:

@@ -14,6 +14,7 @@ from typing import Any
 
 from flexmpi.errors import FlexError, InputError
 from flexmpi.parallel.launcher import VARIABLE_PREFIXES, Launcher, find_launcher, in_slurm_shell
+from flexmpi.parallel.node import node_name
 from flexmpi.parallel.team import LoneFailure, Team
 
 # A lone process of Open MPI needs no daemon, and no search for a network.
@@ -21,6 +22,9 @@ _LONE_START = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1"}
 
 # Launchers end all ranks once one has failed, so the others leave rank 0 this long to say why.
 _SECONDS_FOR_RANK_0 = 5
+_SECONDS_FOR_OTHERS_TO_FAIL = 20  # ranks that fail for one cause do so at nearly the same moment
+_SECONDS_BETWEEN_LOOKS = 0.005
+_FAILURE_TAG = 30518
 
 
 def team_for(comm: Any = None) -> Team:
@@ -68,12 +72,23 @@ def start_mpi() -> Any:
     foreign = launcher is not None and launcher.is_foreign_to(MPI.get_vendor()[0])
     if launcher is None or (foreign and launcher.size == 1):
         with _lone_start(hide_launcher=foreign or in_slurm_shell()):
-            MPI.Init_thread()
+            MPI.Init_thread(_thread_level(MPI))
     elif foreign:
         raise _foreign_launcher(launcher, MPI)
     else:
-        MPI.Init_thread()
+        MPI.Init_thread(_thread_level(MPI))
     return MPI
+
+
+def _thread_level(MPI: Any) -> int:
+    """FUNNELED, since only the main thread calls MPI; or more, if the user has asked mpi4py for it.
+
+    mpi4py's own default is MULTIPLE, at which Open MPI may do without its fastest way over the network.
+    """
+    set_by_program = vars(sys.modules["mpi4py"].rc)  # without the defaults, which belong to its class
+    asked = os.environ.get("MPI4PY_RC_THREAD_LEVEL") or set_by_program.get("thread_level", "")
+    higher = {"serialized": MPI.THREAD_SERIALIZED, "multiple": MPI.THREAD_MULTIPLE}
+    return higher.get(asked.lower(), MPI.THREAD_FUNNELED)
 
 
 def mpi_name(MPI: Any) -> str:
@@ -141,6 +156,50 @@ def _process_environment() -> dict[str, str]:
         variables[name] = value
         index += 1
     return variables
+
+
+def leave_together(error: FlexError) -> None:
+    """For a program that ends with this error, after rank 0 has printed its own.
+
+    A launcher ends all ranks once one has failed, so none may leave before rank 0 has spoken. If the others
+    have not failed, they would wait for this rank for ever: it speaks for itself, and ends them.
+    """
+    launcher = find_launcher()
+    if launcher is None or launcher.size == 1:
+        return
+    try:
+        world = team_for().comm
+    except FlexError:  # the ranks cannot reach each other
+        return
+    if world is None or _have_all_failed(world):
+        return
+    if world.rank > 0:
+        message = f"flexmpi: error: rank {world.rank} on {node_name()}: {error}"
+        print(message, file=sys.stderr, flush=True)
+    world.Abort(error.exit_status)
+
+
+def _have_all_failed(world: Any) -> bool:
+    """Found out by single messages, since a collective call would be mistaken for one of the solver's."""
+    deadline = time.monotonic() + _SECONDS_FOR_OTHERS_TO_FAIL
+
+    def has_heard_from(rank: int) -> bool:
+        while not world.iprobe(rank, _FAILURE_TAG):
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        world.recv(source=rank, tag=_FAILURE_TAG)
+        return True
+
+    if world.rank > 0:
+        world.send(None, 0, _FAILURE_TAG)
+        return has_heard_from(0)
+    others = range(1, world.size)
+    if not all(map(has_heard_from, others)):
+        return False
+    for rank in others:
+        world.send(None, rank, _FAILURE_TAG)
+    return True
 
 
 def _abort_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

@@ -46,11 +46,11 @@ class Launcher:
 def find_launcher() -> Launcher | None:
     """The launcher of this process, or None if it was started by itself."""
     for name, rank_variable, size_variable in _LAUNCHERS:
-        rank, size = _number(rank_variable), _number(size_variable)
+        rank, size = number_in(rank_variable), number_in(size_variable)
         if rank is not None and size is not None:
             return None if name == SRUN and in_slurm_shell() else Launcher(name, rank, size)
     for name, rank_variable in (("a PMIx launcher", "PMIX_RANK"), ("Cray's PALS", "PALS_RANKID")):
-        if (rank := _number(rank_variable)) is not None:
+        if (rank := number_in(rank_variable)) is not None:
             return Launcher(name, rank, None)
     return None
 
@@ -68,7 +68,7 @@ def in_slurm_shell() -> bool:
 
     A later step inherits them too, and its task may be any wrapper. So the processes up to the task tell.
     """
-    task, process = _number("SLURM_TASK_PID"), os.getpid()
+    task, process = number_in("SLURM_TASK_PID"), os.getpid()
     with contextlib.suppress(OSError):
         while "SLURM_PTY_PORT" in os.environ and process not in (task, 0, 1):
             process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
@@ -88,6 +88,7 @@ def _is_interactive_shell(process: int) -> bool:
     return bool(is_shell) and not has_script and os.readlink(f"/proc/{process}/fd/0").startswith("/dev/pts/")
 
 
-def _number(variable: str) -> int | None:
+def number_in(variable: str) -> int | None:
+    """The whole number that a variable of the environment holds, if it does."""
     text = os.environ.get(variable, "")
     return int(text) if text.isdecimal() else None

@@ -16,6 +16,7 @@ from typing import Any
 from flexmpi.errors import InputError
 from flexmpi.parallel.team import Team
 from flexmpi.storage.sealed import Damaged, open_to_read, read_json, verify
+from flexmpi.storage.visibility import remove_tokens, require_shared_folder
 from flexmpi.storage.writer import draft_of, failures_named, write_text
 
 RESULT, CHECKPOINT, SUMMARY, SCAN = "result.h5", "checkpoint.h5", "summary.json", ".scan"
@@ -24,7 +25,6 @@ PAIRED = "superconducting"  # its group in a result
 Summary = dict[str, Any]
 Identity = dict[str, Any]  # what makes a job this one; it survives a trip through JSON
 _LOCK = ".lock"
-_NETWORK_SECONDS = 60  # for which NFS may remember that a file was not there
 
 
 class Busy(InputError):
@@ -37,22 +37,14 @@ def digest(record: Any) -> str:
 
 @contextlib.contextmanager
 def locked(team: Team, folder: Path, patience: float = 2.0) -> Iterator[None]:
-    """Make the folder, see that it takes files, and hold it. The lock ends with the process.
+    """Make the folder, see that every rank can write to it, and hold it. The lock ends with the process.
 
     The ranks of a job that was just killed may need `patience` seconds to go.
     """
     with contextlib.ExitStack() as stack:
         team.on_root(lambda: _lock(stack, folder, patience))
-        team.on_each(lambda: _see(folder, team.rank))
+        require_shared_folder(team, folder)
         yield
-
-
-def _see(folder: Path, rank: int) -> None:
-    deadline = time.monotonic() + _NETWORK_SECONDS
-    while not (folder / _LOCK).exists():
-        if time.monotonic() > deadline:
-            raise InputError(f"rank {rank} cannot see {folder}: choose a file system that all nodes share")
-        time.sleep(0.05)
 
 
 def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
@@ -80,6 +72,7 @@ def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
 def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str], None]) -> str | None:
     """RESULT or CHECKPOINT, if this job can resume from one. For the one rank that holds the lock."""
     try:
+        remove_tokens(folder)
         for name in (SUMMARY, SCAN, UNFINISHED, CHECKPOINT, RESULT):
             draft_of(folder / name).unlink(missing_ok=True)  # left by a kill
             if overwrite:

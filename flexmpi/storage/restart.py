@@ -17,6 +17,7 @@ from flexmpi.storage.fields import rows_of
 from flexmpi.storage.folder import CHECKPOINT, RESULT, Identity
 from flexmpi.storage.identity import system_in
 from flexmpi.storage.sealed import open_to_read, read_json, verify
+from flexmpi.storage.visibility import require_shared_file
 from flexmpi.terms.theory import Theory
 
 
@@ -32,6 +33,7 @@ def read_seed(theory: Theory, seed: Path) -> State:
 
     try:
         path = problem.team.on_root(lambda: _verified(seed))
+        require_shared_file(problem.team, path)
         state = problem.team.on_each(lambda: read(path))
         if len(set(problem.team.gather((state.beta, state.mu, state.margin)))) > 1:
             raise InputError(f"{path} was replaced as it was read, by a job that is still running")

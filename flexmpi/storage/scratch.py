@@ -4,30 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import shutil
-import socket
 import tempfile
 import weakref
 from pathlib import Path
 
+from flexmpi.errors import InputError
+from flexmpi.parallel.node import node_name
 from flexmpi.parallel.team import Team
-from flexmpi.storage.writer import failures_named
 
 
 class Scratch:
     """Each rank leaves a mark in it while this object lives. Making one is collective."""
 
     def __init__(self, team: Team) -> None:
-        # Several nodes do not share their temporary folders.
-        parent = Path(tempfile.gettempdir() if len(set(team.gather(socket.gethostname()))) == 1 else ".")
-
-        def made() -> Path:
-            with failures_named(parent / "flexmpi"):
-                folder = Path(tempfile.mkdtemp(prefix="flexmpi-", dir=parent)).absolute()
-                for rank in range(team.size):
-                    (folder / f".held-by-{rank}").touch()
-            return folder
-
-        self.folder = team.on_root(made)
+        spans_nodes = len(set(team.gather(node_name()))) > 1
+        self.folder = team.on_root(lambda: _made(team.size, spans_nodes))
         self._release = weakref.finalize(self, _release, self.folder, team.rank)
 
     def keep(self) -> None:
@@ -36,6 +27,25 @@ class Scratch:
     def __reduce__(self) -> tuple:
         """A copy in another process holds nothing."""
         return type(None), ()
+
+
+def _made(ranks: int, spans_nodes: bool) -> Path:
+    if spans_nodes:
+        parent = Path.cwd()
+        advice = "Several nodes do not share /tmp, so start in a folder that all of them can write to"
+    else:
+        parent = Path(tempfile.gettempdir())
+        advice = "Set TMPDIR to a folder that you can write to"
+    try:
+        folder = Path(tempfile.mkdtemp(prefix="flexmpi-", dir=parent)).absolute()
+        for rank in range(ranks):
+            (folder / f".held-by-{rank}").touch()
+    except OSError as error:
+        raise InputError(
+            f"cannot make a temporary folder in {parent}: {error.strerror}. "
+            f"{advice}, or name an output folder."
+        ) from None
+    return folder
 
 
 def _release(folder: Path, rank: int) -> None:

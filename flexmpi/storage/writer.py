@@ -29,6 +29,8 @@ from flexmpi.storage.stretches import checksum_of_own_part, copy_own_part
 
 _BLOCK_BYTES = 1 << 24  # what a rank holds of a field at a time
 _LONGEST_NAME = 200
+# Failures that the same command would meet again.
+_WRONG_PLACE = (errno.EROFS, errno.EACCES, errno.EPERM, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG)
 
 
 @dataclass(frozen=True)
@@ -105,9 +107,11 @@ def failures_named(path: Path, kind: type[Exception] = FlexError) -> Iterator[No
         with contextlib.suppress(OSError):
             draft_of(path).unlink()
         cause = os.strerror(error.errno) if error.errno else str(error)
-        raise kind(
-            f"cannot write {path}: {cause}. What was stored is whole; the same command resumes from it."
-        ) from None
+        if error.errno in _WRONG_PLACE:
+            advice = "Choose a folder that you can write to."
+        else:
+            advice = "What was stored is whole; the same command resumes from it."
+        raise kind(f"cannot write {path}: {cause}. {advice}") from None
 
 
 @contextlib.contextmanager

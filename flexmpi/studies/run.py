@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
-from flexmpi.costs.memory import ranks_for_a_momentum, require_memory
-from flexmpi.costs.sizes import Sizes
+from flexmpi.costs.memory import admit, ranks_for_a_momentum
 from flexmpi.errors import InputError, NotConverged
 from flexmpi.flex.cooling import solve
 from flexmpi.flex.solution import Solution
@@ -49,7 +48,7 @@ def run_job(
 def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> Theory:
     """The job's problem and terms, after every check that needs no computing."""
     stack.require_parallel_stack(controls.team)
-    controls.team.on_root(lambda: require_memory(job, Sizes(job, lowest_temperature), controls.team.size))
+    admit(job, lowest_temperature, controls.team)
     problem = Problem(job, controls.team)
     check_job(problem, job, lowest_temperature)
     solver = "SLEPc" if stack.petsc() else f"SciPy's ARPACK ({stack.why_no_slepc()})"

@@ -18,6 +18,7 @@ from flexmpi.reports.spectra import NO_VERTEX, doubts, scalar_entries, scalar_li
 from flexmpi.storage.folder import Summary, locked
 from flexmpi.storage.sweeps import read_record, spectral_columns, table, write_record
 from flexmpi.storage.table import as_csv
+from flexmpi.storage.visibility import require_shared_file
 from flexmpi.storage.writer import failures_named, write_text
 
 Say = Callable[[str], None]
@@ -26,6 +27,7 @@ WishesFor = Callable[[Model], Wishes]  # energies may have units
 
 def survey_of(path: Path, wishes: WishesFor, team: Team) -> Survey:
     result = team.on_root(lambda: open_result(path))
+    require_shared_file(team, result.path)
     return Survey(Spectra(result, result.job, team), wishes(result.model))
 
 

@@ -30,6 +30,12 @@ if ((SLURM_ARRAY_TASK_ID == 1)); then
     echo "No merge step is queued: run flexmpi sweep --merge when all tasks have ended." >&2
 fi
 
+# Each task is to have all of its cores. srun does not inherit their number, and mpirun would bind it to one.
+[[ $launcher != *srun* ]] || launcher+=${SLURM_CPUS_PER_TASK:+ --cpus-per-task=$SLURM_CPUS_PER_TASK}
+tasks_here=${SLURM_TASKS_PER_NODE:-1}
+tasks_here=${tasks_here%%[!0-9]*} # the first number of a list such as 4(x2),3
+((${SLURM_CPUS_ON_NODE:-1} <= tasks_here)) || export OMPI_MCA_hwloc_base_binding_policy=none
+
 # Some launchers pass no signal on, so Slurm's warning goes to the ranks as a file.
 export FLEXMPI_STOP_FILE=$PWD/.flexmpi-stop-$SLURM_JOB_ID
 rm -f "$FLEXMPI_STOP_FILE"

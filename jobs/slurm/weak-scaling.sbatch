@@ -19,6 +19,12 @@ set -eu
 job=${1:?name a job file} out=${2:?name an output folder}
 shift 2
 
+# Every run has the same threads to a rank, or those on few ranks would take up the idle cores.
+export OMP_NUM_THREADS=${OMP_NUM_THREADS:-${SLURM_CPUS_PER_TASK:-1}}
+# srun does not inherit the number of a task's cores, and mpirun would bind it to one.
+[[ $launcher != *srun* ]] || launcher+=${SLURM_CPUS_PER_TASK:+ --cpus-per-task=$SLURM_CPUS_PER_TASK}
+[[ $OMP_NUM_THREADS == 1 ]] || export OMPI_MCA_hwloc_base_binding_policy=none
+
 ranks=$SLURM_NTASKS
 for ((n = 1; n < SLURM_NTASKS; n *= 2)); do ranks+=,$n; done
 flexmpi scaling "$job" --out "$out" --ranks "$ranks" --weak --launcher "$launcher -n {ranks}" "$@"

@@ -13,7 +13,7 @@ from flexmpi.costs.sizes import Sizes
 from flexmpi.errors import InputError
 from flexmpi.job.read import load_job
 from flexmpi.kernels.sector import reversals_for, rows_for
-from flexmpi.parallel.node import bytes_in, memory_per_rank
+from flexmpi.parallel.node import Allowance, bytes_in, memory_per_rank
 from flexmpi.parallel.team import Team
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.problem import Problem
@@ -174,4 +174,4 @@ def test_vectors_that_no_index_can_number_are_refused_whatever_the_ranks():
         CUO2, {"grid.mesh": [4096, 4096], "channels.0.q": [1 / 4096, 3 / 4096], "model.parameters.U_pd": 0}
     )
     with pytest.raises(InputError, match="channels.0: its vectors .*64-bit"):
-        require_memory(job, Sizes(job, 0.01), 4096, allowance=10**13)
+        require_memory(job, Sizes(job, 0.01), 4096, Allowance(10**13))

@@ -25,7 +25,8 @@ from types import SimpleNamespace
 COMM_WORLD = SimpleNamespace(rank=0, size=1)
 def get_vendor(): return {vendor!r}, (4, 0, 2)
 def Is_initialized(): return False
-def Init_thread(): pass
+def Init_thread(level): pass
+THREAD_FUNNELED = THREAD_SERIALIZED = THREAD_MULTIPLE = 0
 """
     return {"mpi4py/__init__": "class rc: pass", "mpi4py/MPI": module}
 
@@ -55,5 +56,14 @@ class Finder:
             spec.loader.exec_module = exec_module
             return spec
 sys.meta_path.insert(0, Finder())
+"""
+}
+
+# What Python lacks on Windows.
+WITHOUT_POSIX = {
+    "sitecustomize": """
+import os, signal, sys
+sys.modules.update(fcntl=None, resource=None)
+del signal.SIGUSR1, os.sysconf, os.pread, os.sched_getaffinity
 """
 }

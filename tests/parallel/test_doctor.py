@@ -1,7 +1,7 @@
 import pytest
 
 from tests import launch
-from tests.parallel.fakes import ABSENT, WORKING_SERIAL_H5PY, shadowing
+from tests.parallel.fakes import ABSENT, WITHOUT_POSIX, WORKING_SERIAL_H5PY, shadowing
 
 DOCTOR = "from flexmpi.cli.doctor import doctor; raise SystemExit(doctor())"
 SERIAL = {"mpi4py": ABSENT, "slepc4py": ABSENT}
@@ -37,3 +37,19 @@ def test_libraries_that_crash_are_reported(tmp_path):
     assert [states(done)[name] for name in ("MPI", "sparse-ir", "BLAS")] == ["BROKEN", "BROKEN", "ok"]
     assert "status 16" in done.stdout
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        ("-m", "flexmpi", "doctor"),
+        ("-m", "flexmpi", "run", "job.toml"),
+        ("-c", "import flexmpi\ntry: flexmpi.run\nexcept flexmpi.InputError as error: exit(str(error))"),
+    ],
+    ids=["doctor", "run", "in Python"],
+)
+def test_without_posix_one_message_points_to_wsl(program, tmp_path):
+    done = launch.run(launch.command(*program), env=shadowing(tmp_path, WITHOUT_POSIX))
+    assert done.returncode == (2 if program[0] == "-m" else 1)
+    assert len(done.stderr.splitlines()) == 1
+    assert "On Windows, install it inside WSL" in done.stderr

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests import launch
@@ -95,3 +97,45 @@ subprocess.run(sys.argv[1:], check=True)
     child = launch.command("-c", "from mpi4py import MPI; print(MPI.COMM_WORLD.size)", ranks=2)
     done = launch.python(script, *child, env={"OMPI_MCA_pml": None})
     assert "".join(done.stdout.split()) == "False1True22", done.stderr
+
+
+@pytest.mark.parametrize(
+    ("setting", "env", "ranks", "level"),
+    [
+        ("", {}, None, "FUNNELED"),
+        ("", {}, 1, "FUNNELED"),
+        ("mpi4py.rc.thread_level = 'multiple'", {}, 1, "MULTIPLE"),
+        ("", {"MPI4PY_RC_THREAD_LEVEL": "serialized"}, None, "SERIALIZED"),
+    ],
+)
+def test_mpi_is_started_for_one_thread_unless_the_user_asks_for_more(setting, env, ranks, level):
+    script = f"""
+import mpi4py
+from flexmpi.parallel.launch import start_mpi
+{setting}
+MPI = start_mpi()
+print(MPI.Query_thread() == MPI.THREAD_{level})
+"""
+    done = launch.python(script, ranks=ranks, env=env)
+    assert done.stdout.split() == ["True"], done.stderr
+
+
+def test_a_refusal_that_one_rank_alone_meets_is_told_and_ends_all():
+    script = """
+import sys
+from flexmpi import InputError
+from flexmpi.cli import main, plotting
+from flexmpi.parallel import launch
+launch._SECONDS_FOR_OTHERS_TO_FAIL = 0.2
+def command(arguments):
+    team = launch.team_for()
+    if team.rank == 1:
+        raise InputError("only here")
+    team.gather("a result")
+plotting._plot = command
+sys.exit(main.main(["plot", "folder"]))
+"""
+    done = launch.python(script, ranks=2, timeout=60)
+    assert done.returncode == 2
+    assert len(re.findall("flexmpi: error: rank 1 on .*: only here", done.stderr)) == 1
+    assert "Traceback" not in done.stderr

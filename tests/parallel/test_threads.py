@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import threading
 
 import pytest
@@ -9,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexmpi.parallel import threads
+from flexmpi.parallel.team import Team
+from flexmpi.parallel.threads import thread_count
 from tests import launch
 from tests.solving import JOBS
 
@@ -76,3 +79,35 @@ def test_threads_change_no_number(tmp_path):
         return [summary["mu"], *(state["real"] for state in summary["channels"][0]["eigenvalues"])]
 
     assert run(3) == pytest.approx(run(1), abs=1e-7)
+
+
+JOB = {"SLURM_JOB_ID": 7, "SLURM_NTASKS": 4, "SLURM_TASKS_PER_NODE": "2(x2)"}
+MPIRUN = {"OMPI_COMM_WORLD_RANK": 0, "OMPI_COMM_WORLD_SIZE": 4, "OMPI_COMM_WORLD_LOCAL_SIZE": 2}
+SRUN = {"SLURM_PROCID": 0, "SLURM_STEP_NUM_TASKS": 4, "SLURM_STEP_TASKS_PER_NODE": "2(x2)"}
+
+
+@pytest.mark.parametrize(
+    ("variables", "bound_to", "expected", "remark"),
+    [
+        (JOB | SRUN | {"SLURM_CPUS_ON_NODE": 2}, 1, 1, None),
+        (JOB | SRUN | {"SLURM_CPUS_ON_NODE": 12}, 12, 6, None),
+        (JOB | SRUN | {"SLURM_CPUS_ON_NODE": 64}, 64, 8, None),
+        (JOB | SRUN | {"SLURM_CPUS_ON_NODE": 64, "SLURM_CPUS_PER_TASK": 16}, 16, 16, None),
+        (JOB | SRUN | {"SLURM_CPUS_PER_TASK": 4}, 1, 1, "cannot use the 4 .* srun --cpus-per-task=4"),
+        (JOB | MPIRUN | {"SLURM_CPUS_ON_NODE": 12}, 1, 1, "cannot use the 6 .* mpirun --bind-to none"),
+        (JOB | {"SLURM_CPUS_ON_NODE": 2}, 2, 1, None),
+        ({"SLURM_JOB_ID": 7, "SLURM_TASKS_PER_NODE": 6, "SLURM_CPUS_ON_NODE": 6}, 6, 6, None),
+        (MPIRUN | {"OMP_NUM_THREADS": 4}, 1, 4, "only 1 core, so its 4 threads take turns. Give mpirun"),
+        (MPIRUN | {"OMP_NUM_THREADS": 4}, 4, 4, None),
+        (MPIRUN, 1, 1, None),
+    ],
+)
+def test_a_task_takes_its_cores_or_says_why_not(variables, bound_to, expected, remark, monkeypatch):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setattr(threads, "threads_asked_for", lambda: variables.get("OMP_NUM_THREADS", 0))
+    monkeypatch.setattr(threads.node, "usable_cores", lambda: bound_to)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    assert thread_count.__wrapped__() == expected
+    said = threads.binding_remark(Team())
+    assert said is None if remark is None else re.search(remark, said)

@@ -108,14 +108,6 @@ def test_an_unwritable_folder_is_found_before_computing(name, cause, team, tmp_p
         flexmpi.run(job(), shared(team, tmp_path) / name)
 
 
-@pytest.mark.mpi
-def test_a_folder_that_the_ranks_do_not_share_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(folders, "_NETWORK_SECONDS", 0)
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(flexmpi.InputError, match="rank 1 cannot see out"):
-        flexmpi.run(job(), "out")
-
-
 def test_a_damaged_result_is_never_read_and_is_computed_again(out, capsys):
     spoil(out / "result.h5")
     with pytest.raises(flexmpi.InputError, match="damaged"):
