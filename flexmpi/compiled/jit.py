@@ -15,10 +15,7 @@ _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
 
 def compiled(function: F) -> F:
-    """Compile on first use, and keep the machine code on disk.
-
-    The cache watches only the lanes and the function's own file, where its `inlined` parts have to be.
-    """
+    """Compile on first use, and keep the machine code on disk."""
     dispatcher: Any = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
     with contextlib.suppress(Exception):  # with a numba that has changed inside, each run compiles anew
         from flexmpi.compiled.machine_code import MachineCode

@@ -14,25 +14,38 @@ _AHEAD = 4  # rows
 
 
 class Links(NamedTuple):
-    """Values as factor · row, or factor · conj row where the code is odd. Row = code // 2; -1 is a zero."""
+    """Values as factor · row, or factor · conj row where the code is odd.
+
+    The row is code // 2, and a negative code stands for zero.
+    """
 
     codes: np.ndarray
     factors: np.ndarray
 
+    def part(self, values: slice) -> Links:
+        return Links(self.codes[values], self.factors[values])
 
-def linked(x: np.ndarray, links: Links) -> np.ndarray:
+    def counted_from(self, row: int) -> Links:
+        """For an array that begins with this row."""
+        return Links(self.codes - np.int32(2 * row), self.factors)
+
+
+def linked(x: np.ndarray, links: Links, out: np.ndarray | None = None) -> np.ndarray:
     """The result has the links' axes, with that of their terms replaced by the last axis of x."""
-    lanes, terms = x.shape[-1], links.codes.shape[-1]
-    codes, factors = (np.ascontiguousarray(table).reshape(-1, terms) for table in links)
-    out, flat = np.empty((len(codes), lanes), complex), np.ascontiguousarray(x, complex).reshape(-1, lanes)
-    spread(lambda a, b: _combine(out[a:b], flat, codes[a:b], factors[a:b]), len(codes), lanes * terms)
-    return out.reshape(*links.codes.shape[:-1], lanes)
+    lanes = x.shape[-1]
+    terms = links.codes.shape[-1]
+    if out is None:
+        out = np.empty((*links.codes.shape[:-1], lanes), np.result_type(x, np.complex64))
+    out_rows = out.reshape(-1, lanes)
+    rows = np.ascontiguousarray(x, out.dtype).reshape(-1, lanes)
+    codes = np.ascontiguousarray(links.codes).reshape(-1, terms)
+    factors = np.ascontiguousarray(links.factors).reshape(-1, terms)
 
+    def combine(start: int, stop: int) -> None:
+        _combine(out_rows[start:stop], rows, codes[start:stop], factors[start:stop])
 
-def renumbered(links: Links, rows: np.ndarray) -> Links:
-    """For an array in which row r has moved to rows[r]."""
-    codes = np.append(2 * np.repeat(rows, 2) + np.tile([0, 1], len(rows)), -1).astype(np.int32)
-    return Links(codes[links.codes], links.factors)
+    spread(combine, len(codes), lanes * terms)
+    return out
 
 
 @compiled

@@ -25,13 +25,11 @@ _SHARED_SOURCES = [Path(__file__).with_name(name) for name in ("vector_lanes.py"
 
 
 class MachineCode(caching.NullCache):
-    """Whatever goes wrong here, as when a later numba changes these hooks, the function is
-    compiled afresh.
-    """
+    """Whatever goes wrong here, as when a later numba changes these hooks, the loop is compiled afresh."""
 
     def __init__(self, function: Callable) -> None:
         self._name = function.__name__.strip("_")
-        self._sources = [Path(inspect.getfile(function)), *_SHARED_SOURCES]
+        self._function = function
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
@@ -47,6 +45,11 @@ class MachineCode(caching.NullCache):
 
     def _entry(self, sig: Any, codegen: Any) -> str:
         build = (sig, codegen.magic_tuple(), numba.__version__, np.__version__, sys.version)
-        sources = b"".join(path.read_bytes() for path in self._sources)
-        key = hashlib.sha256(sources + repr(build).encode()).hexdigest()
+        sources = b"".join(path.read_bytes() for path in self._sources())
+        key = hashlib.sha256(sources + repr((self._function.__qualname__, build)).encode()).hexdigest()
         return f"code-{self._name}-{key[:24]}"
+
+    def _sources(self) -> list[Path]:
+        """Its own file, those of the compiled functions that this imports, and the lanes'."""
+        compiled = [x.py_func for x in self._function.__globals__.values() if hasattr(x, "py_func")]
+        return sorted({Path(inspect.getfile(x)) for x in (self._function, *compiled)}) + _SHARED_SOURCES

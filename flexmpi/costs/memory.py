@@ -14,11 +14,11 @@ from flexmpi.job.read import with_overrides
 from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.krylov import GMRES_RESTART, most_rows, subspace_size
 from flexmpi.parallel import node
+from flexmpi.parallel.groups import grouped
 from flexmpi.parallel.team import Team
 from flexmpi.problem.window import window_indices
 from flexmpi.terms.memory import Memory
 from flexmpi.terms.theory import Theory
-from flexmpi.transforms.layouts import groups_for
 from flexmpi.words import counted
 
 _INTERPRETER = 210e6  # with its libraries and compiled loops
@@ -145,11 +145,11 @@ class _Bytes:
     """That a rank holds for each row of a field, and for each entry of a table."""
 
     def __init__(self, ranks: int, times: int) -> None:
-        groups = groups_for(ranks)
+        groups = grouped([range(ranks)])
         members = min(map(len, groups))
         self.on_zone = _COMPLEX * (times + 0.5) / ranks
-        # Members of a group also hold copies of the rows that they need from each other.
-        self.on_lattice = _COMPLEX * math.ceil(times / len(groups)) / members * (1 if members == 1 else 2)
+        self.on_lattice = _COMPLEX * math.ceil(times / len(groups)) / members
+        self.momentum = _PER_MOMENTUM / members
         self.link = _LINK / members
         self.number = _COMPLEX / ranks
 
@@ -175,7 +175,7 @@ def _iterating(theory: Theory, sizes: Sizes, share: _Bytes) -> float:
 def _tables(theory: Theory, sizes: Sizes, share: _Bytes) -> float:
     terms = _of_terms(theory, sizes)
     links = sizes.of(theory.problem.transform).links + terms.links
-    return _PER_MOMENTUM * sizes.momenta + share.link * links + share.number * terms.numbers
+    return share.momentum * sizes.momenta + share.link * links + share.number * terms.numbers
 
 
 def _solving(channel: Channel, sizes: Sizes, ranks: int) -> float:

@@ -11,15 +11,22 @@ class Cost:
     """Counts from the moment it is made."""
 
     def __init__(self, team: Team) -> None:
-        self._team, self._clock, self._bytes_before = team, timing.seconds(), team.bytes_sent
-        self._iterations, self._iteration_pace, self._product_pace = 0, timing.Pace(), timing.Pace()
+        self._team = team
+        self._clock = timing.seconds()
+        self._bytes_before = team.bytes_sent
+        self._iterations = 0
+        self._iteration_pace = timing.Pace()
+        self._product_pace = timing.Pace()
+        self._memory = timing.PeakMemory()
 
     def count_iteration(self, is_first_at_temperature: bool) -> None:
         self._iterations += 1
         self._iteration_pace.tick(afresh=is_first_at_temperature)
+        self._memory.look()
 
     def count_product(self) -> None:
         self._product_pace.tick()
+        self._memory.look()
 
     def summary(self) -> Summary:
         """Times are averages over the ranks. Collective."""
@@ -33,6 +40,6 @@ class Cost:
             "seconds": {"total": round(sum(split.values()), 4), **split},
             "seconds_per_iteration": self._team.gather(self._iteration_pace.median())[0],
             "seconds_per_product": self._team.gather(self._product_pace.median())[0],
-            "peak_memory_bytes": int(self._team.max(timing.peak_memory())),
+            "peak_memory_bytes": int(self._team.max(self._memory.look())),
             "bytes_sent": int(self._team.sum(self._team.bytes_sent - self._bytes_before)),
         }

@@ -11,56 +11,44 @@ from flexmpi.model.hamiltonian import Cell
 
 
 class Mesh:
+    """It holds no table of its points, since every rank has one of these."""
+
     def __init__(self, shape: Cell) -> None:
         self.shape = shape
         self.size = math.prod(shape)
-        self.points = np.ascontiguousarray(np.indices(shape, np.int32).reshape(3, -1).T)
-        self.k = self.points / shape  # in reciprocal lattice vectors
         self.roots = np.exp(2j * np.pi * np.arange(max(shape)) / np.array(shape)[:, None])  # of 1, by axis
 
-    def index(self, points: np.ndarray) -> np.ndarray:
-        """The numbers of points[..., 3], wrapped onto the mesh."""
-        return np.ravel_multi_index(tuple(np.moveaxis(points, -1, 0)), self.shape, mode="wrap")
+    def index(self, steps: np.ndarray) -> np.ndarray:
+        """The numbers of the points steps[..., 3], wrapped onto the mesh."""
+        return np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), self.shape, mode="wrap")
 
-    def displaced(
-        self, numbers: np.ndarray, direction: int, shifts: np.ndarray, which: np.ndarray
-    ) -> np.ndarray:
-        """The numbers of direction · point + shifts[which]."""
-        distinct: dict[tuple[int, ...], int] = {}
-        kinds = np.array([distinct.setdefault(tuple(shift), len(distinct)) for shift in shifts.tolist()])
-        grid = np.arange(self.size, dtype=np.int32).reshape(self.shape)
-        tables = [
-            grid[
-                np.ix_(
-                    *(
-                        (direction * np.arange(n) + step) % n
-                        for n, step in zip(self.shape, shift, strict=True)
-                    )
-                )
-            ]
-            for shift in distinct
-        ]
-        return np.ravel(tables)[(self.size * kinds)[which] + numbers]
-
-    def rotated(self, momentum_rotation: np.ndarray) -> np.ndarray:
-        """Where a rotation that keeps the mesh sends each momentum."""
-        return self.index(np.rint(self.k @ momentum_rotation.T * self.shape).astype(int))
+    def steps_of(self, numbers: np.ndarray) -> np.ndarray:
+        """[..., 3]: how far along each axis the points with these numbers lie."""
+        steps = np.empty((*np.shape(numbers), 3), np.int32)
+        rest, steps[..., 2] = np.divmod(numbers, self.shape[2])
+        steps[..., 0], steps[..., 1] = np.divmod(rest, self.shape[1])
+        return steps
 
     def k_of(self, numbers: np.ndarray) -> np.ndarray:
         """In reciprocal lattice vectors."""
-        return self.k[numbers]
+        return self.steps_of(numbers) / self.shape
+
+    def every_k(self) -> np.ndarray:
+        return self.k_of(np.arange(self.size))
+
+    def rotated(self, momentum_rotation: np.ndarray) -> np.ndarray:
+        """Where a rotation that keeps the mesh sends each momentum."""
+        return self.index(np.rint(self.every_k() @ momentum_rotation.T * self.shape).astype(int))
 
     def opposite(self, numbers: np.ndarray) -> np.ndarray:
-        return self.index(-self.points[numbers])
+        return self.index(-self.steps_of(numbers))
 
     def signed(self, momenta: np.ndarray, signs: np.ndarray) -> np.ndarray:
         """The numbers of the points that have these momenta and these signs of ω."""
         return np.where(signs < 0, momenta + self.size, momenta)
 
     def is_within(self, cells: np.ndarray, radius: float) -> np.ndarray:
-        """Whether the shortest image of each of cells[..., 3] lies no further than `radius` from
-        the origin.
-        """
+        """Whether the shortest image of each of cells[..., 3] lies within `radius` of the origin."""
         half = np.array(self.shape) // 2
         return np.linalg.norm((cells + half) % self.shape - half, axis=-1) <= radius + 1e-9
 

@@ -1,7 +1,7 @@
 """The irreducible zone of a field x[point, component, ω ≥ 0], shared out over ranks.
 
-A point is a momentum with a sign of ω, and has the number sign · N + k. Where some relation reverses
-the frequency, as for a Hermitian field or a pair, the irreducible points all have ω > 0.
+A point is a momentum with a sign of ω; stars.py says how they are numbered. Each irreducible point has all
+components. Where some relation only reverses the frequency, as for a Hermitian field, they all have ω > 0.
 """
 
 from __future__ import annotations
@@ -14,13 +14,14 @@ import numpy as np
 
 from flexmpi.compiled.links import Links, linked
 from flexmpi.fields.mesh import Mesh
-from flexmpi.fields.orbits import Moves, point_orbits
+from flexmpi.fields.moves import ALL_MOMENTA, Moves
 from flexmpi.fields.relations import Relations
+from flexmpi.fields.stars import Shares, Stars, distinct_on_points
 from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.parallel.batches import in_batches
 from flexmpi.parallel.team import Team
 
-_MOMENTA = (True,) * 3
+_POINTS_PER_BATCH = 512  # whose unfolded values are held at once
 
 
 class Field(NamedTuple):
@@ -42,42 +43,51 @@ class Field(NamedTuple):
         return self.zone.values_at(self.values[..., :1], points)[..., 0]
 
 
+class _LittleGroupMean(NamedTuple):
+    """For the points that the same relations leave in place."""
+
+    places: np.ndarray
+    links: Links
+
+
 class Zone:
-    """Whole orbits of momenta are dealt out in turn, so that no relation leads to another rank."""
+    """Making one is collective. `points`, and the arrays that follow it, are this rank's."""
 
     def __init__(self, relations: Relations, mesh: Mesh, team: Team) -> None:
-        self.relations, self.mesh, self.team = relations, mesh, team
-        self.moves = Moves.of(relations, mesh, _MOMENTA)
-        least, self.by = point_orbits(self.moves, relations.reverses_frequency, mesh)
-        is_least = least == np.arange(len(least))
-        self.irreducible, self.orbit = np.flatnonzero(is_least), (np.cumsum(is_least) - 1)[least]
-        first = least.reshape(2, -1).min(axis=0)
-        self.owner = ((np.cumsum(first == np.arange(mesh.size)) - 1)[first] % team.size).astype(np.int32)
+        self.relations = relations
+        self.mesh = mesh
+        self.team = team
+        self.moves = Moves.of(relations, mesh, ALL_MOMENTA)
+        self.stars = team.group.built_once(
+            Stars, lambda: Stars.of(self.moves, relations.reverses_frequency, mesh)
+        )
+        self.shares = Shares(self.stars, team.group)
+        self.count = len(self.stars.irreducible)  # over all ranks
 
-        self.count = len(self.irreducible)
-        self._holder = self.owner[self.irreducible % mesh.size]
-        order = np.argsort(self._holder, kind="stable")
-        self._row = np.argsort(order) - np.searchsorted(self._holder[order], self._holder)
-        self.points = self.irreducible[self._holder == team.rank]
-        self.momenta, self.signs = self.points % mesh.size, 1 - 2 * (self.points // mesh.size)
-        self.k = mesh.k[self.momenta]
-        self.weights = np.bincount(self.orbit)[self._holder == team.rank] / len(least)
+        first = self.stars.first
+        numbers = np.concatenate([np.arange(first[own.start], first[own.stop]) for own in self.shares.own])
+        self.points = self.stars.irreducible[numbers]
+        self.momenta = self.points % mesh.size
+        self.signs = np.where(self.points < mesh.size, 1, -1)
+        self.k = mesh.k_of(self.momenta)
+        self.weights = self.stars.multiplicity[numbers] / (2 * mesh.size)
 
     def links(self, components: np.ndarray, points: np.ndarray) -> Links:
-        """The values at any points whose momenta this rank owns."""
-        return self._links(self.by[points], components, points, self._row[self.orbit[points]])
+        """The values at any points of this rank's stars."""
+        places = self.shares.places(self.stars.number[points])
+        return self._links(self.stars.relation[points], components, points, places)
 
     def values_at(self, x: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The field at any points, whichever ranks hold them. Collective."""
+        numbers = self.stars.number[points]
         if self.team.size == 1:
-            return self._unfolded(x, self.by[points], points, self.orbit[points])
-        needed, rows = np.unique(self.orbit[points], return_inverse=True)
-        held = self.team.fetch(x, self._holder[needed], self._row[needed])
-        return self._unfolded(held, self.by[points], points, rows)
+            return self._unfolded(x, self.stars.relation[points], points, numbers)
+        needed, places = np.unique(numbers, return_inverse=True)
+        return self._unfolded(self.irreducible_values(x, needed), self.stars.relation[points], points, places)
 
-    def irreducible_rows(self, x: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    def irreducible_values(self, x: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """x at the irreducible points with these numbers. Collective."""
-        return self.team.fetch(x, self._holder[numbers], self._row[numbers])
+        return self.team.fetch(x, self.shares.holders(numbers), self.shares.places(numbers))
 
     def reflected(self, x: np.ndarray) -> np.ndarray:
         """x(-ω)."""
@@ -89,18 +99,11 @@ class Zone:
         found += along_last_axis(self.reflected(x), matrices[1])
         return found
 
-    @cached_property
-    def _reflection(self) -> Links:
-        opposite = self.momenta + self.mesh.size * (self.signs > 0)
-        return self.links(np.arange(self.relations.components), opposite[:, None])
-
     def moved(self, relation: int, points: np.ndarray) -> np.ndarray:
         """The points on the right side of a relation."""
         sign, k = np.divmod(points, self.mesh.size)
-        k = self.mesh.index(
-            self.mesh.points[k] @ self.moves.matrix[relation].T + self.moves.offset[relation, 0]
-        )
-        return k + self.mesh.size * (sign ^ self.relations.reverses_frequency[relation])
+        steps = self.mesh.steps_of(k) @ self.moves.matrix[relation].T + self.moves.offset[relation, 0]
+        return self.mesh.index(steps) + self.mesh.size * (sign ^ self.relations.reverses_frequency[relation])
 
     def right_side(
         self, relation: int, field: Callable[[np.ndarray], np.ndarray], points: np.ndarray
@@ -110,29 +113,13 @@ class Zone:
         return self._unfolded(values, np.full(len(points), relation), points, np.arange(len(points)))
 
     def symmetrize(self, x: np.ndarray, mixing_only: bool = False) -> np.ndarray:
-        """In place, the mean over the relations that leave each point where it is."""
-        for rows, links in self._mixing_means if mixing_only else self._means(False):
-            x[rows] = linked(x, links).reshape(len(rows), *x.shape[1:])
+        """In place, the mean over the relations that leave each point where it is.
+
+        With `mixing_only`, x is known to obey the monomial ones.
+        """
+        for mean in self._mixing_means if mixing_only else self._means(mixing_only=False):
+            x[mean.places] = linked(x, mean.links).reshape(len(mean.places), *x.shape[1:])
         return x
-
-    @cached_property
-    def _mixing_means(self) -> list[tuple[np.ndarray, Links]]:
-        return [] if self.relations.is_monomial.all() else self._means(True)
-
-    def _means(self, mixing_only: bool) -> list[tuple[np.ndarray, Links]]:
-        moves, xyz, means = self.moves, self.mesh.points[self.momenta], []
-        kept = np.flatnonzero(~self.relations.reverses_frequency)
-        moved = xyz @ moves.matrix[kept].swapaxes(1, 2) + moves.offset[kept, :1]
-        stays = ~((moved - xyz) % self.mesh.shape).any(axis=2).T
-        kinds = np.packbits(stays, axis=1) @ np.sin(np.arange(1.0, 1 + -(-len(kept) // 8)) ** 2)
-        for kind in np.unique(kinds):
-            rows = np.flatnonzero(kinds == kind)[:, None, None]
-            group, components = kept[stays[rows.item(0)]], np.arange(self.relations.components)[:, None]
-            if len(group) > 1 and not (mixing_only and self.relations.is_monomial[group].all()):
-                codes, factors = self._links(group, components, self.points[rows], rows)
-                shape = (len(rows), len(components), -1)
-                means.append((rows.ravel(), Links(codes.reshape(shape), factors.reshape(shape) / len(group))))
-        return means
 
     def mean(self, x_p: np.ndarray) -> np.ndarray:
         """The average over all points of a quantity that the relations leave unchanged."""
@@ -140,24 +127,70 @@ class Zone:
 
     def mean_with_waves(self, x_pc: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """[cell, component]: the average of exp(2πi k·cell) x over all points. Collective."""
-        own = np.flatnonzero(np.tile(self.owner, 2) == self.team.rank)
+        distinct = distinct_on_points(self.moves, self.relations.reverses_frequency)
+        points = np.unique([self.moved(g, self.points) for g in distinct])
         components = np.arange(self.relations.components)
         total = np.zeros((len(cells), len(components)), complex)
-        for batch in in_batches(len(own), 512):
-            waves = np.exp(2j * np.pi * cells @ self.mesh.k_of(own[batch] % self.mesh.size).T)
-            total += waves @ linked(x_pc[..., None], self.links(components, own[batch, None]))[..., 0]
+        for batch in in_batches(len(points), _POINTS_PER_BATCH):
+            waves = np.exp(2j * np.pi * cells @ self.mesh.k_of(points[batch] % self.mesh.size).T)
+            total += waves @ linked(x_pc[..., None], self.links(components, points[batch, None]))[..., 0]
         return self.team.sum(total) / (2 * self.mesh.size)
 
-    def _unfolded(self, x: np.ndarray, by: np.ndarray, points: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        links = self._links(by[:, None], np.arange(self.relations.components), points[:, None], rows[:, None])
+    @cached_property
+    def _reflection(self) -> Links:
+        opposite = self.mesh.signed(self.momenta, -self.signs)
+        return self.links(np.arange(self.relations.components), opposite[:, None])
+
+    @cached_property
+    def _mixing_means(self) -> list[_LittleGroupMean]:
+        return [] if self.relations.is_monomial.all() else self._means(mixing_only=True)
+
+    def _means(self, mixing_only: bool) -> list[_LittleGroupMean]:
+        candidates = np.flatnonzero(~self.relations.reverses_frequency)
+        steps = self.mesh.steps_of(self.momenta)
+        moved = steps @ self.moves.matrix[candidates].swapaxes(1, 2) + self.moves.offset[candidates, :1]
+        stays_pg = ~((moved - steps) % self.mesh.shape).any(axis=2).T
+        as_bits = np.ascontiguousarray(np.packbits(stays_pg, axis=1))
+        _, examples, kinds = np.unique(
+            as_bits.view(f"V{as_bits.shape[1]}"), return_index=True, return_inverse=True
+        )
+
+        components = np.arange(self.relations.components)[:, None]
+        means = []
+        for kind, example in enumerate(examples):
+            little_group = candidates[stays_pg[example]]
+            if len(little_group) == 1 or (mixing_only and self.relations.is_monomial[little_group].all()):
+                continue
+            places = np.flatnonzero(kinds.ravel() == kind)
+            at = places[:, None, None]
+            codes, factors = self._links(little_group, components, self.points[at], at)
+            shape = (len(places), len(components), -1)  # the terms of all relations together
+            links = Links(codes.reshape(shape), factors.reshape(shape) / len(little_group))
+            means.append(_LittleGroupMean(places, links))
+        return means
+
+    def _unfolded(
+        self, x: np.ndarray, relations: np.ndarray, points: np.ndarray, places: np.ndarray
+    ) -> np.ndarray:
+        """All components at some points, by one relation each from x[places]."""
+        components = np.arange(self.relations.components)
+        links = self._links(relations[:, None], components, points[:, None], places[:, None])
         return linked(x, links).reshape(len(points), *x.shape[1:])
 
-    def _links(self, by: np.ndarray, components: np.ndarray, points: np.ndarray, rows: np.ndarray) -> Links:
+    def _links(
+        self, relations: np.ndarray, components: np.ndarray, points: np.ndarray, places: np.ndarray
+    ) -> Links:
+        """The right sides of relations, whose points x holds at `places`. All four are broadcast together."""
         moves, mesh = self.moves, self.mesh
-        factors = moves.factor[by, components]
-        for axis in np.flatnonzero(moves.wave.any(axis=(0, 1))):
-            steps = moves.wave[..., axis][by, components] * mesh.points[points % mesh.size, axis]
-            factors = factors * mesh.roots[axis, steps % mesh.shape[axis], None]
-        sources = rows[..., None] * self.relations.components + self.relations.source[by, components]
-        codes = np.where(factors != 0, 2 * sources + moves.conjugates[by][..., None], -1).astype(np.int32)
-        return Links(codes, np.ascontiguousarray(np.broadcast_to(factors, codes.shape)))
+        factors = moves.factor[relations, components]
+        for axis in self._axes_with_waves:
+            steps = mesh.steps_of(points % mesh.size)[..., axis]
+            turns = moves.wave[..., axis][relations, components] * steps
+            factors = factors * mesh.roots[axis, turns % mesh.shape[axis], None]
+        rows = places[..., None] * self.relations.components + self.relations.source[relations, components]
+        codes = np.where(factors != 0, 2 * rows + moves.conjugates[relations][..., None], -1)
+        return Links(codes.astype(np.int32), np.ascontiguousarray(np.broadcast_to(factors, codes.shape)))
+
+    @cached_property
+    def _axes_with_waves(self) -> np.ndarray:
+        return np.flatnonzero(self.moves.wave.any(axis=(0, 1)))

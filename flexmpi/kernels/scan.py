@@ -27,7 +27,7 @@ def momenta(problem: Problem, channel: Channel) -> list[Cell]:
     """Where the channel is to be solved."""
     if channel.q is not None:
         return [channel.q]
-    return list(channel.scan or map(tuple, problem.mesh.points[problem.zone.irreducible].tolist()))
+    return list(channel.scan or map(tuple, problem.mesh.steps_of(problem.zone.stars.irreducible).tolist()))
 
 
 def scan(solution: Solution, channel: Channel, observer: Observer, least_ranks: int) -> dict[Cell, complex]:

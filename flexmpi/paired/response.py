@@ -8,7 +8,7 @@ from scipy import constants
 from flexmpi.flex.solution import Solution
 from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.model.hamiltonian import Model
-from flexmpi.parallel.team import share
+from flexmpi.parallel.batches import share
 from flexmpi.problem.nambu import anomalous_blocks, nambu_matrix
 
 _NUMBERS_AT_ONCE = 1 << 19

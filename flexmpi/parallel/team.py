@@ -1,17 +1,21 @@
-"""The ranks that work on one problem. Every MPI call of the solver is here."""
+"""The ranks that work on one problem, and all that they tell each other."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from flexmpi.errors import FlexError
+from flexmpi.parallel.batches import in_batches
+from flexmpi.parallel.groups import RankGroup
 from flexmpi.parallel.timing import timed
 
 T = TypeVar("T")
+Request = Any  # mpi4py's, for a message that is on its way
 
 _TAG = 30517  # apart from the messages that a script sends on the same communicator
 _LONGEST_MESSAGE = 1 << 26  # complex numbers; some MPIs count bytes in 32 bits
@@ -33,6 +37,11 @@ class Team:
     @property
     def is_root(self) -> bool:
         return self.rank == 0
+
+    @cached_property
+    def group(self) -> RankGroup:
+        """The ranks with which this one shares its memory. The first use is collective."""
+        return RankGroup.of(self.comm)
 
     def sum(self, value: Any) -> Any:
         """The sum over ranks of a number or an array."""
@@ -91,36 +100,54 @@ class Team:
             received = self.comm.alltoall([messages.get(rank) for rank in range(self.size)])
         return {rank: message for rank, message in enumerate(received) if message is not None}
 
-    def exchange(self, sent: Mapping[int, np.ndarray], received: Mapping[int, np.ndarray]) -> None:
-        """Send contiguous arrays to other ranks, and fill others from them.
+    def start_sending(self, x: np.ndarray, rank: int) -> list[Request]:
+        """A contiguous array, which must stay as it is until they are finished."""
+        self.bytes_sent += x.nbytes
+        return self._start(self.comm.Isend, x, rank)
 
-        This rank's own are left alone.
-        """
-        if self.size == 1:
-            return
+    def start_receiving(self, x: np.ndarray, rank: int) -> list[Request]:
+        """Messages from one rank arrive in the order in which they were started."""
+        return self._start(self.comm.Irecv, x, rank)
+
+    def advance(self, requests: list[Request]) -> None:
+        """Many networks move a message only while MPI is being called."""
+        if requests:
+            with timed("communication"):
+                type(requests[0]).Testall(requests)
+
+    def finish(self, requests: list[Request]) -> None:
+        if requests:
+            with timed("communication"):
+                type(requests[0]).Waitall(requests)
+
+    def _start(self, call: Callable, x: np.ndarray, rank: int) -> list[Request]:
+        numbers = x.reshape(-1)
         with timed("communication"):
-            requests = [
-                start(x.reshape(-1)[first : first + _LONGEST_MESSAGE], other, _TAG)
-                for start, arrays in ((self.comm.Irecv, received), (self.comm.Isend, sent))
-                for other, x in arrays.items()
-                for first in range(0, x.size * (other != self.rank), _LONGEST_MESSAGE)
-            ]
-            for request in requests:
-                request.Wait()
-        self.bytes_sent += sum(x.nbytes for other, x in sent.items() if other != self.rank)
+            return [call(numbers[part], rank, _TAG) for part in in_batches(x.size, _LONGEST_MESSAGE)]
 
     def fetch(self, rows: np.ndarray, owners: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Row places[i] of the `rows` that rank owners[i] holds, for each i."""
         if self.size == 1:
             return rows[places]
         wanted = {int(rank): np.flatnonzero(owners == rank) for rank in np.unique(owners)}
-        asked = self.tell({rank: places[which] for rank, which in wanted.items()})
-        sent = {rank: np.ascontiguousarray(rows[ask], complex) for rank, ask in asked.items()}
-        received = {rank: np.empty((len(which), *rows.shape[1:]), complex) for rank, which in wanted.items()}
-        self.exchange(sent, received)
-        fetched = np.empty((len(places), *rows.shape[1:]), complex)
+        asked = self.tell({rank: places[which] for rank, which in wanted.items() if rank != self.rank})
+        dtype = np.result_type(rows, np.complex64)
+        received = {}
+        requests = []
         for rank, which in wanted.items():
-            fetched[which] = sent[rank] if rank == self.rank else received[rank]
+            if rank == self.rank:
+                received[rank] = rows[places[which]]
+            else:
+                received[rank] = np.empty((len(which), *rows.shape[1:]), dtype)
+                requests += self.start_receiving(received[rank], rank)
+        sent = {rank: np.ascontiguousarray(rows[their_places], dtype) for rank, their_places in asked.items()}
+        for rank, x in sent.items():
+            requests += self.start_sending(x, rank)
+        self.finish(requests)
+
+        fetched = np.empty((len(places), *rows.shape[1:]), dtype)
+        for rank, which in wanted.items():
+            fetched[which] = received[rank]
         return fetched
 
     def split(self, group: int) -> Team:
@@ -139,8 +166,3 @@ class Team:
             while not arrival.Test():
                 meanwhile()
                 time.sleep(0.02)
-
-
-def share(count: int, parts: int, part: int) -> range:
-    """The part-th of `parts` consecutive, nearly equal pieces of range(count)."""
-    return range(count * part // parts, count * (part + 1) // parts)

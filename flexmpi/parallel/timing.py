@@ -1,15 +1,19 @@
-"""Where this process's time goes."""
+"""Where this process's time and memory go."""
 
 from __future__ import annotations
 
+import re
 import resource
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
+from pathlib import Path
 
 PARTS = ("fft", "dense_algebra", "communication", "output", "other")
+
+_NOTICEABLE_GROWTH = 1.005  # of the memory; asking the system which of it is shared takes milliseconds
 
 _seconds = dict.fromkeys(PARTS, 0.0)
 _running = ["other"]
@@ -57,7 +61,31 @@ class Pace:
         return round(steps[len(steps) // 2], 6) if steps else None
 
 
-def peak_memory() -> int:
-    """The largest resident size of this process so far, in bytes."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+class PeakMemory:
+    """The most that this process has held, in bytes. A page that ranks share counts for each by its share.
+
+    The system keeps the peak only with such pages counted whole, so `look` has to be called now and then.
+    """
+
+    def __init__(self) -> None:
+        self._resident = 0  # the system's peak at the last look
+        self._peak = 0
+
+    def look(self) -> int:
+        unit = 1 if sys.platform == "darwin" else 1024
+        resident = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+        if resident > _NOTICEABLE_GROWTH * self._resident:
+            self._resident = resident
+            self._peak = max(self._peak, resident - _shares_of_others())
+        return self._peak
+
+
+def _shares_of_others() -> int:
+    """The bytes of this process's shared memory that count for other processes. Only Linux tells."""
+    try:
+        status = Path("/proc/self/status").read_text()
+        whole = re.search(r"RssShmem:\s*([1-9]\d*) kB", status)
+        own = whole and re.search(r"Pss_Shmem:\s*(\d+) kB", Path("/proc/self/smaps_rollup").read_text())
+    except OSError:
+        return 0
+    return 1024 * (int(whole[1]) - int(own[1])) if whole and own else 0

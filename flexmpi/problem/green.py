@@ -12,6 +12,7 @@ from flexmpi.model.bonds import Bonds
 from flexmpi.problem.equal_times import OnBonds
 from flexmpi.problem.local import Local
 from flexmpi.problem.problem import Problem
+from flexmpi.transforms.layouts import LatticeField
 
 
 class Green:
@@ -27,7 +28,7 @@ class Green:
         return Field(self.problem.zone, self.g_kabw)
 
     @cached_property
-    def on_lattice(self) -> np.ndarray:
+    def on_lattice(self) -> LatticeField:
         """G[row, τ], for a `Product`."""
         return self.problem.transform.to_cells(self.g_kabw, self.basis.fermions.to_time)
 

@@ -79,7 +79,7 @@ class PairSpace:
 
     def raised(self, momenta: np.ndarray) -> np.ndarray:
         """k + Q."""
-        return self.zone.mesh.index(self.zone.mesh.points[momenta] + self.cell)
+        return self.zone.mesh.index(self.zone.mesh.steps_of(momenta) + self.cell)
 
     def _relations(self, pairs: np.ndarray, reversal: int) -> Relations:
         legs = Legs.of_orbitals(self.operations)

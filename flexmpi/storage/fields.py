@@ -46,17 +46,17 @@ class Stored:
         axes = ("row", "component", "slot")
         parts = {
             "values": Distributed(
-                (len(zone.irreducible), *flat.shape[1:]), axes, lambda n: zone.irreducible_rows(flat, n)
+                (zone.count, *flat.shape[1:]), axes, lambda n: zone.irreducible_values(flat, n)
             ),
-            "row": Array(zone.orbit.reshape(2, -1)[: 1 + signs.any()].astype(np.int32), ("sign", "k")),
-            "relation": Array(zone.by.reshape(2, -1)[: 1 + signs.any()], ("sign", "k")),
+            "row": Array(zone.stars.number.reshape(2, -1)[: 1 + signs.any()], ("sign", "k")),
+            "relation": Array(zone.stars.relation.reshape(2, -1)[: 1 + signs.any()], ("sign", "k")),
             "sign": Array(signs, ("omega",)),
             "slot": Array(slots, ("omega",)),
             "source": Array(
                 relations.source[:, kept].reshape(len(factor), len(kept), -1), ("relation", "ab", "term")
             ),
             "factor": Array(factor.reshape(len(factor), len(kept), -1), ("relation", "ab", "term")),
-            "wave": Array(zone.moves.wave[:, kept[:, 0]], ("relation", "ab", "axis")),
+            "wave": Array(zone.moves.wave[:, kept[:, 0]].astype(int), ("relation", "ab", "axis")),
             "conjugates": Array(zone.moves.conjugates, ("relation",)),
         }
         return {f"{name}/{part}": x for part, x in parts.items()} | {

@@ -47,7 +47,7 @@ def solution_tree(solution: Solution) -> Tree:
         state_tree(solution.state)
         | _fields_tree(solution)
         | {
-            "k": Array(problem.mesh.k, ("k", "axis")),
+            "k": Distributed((problem.mesh.size, 3), ("k", "axis"), problem.mesh.k_of, float),
             "basis/nu": Array(basis.bosons.omega, ("nu",)),
             "basis/poles": Array(basis.poles, ("pole",)),
             "basis/sum_weights": Array(basis.sum_weights, ("omega",)),
@@ -108,7 +108,7 @@ def bands_tree(
     def of_bands(x_kn: np.ndarray) -> Distributed:
         shape = (problem.mesh.size, problem.rows.particles)
         return Distributed(
-            shape, ("k", "band"), lambda k: zone.irreducible_rows(x_kn, zone.orbit[k]).real, float
+            shape, ("k", "band"), lambda k: zone.irreducible_values(x_kn, zone.stars.number[k]).real, float
         )
 
     def traces(points: np.ndarray) -> np.ndarray:

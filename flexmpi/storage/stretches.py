@@ -8,7 +8,8 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from flexmpi.parallel.team import Team, share
+from flexmpi.parallel.batches import share
+from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import spread
 
 _BLOCK = 1 << 21

@@ -5,13 +5,12 @@ A file that does not fit is passed over.
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from flexmpi.errors import InputError
-from flexmpi.fields.zone import Zone
+from flexmpi.fields.zone import Field, Zone
 from flexmpi.flex.observer import Notes
 from flexmpi.parallel.team import Team
 from flexmpi.storage.fields import rows_of
@@ -20,14 +19,7 @@ from flexmpi.storage.writer import Distributed, write
 
 
 def write_notes(team: Team, path: Path, key: str, notes: Notes) -> None:
-    fields = {
-        name: Distributed(
-            (len(x.zone.irreducible), x.values.shape[1]),
-            ("row", "value"),
-            partial(x.zone.irreducible_rows, x.values),
-        )
-        for name, x in notes.fields.items()
-    }
+    fields = {name: _in_ascending_order(field) for name, field in notes.fields.items()}
     write(team, path, fields | {"facts": notes.facts, "@key": key})
 
 
@@ -42,6 +34,14 @@ def read_notes(team: Team, path: Path, key: str) -> Notes:
 
     def read(name: str, zone: Zone) -> np.ndarray:
         with open_to_read(path) as file:
-            return rows_of(file[name], zone.orbit[zone.points])
+            return rows_of(file[name], np.searchsorted(np.sort(zone.stars.irreducible), zone.points))
 
     return Notes(team.on_root(facts), read=read)
+
+
+def _in_ascending_order(field: Field) -> Distributed:
+    """Of its irreducible points."""
+    zone, values = field
+    order = np.argsort(zone.stars.irreducible)
+    shape = (zone.count, values.shape[1])
+    return Distributed(shape, ("row", "value"), lambda rows: zone.irreducible_values(values, order[rows]))

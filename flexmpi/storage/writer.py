@@ -21,8 +21,9 @@ from typing import Any
 import numpy as np
 
 from flexmpi.errors import FlexError
+from flexmpi.parallel.batches import share
 from flexmpi.parallel.environment import release_freed_memory
-from flexmpi.parallel.team import LoneFailure, Team, share
+from flexmpi.parallel.team import LoneFailure, Team
 from flexmpi.parallel.timing import timed
 from flexmpi.storage.sealed import FORMAT, USER_BLOCK, hdf5, seal, without_locks
 from flexmpi.storage.stretches import checksum_of_own_part, copy_own_part

@@ -10,7 +10,7 @@ from pathlib import Path
 from flexmpi.costs.memory import fewest_ranks
 from flexmpi.errors import FlexError, InputError, NotConverged, Stopped
 from flexmpi.parallel import stack
-from flexmpi.parallel.team import share
+from flexmpi.parallel.batches import share
 from flexmpi.reports.progress import Progress
 from flexmpi.reports.sweep import outcome
 from flexmpi.storage.folder import RESULT

@@ -25,6 +25,7 @@ from flexmpi.problem.axis import Axis
 from flexmpi.problem.local import Local
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.terms.sums import Sum
+from flexmpi.transforms.layouts import LatticeField
 
 T = TypeVar("T")
 
@@ -62,10 +63,10 @@ class Mask:
         if self.cuts:
             self._is_cut = ~request.keeps(space.transform.own_cells())
 
-    def cut_on_lattice(self, x_rt: np.ndarray) -> np.ndarray:
+    def cut_on_lattice(self, x_rt: LatticeField) -> LatticeField:
         """In place."""
         if self.cuts:
-            self._transform.set_to_zero(x_rt, self._is_cut)
+            x_rt.own[self._is_cut] = 0
         return x_rt
 
     def cut_on_zone(self, x_kabw: np.ndarray) -> np.ndarray:
@@ -92,7 +93,7 @@ class Change:
         return self._mask.cut_on_zone(self._f_kabw * self._request.axis.in_window)
 
     @cached_property
-    def on_lattice(self) -> np.ndarray:
+    def on_lattice(self) -> LatticeField:
         f_rt = self._space.transform.to_cells(self._f_kabw, self._request.axis.to_time)
         return self._mask.cut_on_lattice(f_rt)
 
@@ -121,7 +122,7 @@ class Image(Sum):
     def add_static_on_bonds(self, bonds: Bonds, x_i: np.ndarray) -> None:
         self.static_kab += self._space.on_bonds(bonds).as_field(x_i * self._request.keeps(bonds.cells))
 
-    def add_on_lattice(self, x_rt: np.ndarray) -> None:
+    def add_on_lattice(self, x_rt: LatticeField) -> None:
         super().add_on_lattice(self._mask.cut_on_lattice(x_rt))
 
     def add_on_zone(self, x_kabw: np.ndarray) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from flexmpi.frequencies.steps import Step
 from flexmpi.problem.local import Local
 from flexmpi.problem.problem import Problem
+from flexmpi.transforms.layouts import LatticeField
 from flexmpi.transforms.transform import Transform
 
 
@@ -22,14 +23,14 @@ class Sum:
         self._from_time = from_time
         self._shape = (len(transform.zone.points), *transform.shape)
         self.static_kab = np.zeros(self._shape, complex)  # what remains at infinite frequency
-        self._on_lattice: np.ndarray | None = None
+        self._on_lattice: LatticeField | None = None
         self._on_zone: np.ndarray | None = None
 
     def add_static(self, x_kab: np.ndarray) -> None:
         """A part that does not depend on frequency."""
         self.static_kab += x_kab
 
-    def add_on_lattice(self, x_rt: np.ndarray) -> None:
+    def add_on_lattice(self, x_rt: LatticeField) -> None:
         """A part in (R, τ), as a `Product` gives it."""
         if self._on_lattice is None:
             self._on_lattice = x_rt
@@ -54,7 +55,7 @@ class Sum:
             self.add_on_zone(self._transform.to_zone(self._take_lattice(), self._from_time))
         return self._zone_part()
 
-    def _take_lattice(self) -> np.ndarray:
+    def _take_lattice(self) -> LatticeField:
         """So that the transform can free it as it goes."""
         x_rt, self._on_lattice = self._on_lattice, None
         assert x_rt is not None

@@ -47,15 +47,15 @@ def _plan(length: int, sign: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, f
     )
 
 
-def transform_lines(x: np.ndarray, links: Links, targets: np.ndarray, rows: int, sign: int) -> np.ndarray:
+def transform_lines(x: np.ndarray, links: Links, out: np.ndarray, targets: np.ndarray, sign: int) -> None:
     """out[targets[line, m]] = Σ_n exp(sign 2πi mn/N) value[line, n], wherever the target is not -1."""
-    length, out = targets.shape[1], np.empty((rows, x.shape[1]), complex)
+    count, length = targets.shape
 
-    def transform(a: int, b: int) -> None:
-        _transform(out, x, links.codes[a:b], links.factors[a:b], targets[a:b], *_plan(length, sign))
+    def transform(start: int, stop: int) -> None:
+        lines = slice(start, stop)
+        _transform(out, x, links.codes[lines], links.factors[lines], targets[lines], *_plan(length, sign))
 
-    spread(transform, len(targets), 2 * length * x.shape[1])
-    return out
+    spread(transform, count, 2 * length * x.shape[1])
 
 
 @compiled

@@ -1,129 +1,134 @@
-"""The two layouts of a field x[row, time], and the exchanges between ranks.
+"""The two ways in which ranks share a field x[row, τ], and the exchange between them.
 
-In one, a rank owns the rows of some momenta, at all times. In the other it has all rows, at some times.
-With many ranks a group of them has the same times, and its members share the rows.
+    by stars    A rank has the rows of its own stars of momenta, at all times. So it can go between ω and τ.
+    by times    A rank group has all rows, at its own times. So it can go between k and R, and multiply.
+
+The members of a group hold their arrays together, in shared memory. With one group there is nothing to
+exchange: each member writes the rows of its stars, and then all read all.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from typing import Any
+
 import numpy as np
 
-from flexmpi.compiled.links import Links, renumbered
-from flexmpi.parallel.team import Team, share
+from flexmpi.fields.zone import Zone
+from flexmpi.parallel.batches import in_batches
+from flexmpi.parallel.groups import RankGroup
+from flexmpi.parallel.team import Request
 
-MOST_GROUPS = 20  # there are some 40 times τ > 0, and fewer than two would leave vector registers empty
+# A member's work on the stars of one batch. It gets the rows of its group as a block for each group's times.
+Work = Callable[[int, list[np.ndarray]], None]
 
-
-def groups_for(ranks: int) -> list[range]:
-    count = ranks
-    if ranks > MOST_GROUPS:
-        count = min(
-            range(max(1, MOST_GROUPS // 3), MOST_GROUPS // 2 + 1),
-            key=lambda n: ranks / (ranks // n * n) / n**0.1,
-        )
-    return [share(ranks, count, n) for n in range(count)]
+_NUMBERS_PER_MESSAGE = 1 << 17  # 2 MB, which fills a link; the members take turns with a longer block
 
 
-class Seating:
-    def __init__(self, team: Team) -> None:
-        self.team, self.groups = team, groups_for(team.size)
-        self.number = next(n for n, group in enumerate(self.groups) if team.rank in group)
-        self.group = self.groups[self.number]
-        self.member = team.rank - self.group.start
-        self.has_sharing = len(self.groups) < team.size
+class LatticeField:
+    """x[row, τ] at the times of a rank group. A member may change its `own` rows until the field is used."""
 
-    def times(self, count: int, group: int | None = None) -> int:
-        """How many of them a group has; by default this rank's."""
-        return len(share(count, len(self.groups), self.number if group is None else group))
+    def __init__(self, rows: np.ndarray, group: RankGroup) -> None:
+        self.rows = rows
+        self.own = rows[group.own(len(rows))]
 
-    def served(self, group: range, rank: int) -> range:
-        """The owners whose rows come to one member of a group."""
-        return share(self.team.size, len(group), rank - group.start)
+    def __iadd__(self, other: LatticeField) -> LatticeField:
+        self.own += other.own
+        return self
 
 
 class Exchange:
-    """Between the layouts. Rank r owns the rows from bounds[r] up to bounds[r + 1].
+    """For rows that are in the order of a zone's stars, of which star s has those from first_row[s] on.
 
-    An owner holds a block for each group, so that every message is one run of memory, and its own
-    block needs no copy.
+    A group sends for all of its members together, and one batch travels while the next is worked on. Its
+    methods are collective.
     """
 
-    def __init__(self, seating: Seating, bounds: np.ndarray) -> None:
-        self._seating, self._bounds, rank = seating, bounds, seating.team.rank
-        self.owned = range(bounds[rank], bounds[rank + 1])
-        self.seated = bounds[[seating.served(seating.group, r).start for r in seating.group] + [-1]]
-        self._served = seating.served(seating.group, rank)
-        local = (bounds - bounds[self._served.start]).tolist()
-        self._rows = {owner: slice(local[owner], local[owner + 1]) for owner in self._served}
-        self._servers = [
-            next(r for r in group if rank in seating.served(group, r)) for group in seating.groups
-        ]
+    def __init__(self, zone: Zone, first_row: np.ndarray) -> None:
+        self._team = zone.team
+        self._group = zone.team.group
+        self._shares = zone.shares
+        self._first_row = first_row
+        self._batches = range(zone.shares.batches)
+        # Each group begins with its next neighbour, so that not all send to the same one at first.
+        groups = len(self._group.everyone)
+        self._others = [(self._group.number + n) % groups for n in range(1, groups)]
+        first = self._rows(self._group.number, self._batches[0])
+        last = self._rows(self._group.number, self._batches[-1])
+        self.group_rows = slice(first.start, last.stop)
 
-    def empty_seat(self, times: int) -> np.ndarray:
-        rows = self._bounds[self._served.stop] - self._bounds[self._served.start]
-        return np.empty((rows, self._seating.times(times)), complex)
+    def to_times(self, write: Work, times: int, dtype: Any) -> np.ndarray:
+        """All rows at this group's times, from the blocks that `write` fills."""
+        team, group = self._team, self._group
+        x = group.empty((int(self._first_row[-1]), len(group.times(times))), dtype)
+        blocks = self._blocks(x, times)
+        requests: list[Request] = []
+        for batch in self._batches:
+            for part, rank in self._parts_of_others(x, batch):
+                requests += team.start_receiving(part, rank)
+        for batch in self._batches:
+            write(batch, blocks)
+            if self._others:
+                group.wait()
+            for part, rank in self._own_parts(blocks, batch):
+                requests += team.start_sending(part, rank)
+            team.advance(requests)
+        team.finish(requests)
+        return x
 
-    def blocks(self, seat: np.ndarray, times: int) -> list[np.ndarray]:
-        """Room for this owner's rows, at the times of each group."""
-        seating, rank = self._seating, self._seating.team.rank
+    def to_stars(self, x: np.ndarray, read: Work, times: int) -> None:
+        """The other way: give `read` the blocks of each batch as soon as they are there."""
+        team, group = self._team, self._group
+        blocks = self._blocks(x, times)  # this also waits until the members have written x
+        arrivals: list[list[Request]] = [[] for _ in self._batches]
+        departures: list[Request] = []
+        for batch in self._batches:
+            for part, rank in self._own_parts(blocks, batch):
+                arrivals[batch] += team.start_receiving(part, rank)
+        for batch in self._batches:
+            # Starting all batches at once would make them all late.
+            for next_batch in range(0 if batch == 0 else batch + 1, min(batch + 2, len(self._batches))):
+                for part, rank in self._parts_of_others(x, next_batch):
+                    departures += team.start_sending(part, rank)
+            team.finish(arrivals[batch])
+            team.advance(departures)
+            group.wait()
+            read(batch, blocks)
+        team.finish(departures)
+
+    def _blocks(self, x: np.ndarray, times: int) -> list[np.ndarray]:
+        """Room for this group's rows at the times of each group. That for its own times is a part of x."""
+        group = self._group
+        own_block = x[self.group_rows]
         return [
-            self._parts(seat)[rank]
-            if server == rank
-            else np.empty((len(self.owned), seating.times(times, n)), complex)
-            for n, server in enumerate(self._servers)
+            own_block
+            if n == group.number
+            else group.empty((len(own_block), len(group.times(times, n))), x.dtype)
+            for n in range(len(group.everyone))
         ]
 
-    def to_seat(self, blocks: list[np.ndarray], seat: np.ndarray) -> None:
-        self._seating.team.exchange(dict(zip(self._servers, blocks, strict=True)), self._parts(seat))
+    def _own_parts(self, blocks: list[np.ndarray], batch: int) -> Iterator[tuple[np.ndarray, int]]:
+        """This member's messages with its group's rows of a batch, at the times of the others."""
+        rows = self._rows(self._group.number, batch)
+        within = slice(rows.start - self.group_rows.start, rows.stop - self.group_rows.start)
+        for other in self._others:
+            yield from self._messages(blocks[other][within], other, batch)
 
-    def to_owners(self, seat: np.ndarray, blocks: list[np.ndarray]) -> None:
-        self._seating.team.exchange(self._parts(seat), dict(zip(self._servers, blocks, strict=True)))
+    def _parts_of_others(self, x: np.ndarray, batch: int) -> Iterator[tuple[np.ndarray, int]]:
+        """Its messages with the other groups' rows of a batch, at this group's times."""
+        for other in self._others:
+            yield from self._messages(x[self._rows(other, batch)], other, batch)
 
-    def _parts(self, seat: np.ndarray) -> dict[int, np.ndarray]:
-        return {owner: seat[rows] for owner, rows in self._rows.items()}
+    def _messages(self, x: np.ndarray, other: int, batch: int) -> Iterator[tuple[np.ndarray, int]]:
+        """The parts of x that fall to this member, each with its partner in the other group."""
+        group = self._group
+        partners = group.everyone[other]
+        numbers = x.reshape(-1)
+        first_turn = group.number + other + batch  # which both groups agree on
+        for turn, part in enumerate(in_batches(len(numbers), _NUMBERS_PER_MESSAGE), first_turn):
+            if turn % group.size == group.member:
+                yield numbers[part], partners[turn % len(partners)]
 
-
-class Route:
-    """Within a group, whose member m holds the rows from bounds[m] on: to those that some links name.
-
-    Making one is collective. `links` name rows of what `fetch` returns.
-    """
-
-    def __init__(self, seating: Seating, bounds: np.ndarray, links: Links) -> None:
-        self._team, self._is_needed, self.links = seating.team, len(seating.group) > 1, links
-        self.rows, self._held = int(bounds[-1]), bounds[seating.member + 1] - bounds[seating.member]
-        wanted: dict[int, np.ndarray] = {}
-        if self._is_needed:
-            is_wanted = np.zeros(self.rows, bool)
-            is_wanted[links.codes[links.codes >= 0] >> 1] = True
-            self.links, self.rows = renumbered(links, np.cumsum(is_wanted) - 1), int(is_wanted.sum())
-            wanted = {
-                r: np.flatnonzero(is_wanted[bounds[m] : bounds[m + 1]]) for m, r in enumerate(seating.group)
-            }
-        self._cuts = dict(zip(wanted, np.cumsum([len(rows) for rows in wanted.values()]), strict=True))
-        self._counts = {rank: len(rows) for rank, rows in wanted.items()}
-        self._asked = self._team.tell(wanted) if seating.has_sharing else {}
-
-    def fetch(self, x: np.ndarray) -> np.ndarray:
-        if not self._is_needed:
-            return x
-        fetched = np.empty((self.rows, x.shape[1]), complex)
-        sent, parts = {rank: x[rows] for rank, rows in self._asked.items()}, self._parts(fetched)
-        parts[self._team.rank][:] = sent[self._team.rank]
-        self._team.exchange(sent, parts)
-        return fetched
-
-    def send_back(self, x: np.ndarray) -> np.ndarray:
-        """The opposite, where each row is named by one member."""
-        if not self._is_needed:
-            return x
-        parts, held = self._parts(x), np.empty((self._held, x.shape[1]), complex)
-        received = {rank: np.empty((len(rows), x.shape[1]), complex) for rank, rows in self._asked.items()}
-        received[self._team.rank] = parts[self._team.rank]
-        self._team.exchange(parts, received)
-        for rank, rows in self._asked.items():
-            held[rows] = received[rank]
-        return held
-
-    def _parts(self, x: np.ndarray) -> dict[int, np.ndarray]:
-        return {rank: x[cut - self._counts[rank] : cut] for rank, cut in self._cuts.items()}
+    def _rows(self, group: int, batch: int) -> slice:
+        stars = self._shares.of_group(group, batch)
+        return slice(int(self._first_row[stars.start]), int(self._first_row[stars.stop]))

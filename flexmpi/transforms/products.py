@@ -12,7 +12,7 @@ A prime marks an index in the second half of a field's rows: "14'" is F(14) of a
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,125 +28,177 @@ from flexmpi.compiled.lanes import (
 )
 from flexmpi.compiled.links import Links
 from flexmpi.model.bonds import Bonds
+from flexmpi.parallel.batches import in_batches
 from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
-from flexmpi.transforms.layouts import Route
+from flexmpi.transforms.layouts import LatticeField
 from flexmpi.transforms.transform import Transform
 
-_TERMS_AT_ONCE = 1 << 18
+_SUMMANDS_PER_BATCH = 1 << 16  # whose tables are built at once
 _AHEAD = 4  # terms
 
 
 class Factor(NamedTuple):
-    """A field as it stands in a product. One with four indices has the components `pairs`."""
+    """A field as it stands in a product."""
 
     transform: Transform
     q: np.ndarray = np.zeros(3)  # its total momentum
 
 
 class _Reading(NamedTuple):
-    """For each pair of bonds, what is read of a field: x[component](direction · R + shift), times
-    exp(iq·start).
+    """What a formula reads of a field, for each pair of bonds.
+
+    exp(iq·start) x[component](direction · R + shift, direction · τ)
     """
 
     component: np.ndarray
     direction: int
     shift: np.ndarray
     start: np.ndarray  # the cell of the first index, less R if the direction is positive
+    q: np.ndarray
+
+
+class _Formula(NamedTuple):
+    """out = factor · left · right."""
+
+    factor: float
+    out: _Reading
+    left: _Reading
+    right: _Reading
+
+
+class _Summands(NamedTuple):
+    """Each adds factor · left[code] · right[code] to a row. The codes are those of `Links`."""
+
+    rows: np.ndarray
+    left_codes: np.ndarray
+    right_codes: np.ndarray
+    factors: np.ndarray
 
 
 class Product:
-    """The sum of formulas with their factors, which all have the same fields in the same places."""
+    """The sum of formulas with their factors, which all have the same `fields`: the result, left and right.
+
+    A field with four indices has the components `pairs` of the `bonds`. Each member of a rank group computes
+    its own rows of the result.
+    """
 
     def __init__(
         self, formulas: dict[str, float], fields: Sequence[Factor], bonds: Bonds, pairs: np.ndarray
     ) -> None:
-        out, left, right = (field.transform for field in fields)
-        self._out, self._fields, self._bonds, self._pairs = out, fields, bonds, pairs
-        strands, points = out.cells.strands[out.own], out.cells.points[out.own]
-        readings = [
-            [self._reading(w, f) for w, f in zip(x.replace("=", "").split(), fields, strict=True)]
-            for x in formulas
-        ]
-        step = max(1, _TERMS_AT_ONCE * out.zone.relations.components // len(pairs))
+        self._out, self._left, self._right = (field.transform for field in fields)
+        parsed = []
+        for text, factor in formulas.items():
+            words = text.replace("=", "").split()
+            readings = (
+                _reading(word, field, bonds, pairs) for word, field in zip(words, fields, strict=True)
+            )
+            parsed.append(_Formula(factor, *readings))
+
+        tables = self._out.cells.tables
+        signed_components = tables.signed_component[self._out.group.own(len(tables.point))]
+        cells = self._out.own_cells()
+        rows_per_batch = max(1, _SUMMANDS_PER_BATCH * self._out.zone.relations.components // len(pairs))
+        batches = list(in_batches(len(cells), rows_per_batch)) or [slice(0, 0)]
         found = [
-            self._terms(each, factor, strands[start : start + step], points[start : start + step], start)
-            for start in range(0, max(1, len(points)), step)
-            for each, factor in zip(readings, formulas.values(), strict=True)
+            self._summands(formula, signed_components[batch], cells[batch], batch.start)
+            for batch in batches
+            for formula in parsed
         ]
-        rows, left_codes, right_codes, factors = (
-            np.concatenate(column) for column in zip(*found, strict=True)
-        )
-        order = np.argsort(rows, kind="stable") if len(formulas) > 1 else slice(None)
-        self._starts, self._factors = np.searchsorted(rows[order], np.arange(len(points) + 1)), factors[order]
-        self._left = Route(out.seating, left.bounds, Links(left_codes[order], self._factors))
-        self._right = Route(out.seating, right.bounds, Links(right_codes[order], self._factors))
+        summands = _Summands(*(np.concatenate(column) for column in zip(*found, strict=True)))
+        if len(formulas) > 1:
+            order = np.argsort(summands.rows, kind="stable")
+            summands = _Summands(*(column[order] for column in summands))
+        self._first_summand = np.searchsorted(summands.rows, np.arange(len(cells) + 1))  # of each row
+        self._left_codes = summands.left_codes
+        self._right_codes = summands.right_codes
+        self._factors = summands.factors
 
-    def __call__(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return self.with_left(left)(right)
+    def __call__(self, left: LatticeField, right: LatticeField) -> LatticeField:
+        """Collective for the rank group."""
+        group = self._out.group
+        times = left.rows.shape[1]
+        out = LatticeField(group.empty((len(self._out.cells), times), left.rows.dtype), group)
 
-    def with_left(self, left: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """For many products with one left factor, whose rows other ranks then send only once."""
-        left, codes = self._left.fetch(left), (self._left.links.codes, self._right.links.codes)
-
-        @timed("dense_algebra")
-        def product(right: np.ndarray) -> np.ndarray:
-            right, out = self._right.fetch(right), np.empty((len(self._starts) - 1, left.shape[1]), complex)
-            weight = 2 * left.shape[1] * len(self._factors) / max(1, len(out))
-            spread(
-                lambda a, b: _multiply(out[a:b], left, right, self._starts[a:], *codes, self._factors),
-                len(out),
-                weight,
+        def multiply(start: int, stop: int) -> None:
+            _multiply(
+                out.own[start:stop],
+                left.rows,
+                right.rows,
+                self._first_summand[start:],
+                self._left_codes,
+                self._right_codes,
+                self._factors,
             )
-            return out
 
-        return product
+        with timed("dense_algebra"):
+            spread(multiply, len(out.own), 2 * times * len(self._factors) / max(1, len(out.own)))
+        return out
 
-    def _reading(self, word: str, field: Factor) -> _Reading:
-        (i, j), bonds, nothing = self._pairs.T, self._bonds, np.zeros((len(self._pairs), 3), int)
-        if word == "1234":
-            return _Reading(np.arange(len(i)), 1, nothing, nothing)
-        orbital = {"1": bonds.first[i], "2": bonds.second[i], "3": bonds.first[j], "4": bonds.second[j]}
-        cell = {"1": nothing, "2": -bonds.cells[i], "3": nothing, "4": -bonds.cells[j]}
-        (a, a_prime), (b, b_prime), rows = *re.findall(r"(\d)('?)", word), field.transform.shape[1]
-        component = (orbital[a] + rows // 2 * len(a_prime)) * rows + orbital[b] + rows // 2 * len(b_prime)
-        return _Reading(component, 1 if a in "12" else -1, cell[a] - cell[b], cell[a])
+    def _summands(
+        self, formula: _Formula, signed_components: np.ndarray, cells: np.ndarray, first_row: int
+    ) -> _Summands:
+        """Of some consecutive rows of the result."""
+        components, signs = np.divmod(signed_components, 2)
+        rows, pairs = _pairs_of_rows(components, formula.out.component, self._out.zone.relations.components)
+        signs = signs[rows]
+        cells = cells.take(rows, axis=0)
 
-    def _terms(
-        self, readings: list[_Reading], factor: float, strands: np.ndarray, points: np.ndarray, first_row: int
-    ) -> tuple[np.ndarray, ...]:
-        """The row, the two codes and the factor of every term of these entries."""
-        out, mesh = readings[0], self._out.mesh
-        order = np.argsort(out.component, kind="stable")
-        counts = np.bincount(out.component, minlength=self._out.zone.relations.components)
-        lengths = counts[strands // 2]
-        rows = np.repeat(np.arange(len(points), dtype=np.int32), lengths)
-        pair = order[
-            np.arange(len(rows))
-            + ((counts.cumsum() - counts)[strands // 2] - lengths.cumsum() + lengths)[rows]
+        def links_to(transform: Transform, reading: _Reading) -> Links:
+            shift = (reading.shift - reading.direction * formula.out.shift).astype(np.int32)
+            signed = 2 * reading.component[pairs] + (signs ^ (reading.direction < 0))
+            return transform.cells.links(signed, reading.direction * cells + shift.take(pairs, axis=0))
+
+        left = links_to(self._left, formula.left)
+        right = links_to(self._right, formula.right)
+        factors = formula.factor * left.factors * right.factors
+
+        # Each field with a total momentum has the wave of its first index, and the result's is divided out.
+        waves = [
+            (-formula.out.q, formula.out),
+            (formula.left.q, formula.left),
+            (formula.right.q, formula.right),
         ]
-        signs, points, links = (strands % 2)[rows], points[rows], []
-        for reading, field in zip(readings[1:], self._fields[1:], strict=True):
-            shift = reading.shift - reading.direction * out.shift
-            at = mesh.displaced(points, reading.direction, shift, pair)
-            links.append(
-                field.transform.cells.links(
-                    2 * reading.component[pair] + (signs ^ (reading.direction < 0)), at
-                )
-            )
-        factors = links[0].factors * links[1].factors
-        # Each field with a total momentum has the wave of its first index.
-        signed = [
-            (sign * field.q, x) for sign, field, x in zip((-1, 1, 1), self._fields, readings, strict=True)
-        ]
-        along = sum(q * (x.direction > 0) for q, x in signed)
-        angles = sum(x.start @ q for q, x in signed) - out.shift @ along
-        factors *= (factor * np.exp(2j * np.pi * angles))[pair]
-        if np.any(along):
-            factors *= np.exp(2j * np.pi * mesh.points @ along)[points]
-        terms = (rows + first_row, links[0].codes, links[1].codes, factors)
-        kept = (links[0].codes >= 0) & (links[1].codes >= 0)
-        return terms if kept.all() else tuple(column[kept] for column in terms)
+        if any(q.any() for q, _ in waves):
+            along_cell = sum(q * (reading.direction > 0) for q, reading in waves)
+            angles = sum(reading.start @ q for q, reading in waves) - formula.out.shift @ along_cell
+            factors *= np.exp(2j * np.pi * angles)[pairs]
+            if np.any(along_cell):
+                factors *= np.exp(2j * np.pi * cells @ along_cell)
+
+        summands = _Summands(rows + first_row, left.codes, right.codes, factors)
+        is_kept = (left.codes >= 0) & (right.codes >= 0)
+        return summands if is_kept.all() else _Summands(*(column[is_kept] for column in summands))
+
+
+def _reading(word: str, field: Factor, bonds: Bonds, pairs: np.ndarray) -> _Reading:
+    """Of one word of a formula, such as "13"."""
+    i, j = pairs.T
+    no_shift = np.zeros((len(pairs), 3), int)
+    if word == "1234":
+        return _Reading(np.arange(len(pairs)), 1, no_shift, no_shift, field.q)
+    orbital = {"1": bonds.first[i], "2": bonds.second[i], "3": bonds.first[j], "4": bonds.second[j]}
+    cell = {"1": no_shift, "2": -bonds.cells[i], "3": no_shift, "4": -bonds.cells[j]}
+    (a, a_prime), (b, b_prime) = re.findall(r"(\d)('?)", word)
+    _, size = field.transform.shape
+    row = orbital[a] + (size // 2 if a_prime else 0)
+    column = orbital[b] + (size // 2 if b_prime else 0)
+    direction = 1 if a in "12" else -1
+    return _Reading(row * size + column, direction, cell[a] - cell[b], cell[a], field.q)
+
+
+def _pairs_of_rows(
+    of_rows: np.ndarray, of_pairs: np.ndarray, components: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every row with every pair of bonds that has the same component, given those of both."""
+    pairs_by_component = np.argsort(of_pairs, kind="stable")
+    counts = np.bincount(of_pairs, minlength=components)
+    first_of_component = counts.cumsum() - counts
+    lengths = counts[of_rows]
+    first_of_row = lengths.cumsum() - lengths
+    rows = np.repeat(np.arange(len(of_rows), dtype=np.int32), lengths)
+    places = np.arange(len(rows)) + (first_of_component[of_rows] - first_of_row)[rows]
+    return rows, pairs_by_component[places]
 
 
 @compiled

@@ -83,7 +83,7 @@ def test_a_wider_basis_changes_nothing(model):
 
 def lindhard(model, solution, q):
     """χ_ab(q, 0) of the bare bands, for both spins."""
-    k = solution.problem.mesh.k
+    k = solution.problem.mesh.every_k()
     (e1, u1), (e2, u2) = (np.linalg.eigh(model.bloch_hamiltonian(k + shift)) for shift in (q, 0))
     e1, e2 = e1[:, :, None] + 1e-7, e2[:, None, :]
     f1, f2 = (1 / (np.exp((e - solution.state.mu) / solution.temperature) + 1) for e in (e1, e2))

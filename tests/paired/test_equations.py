@@ -122,7 +122,7 @@ def test_the_stiffness_of_a_mean_field_is_the_curvature_of_its_grand_potential(s
     basis, lattice, k = (
         OurTheory(problem).basis(beta, 1e-10),
         np.array([[1, 0, 0], [0.3, 1.2, 0], [0, 0, 1]]),
-        normal.mesh.k,
+        normal.mesh.every_k(),
     )
     green = dyson.fill(problem, basis, nambu[..., None].repeat(len(basis.fermions.omega), 3), 0)[1]
     found = stiffness(SimpleNamespace(problem=problem, basis=basis, green=green), lattice)

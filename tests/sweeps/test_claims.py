@@ -4,7 +4,7 @@ from pathlib import Path
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flexmpi.parallel.team import share
+from flexmpi.parallel.batches import share
 from flexmpi.sweeps.claims import claimed
 
 

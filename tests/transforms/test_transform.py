@@ -8,10 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexmpi.compiled.links import Links
+from flexmpi.fields import stars
 from flexmpi.fields.resampling import resampled
 from flexmpi.fields.zone import Field
 from flexmpi.frequencies.steps import MatrixStep
 from flexmpi.job.spec import Grid, Job, Solver
+from flexmpi.parallel.team import Team
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.induction import EVERYTHING, row_of
@@ -21,7 +23,8 @@ from flexmpi.transforms import layouts
 from flexmpi.transforms.fourier import transform_lines
 from tests import launch
 from tests.dense.models import NON_LOCAL
-from tests.solving import on_one_and_three_ranks, padded, preset
+from tests.parallel.teams import in_groups
+from tests.solving import channel, on_one_and_three_ranks, padded, preset, solved
 from tests.symmetry.models import triangular_p
 
 PROBLEMS = {
@@ -38,11 +41,6 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=(*shape, 2)).view(complex)[..., 0]
 
 
-@given(ranks=st.integers(1, 1100))
-def test_every_rank_has_one_group(ranks):
-    assert [rank for group in layouts.groups_for(ranks) for rank in group] == list(range(ranks))
-
-
 @settings(max_examples=40)
 @given(length=st.integers(1, 100), lanes=st.sampled_from([1, 3, 4, 9, 70]), sign=st.sampled_from([1, -1]))
 def test_lines_of_any_length(length, lanes, sign):
@@ -50,7 +48,8 @@ def test_lines_of_any_length(length, lanes, sign):
     links = Links(2 * rows + np.array([[0], [1]], np.int32), noise(2, length, seed=1))
     values = np.array([x[0], x[1].conj()]) * links.factors[..., None]
     expected = np.fft.fft(values, axis=1) if sign < 0 else length * np.fft.ifft(values, axis=1)
-    found = transform_lines(x.reshape(-1, lanes), links, rows, rows.size, sign)
+    found = np.empty((rows.size, lanes), complex)
+    transform_lines(x.reshape(-1, lanes), links, found, rows, sign)
     assert np.abs(found - expected.reshape(-1, lanes)).max() < 1e-12
 
 
@@ -67,32 +66,59 @@ def transforms(name, team):
         yield PairSpace(problem, "density", q, row, -1 if model.is_real else 0).transform
 
 
-@pytest.mark.parametrize(
-    "most_groups", [20, pytest.param(20, marks=pytest.mark.mpi), pytest.param(2, marks=pytest.mark.mpi)]
-)
+@pytest.fixture(params=["alone", *(pytest.param(size, marks=pytest.mark.mpi) for size in (1, 2, 3))])
+def grouped_team(request, team, monkeypatch):
+    """With groups of at most so many ranks, which exchange several batches of several messages."""
+    monkeypatch.setattr(stars, "_FEWEST_STARS", 1)
+    monkeypatch.setattr(layouts, "_NUMBERS_PER_MESSAGE", 100)
+    with in_groups(team, request.param) as grouped:
+        yield grouped
+
+
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_it_is_a_fourier_transform(name, most_groups, team, monkeypatch):
-    monkeypatch.setattr(layouts, "MOST_GROUPS", most_groups)
+def test_it_is_a_fourier_transform(name, grouped_team):
+    team = grouped_team
     both = noise(2, 5, 5).real.copy()
     for transform in transforms(name, team):
-        zone, mesh, seating = transform.zone, transform.mesh, transform.seating
+        zone, mesh = transform.zone, transform.mesh
         x = zone.symmetrize(noise(len(zone.points), *transform.shape, 5, seed=team.rank))
         plus, minus = np.split(zone.values_at(x, np.arange(2 * mesh.size)), 2)
         even, odd = (plus + minus) @ both[0], (plus - minus) @ both[1]
         whole = np.stack([even - 1j * odd, even + 1j * odd], axis=-2).reshape(*mesh.shape, -1, 5)
         whole = np.fft.ifftn(whole, axes=(0, 1, 2)).reshape(mesh.size, -1, 5)
 
-        on_cells, cells = transform.to_cells(x, MatrixStep(both)), transform.cells
-        first = sum(seating.times(5, group) for group in range(seating.number))
-        expected = whole[cells.points[transform.own], cells.strands[transform.own], first:]
-        assert on_cells == pytest.approx(expected[:, : seating.times(5)], abs=1e-12)
-        assert transform.to_zone(on_cells, MatrixStep(np.linalg.inv(both) / 4)) == pytest.approx(x, abs=1e-10)
+        on_cells = transform.to_cells(x, MatrixStep(both))
+        independent = whole[transform.cells.tables.point, transform.cells.tables.signed_component]
+        assert np.abs(on_cells.rows - independent[:, team.group.times(5)]).max(initial=0) < 1e-12
+        back = transform.to_zone(on_cells, MatrixStep(np.linalg.inv(both) / 4))
+        assert np.abs(back - x).max(initial=0) < 1e-10
 
-        codes, factors = cells.links(np.arange(whole.shape[1]), np.arange(mesh.size)[:, None])
-        rows = np.append(whole[cells.points, cells.strands], np.zeros((1, 5)), axis=0)[codes >> 1]
-        assert factors[..., None] * np.where(codes[..., None] % 2, rows.conj(), rows) == pytest.approx(
-            whole, abs=1e-12
+        every_cell = mesh.steps_of(np.arange(mesh.size)[:, None])
+        codes, factors = transform.cells.links(np.arange(whole.shape[1]), every_cell)
+        rows = np.append(independent, np.zeros((1, 5)), axis=0)[codes >> 1]
+        assert (
+            np.abs(factors[..., None] * np.where(codes[..., None] % 2, rows.conj(), rows) - whole).max()
+            < 1e-12
         )
+
+
+def eigenvalues(team):
+    """They take every product, with and without a total momentum."""
+    model = preset("hubbard", filling=0.9, U=2, V=0.4)
+    solution = solved(model, (6, 4), 1.0, team, dict(accuracy=1e-4, omega_max=16), tolerance=1e-9)
+    found = [
+        channel(solution, "singlet", max_displacement=2),
+        channel(solution, "magnetic", (3, 1), vertex="conserving"),
+    ]
+    return [solution.basis.size, solution.state.mu, *(x.states[0].value.real for x in found)]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("size", [1, 2])
+def test_products_across_groups_of_ranks(team, size):
+    with in_groups(team, size) as grouped:
+        assert len(grouped.group.everyone) > 1
+        assert eigenvalues(grouped) == pytest.approx(eigenvalues(Team()), abs=1e-6)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -124,22 +150,17 @@ SCRIPT = """
 import json
 from flexmpi.parallel.launch import team_for
 team = team_for()
-from tests.solving import *
-import flexmpi.transforms.layouts
-flexmpi.transforms.layouts.MOST_GROUPS = {}
-grid = dict(accuracy=1e-4, omega_max=16)
-solution = solved(preset("hubbard", filling=0.9, U=2, V=0.4), (6, 4), 1.0, team, grid, tolerance=1e-9)
-found = [channel(solution, "singlet"), channel(solution, "magnetic", (3, 1), vertex="conserving")]
-values = [x.states[0].value.real for x in found]
+from tests.transforms.test_transform import eigenvalues
+found = eigenvalues(team)
 if team.is_root:
-    print(json.dumps([solution.basis.size, solution.state.mu, *values]))
+    print(json.dumps(found))
 """
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("most_groups", [20, 8])
-def test_more_ranks_than_frequencies_and_momenta(most_groups):
-    runs = [launch.python(SCRIPT.format(most_groups), ranks=ranks) for ranks in (None, 13)]
-    alone, shared = (json.loads(run.stdout or repr(run.stderr)) for run in runs)
+@pytest.mark.parametrize("size", ["1", "2", "13"])
+def test_more_ranks_than_frequencies_and_momenta(size):
+    run = launch.python(SCRIPT, ranks=13, env={"FLEXMPI_GROUP_SIZE": size})
+    alone = eigenvalues(Team())
     assert alone[0] < 13
-    assert shared == pytest.approx(alone, abs=1e-6)
+    assert json.loads(run.stdout or repr(run.stderr)) == pytest.approx(alone, abs=1e-6)

@@ -78,7 +78,7 @@ def _loops() -> Iterator[Measure]:
         own.transform.to_cells(chi, basis.bosons.to_time),
         problem.transform.to_cells(g, basis.fermions.to_time),
     )
-    x = w_rt[: len(w_rt) // _MESH * _MESH]
+    x = w_rt.rows[: len(w_rt.rows) // _MESH * _MESH]
     rows, out, step = np.arange(len(x), dtype=np.int32), np.empty_like(x), basis.fermions.to_time
     pairs = Links(2 * rows.reshape(-1, 2, 1), np.ones((len(x) // 2, 2, 1), complex))
     yield (
@@ -90,15 +90,15 @@ def _loops() -> Iterator[Measure]:
     lines = Links(2 * rows.reshape(_MESH, -1).T.copy(), np.ones((len(x) // _MESH, _MESH), complex))
     yield (
         "k ↔ R, with its unfolding",
-        lambda: transform_lines(x, lines, rows.reshape(-1, _MESH), len(x), 1),
+        lambda: transform_lines(x, lines, out, rows.reshape(-1, _MESH), 1),
         5 * x.size * math.log2(_MESH),
         "SciPy's FFT in cache",
     )
-    yield "G·G on the lattice", lambda: own.bubble(g_rt, g_rt), w_rt.nbytes + g_rt.nbytes, "copy"
+    yield "G·G on the lattice", lambda: own.bubble(g_rt, g_rt), w_rt.rows.nbytes + g_rt.rows.nbytes, "copy"
     yield (
         "W·G on the lattice",
         lambda: own.exchange(w_rt, g_rt),
-        2 * w_rt.nbytes + 2 * g_rt.nbytes,
+        2 * w_rt.rows.nbytes + 2 * g_rt.rows.nbytes,
         "copy",
     )
     yield (

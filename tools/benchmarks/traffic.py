@@ -16,14 +16,15 @@ from flexmpi.flex.equations import Equations
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.kernel import Kernel, Vertex
+from flexmpi.parallel.batches import share
+from flexmpi.parallel.groups import grouped
 from flexmpi.parallel.launch import team_for
-from flexmpi.parallel.team import Team, share
+from flexmpi.parallel.team import Team
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.induction import row_of
 from flexmpi.terms.ladder.term import LadderTerm
 from flexmpi.terms.theory import Theory
-from flexmpi.transforms.layouts import groups_for
 from flexmpi.transforms.transform import Transform
 
 # Assumed, not measured: what a rank gets of a node's link, and the cost of one message.
@@ -60,7 +61,7 @@ class Model:
         return self._step([_d_wave(self.problem).transform], ranks, 7)
 
     def _step(self, fields: Sequence[Transform], ranks: int, moves: float) -> Step:
-        groups, orbits = groups_for(ranks), len(self.problem.zone.points)
+        groups, orbits = grouped([range(ranks)]), len(self.problem.zone.points)
         members, rows = min(map(len, groups)), sum(len(field.momenta) for field in fields)
         sent = 16 * rows * self.times * (2 * (1 - 1 / ranks) + moves * (1 - len(groups) / ranks))
         messages = len(fields) * (2 * (len(groups) - 1) + 7 * (members - 1))

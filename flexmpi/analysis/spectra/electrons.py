@@ -11,7 +11,8 @@ from flexmpi.analysis.spectra.folding import Folding, mesh_notes
 from flexmpi.analysis.spectra.propagator import Propagator
 from flexmpi.analysis.spectra.spectrum import Spectrum, total_error
 from flexmpi.model.hamiltonian import Model
-from flexmpi.parallel.team import Team, share
+from flexmpi.parallel.batches import share
+from flexmpi.parallel.team import Team
 
 
 def self_energy(propagator: Propagator, k: np.ndarray, omega: np.ndarray, broadening: float) -> Spectrum:

@@ -30,8 +30,8 @@ class Folding:
         for turn in turns:
             least = np.minimum(least, mesh.rotated(turn))
         own = np.unique(least)[team.rank :: team.size]
-        is_kept = ~(mesh.points % np.where(np.array(shape) > 3, 2, 1)).any(axis=1)
-        self.k = mesh.k[own]
+        is_kept = ~(mesh.steps_of(np.arange(mesh.size)) % np.where(np.array(shape) > 3, 2, 1)).any(axis=1)
+        self.k = mesh.k_of(own)
         self.weights = np.array([np.bincount(least, x / x.sum())[own] for x in (np.ones(mesh.size), is_kept)])
 
     def diagonal(self, local_abw: np.ndarray) -> np.ndarray:

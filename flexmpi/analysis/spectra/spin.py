@@ -17,7 +17,7 @@ from flexmpi.analysis.spectra.propagator import Propagator, example_points
 from flexmpi.analysis.spectra.spectrum import Spectrum, total_error
 from flexmpi.fields.relations import every_pair
 from flexmpi.model.spin import AXES
-from flexmpi.parallel.team import share
+from flexmpi.parallel.batches import share
 from flexmpi.parallel.threads import spread
 from flexmpi.problem.green import Green
 from flexmpi.problem.problem import Problem

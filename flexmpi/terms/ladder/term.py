@@ -27,6 +27,7 @@ from flexmpi.terms.memory import Extents, Memory
 from flexmpi.terms.sums import Sum
 from flexmpi.terms.term import Contribution, Term, Values
 from flexmpi.terms.unknowns import WEAKEST_LADDER, Margin
+from flexmpi.transforms.layouts import LatticeField
 
 
 class LadderTerm(Term):
@@ -145,14 +146,14 @@ class Fluctuations(Contribution):
         if formula is None:
             return None
         w_rt = request.once((self, "w"), lambda: self._exchanged_on_lattice(request))
-        exchange = space.once(layout, lambda: layout.exchange_in(space.factor, formula)).with_left(w_rt)
+        exchange = space.once(layout, lambda: layout.exchange_in(space.factor, formula))
         two_fluctuations = None
         if request.is_conserving:
             screening = request.once((self, "screening"), lambda: Screening(self.bubble, self.green))
             two_fluctuations = TwoFluctuations(screening, space)
 
         def add(change: Change, image: Image) -> None:
-            image.add_on_lattice(exchange(change.on_lattice))
+            image.add_on_lattice(exchange(w_rt, change.on_lattice))
             if two_fluctuations is not None:
                 two_fluctuations(change, image)
 
@@ -164,7 +165,7 @@ class Fluctuations(Contribution):
         bubble = self.bubble.moved_to(term.layout, self.green.basis, green.basis)
         return Fluctuations(term, green, self.values, bubble, self.alpha)
 
-    def _exchanged_on_lattice(self, request: KernelRequest) -> np.ndarray:
+    def _exchanged_on_lattice(self, request: KernelRequest) -> LatticeField:
         """δΣ/δG holds the second-order diagram once, as Σ does.
 
         The paper's single exchange keeps every copy.
