@@ -54,6 +54,11 @@ class Green:
         traces_k = np.einsum("kabw,kbaw->kw", x_kabw, self.g_kabw).real @ self.basis.sum_weights
         return float(self.problem.rows.weight * self.problem.zone.mean(traces_k))
 
+    def local_trace(self, x_sabw: np.ndarray) -> float:
+        """The same for an x that is shaped as `local` gives it."""
+        traces_w = np.einsum("sabw,sbaw->w", x_sabw, self.local()).real / 2
+        return float(self.problem.rows.weight * traces_w @ self.basis.sum_weights)
+
     def expectation(self, x_kab: np.ndarray) -> float:
         """Tr xρ, the same for a static x. The sum over frequencies gives only the middle of G's jump."""
         rows = self.problem.rows
