@@ -62,7 +62,7 @@ def test_the_model_of_communication_gives_the_bytes_that_are_sent(monkeypatch):
     monkeypatch.syspath_prepend(launch.ROOT / "tools")
     from benchmarks import traffic
 
-    paths = {"PYTHONPATH": f"{launch.ROOT}:{launch.ROOT / 'tools'}"}
+    paths = {"PYTHONPATH": f"{launch.ROOT}:{launch.ROOT / 'tools'}", "FLEXMPI_GROUP_SIZE": "1"}
     counted = json.loads(launch.python(launch.ROOT / traffic.__file__, 16, ranks=3, env=paths).stdout)
     model = traffic.Model(16)
     assert [model.iteration(3).bytes_sent, model.product(3).bytes_sent] == pytest.approx(counted, rel=0.02)

@@ -61,7 +61,7 @@ class Model:
         return self._step([_d_wave(self.problem).transform], ranks, 7)
 
     def _step(self, fields: Sequence[Transform], ranks: int, moves: float) -> Step:
-        groups, orbits = grouped([range(ranks)]), len(self.problem.zone.points)
+        groups, orbits = grouped([[rank] for rank in range(ranks)]), len(self.problem.zone.points)
         members, rows = min(map(len, groups)), sum(len(field.momenta) for field in fields)
         sent = 16 * rows * self.times * (2 * (1 - 1 / ranks) + moves * (1 - len(groups) / ranks))
         messages = len(fields) * (2 * (len(groups) - 1) + 7 * (members - 1))
