@@ -22,9 +22,11 @@ from flexmpi.problem.nambu import anomalous_blocks
 
 _GAIN = 3.0  # of log λ, whose slope is about -0.1 to -0.5
 _SHAPE = 0.3  # the length of the shape, in units in which a residual of 1 is a large one
+_SIZE = -1  # where u is in the vector of unknowns: after those of a `FixedPoint`
+_FASTEST_FALL = 3  # the factor by which u may shrink in one move, which keeps it positive
 
 
-def length(zone: Zone, sigma_kabw: np.ndarray) -> float:
+def pair_length(zone: Zone, sigma_kabw: np.ndarray) -> float:
     """The root of the mean of Σ_ab |Δ_ab(k, ±iπT)|². Collective."""
     squares = sum(np.sum(np.abs(x[..., 0]) ** 2, axis=(1, 2)) for x in anomalous_blocks(sigma_kabw))
     return math.sqrt(zone.mean(np.asarray(squares)) / 2)
@@ -32,32 +34,33 @@ def length(zone: Zone, sigma_kabw: np.ndarray) -> float:
 
 def resized(zone: Zone, sigma_kabw: np.ndarray, wanted: float) -> np.ndarray:
     """In place, with a Δ of that length."""
-    factor = wanted / length(zone, sigma_kabw)
+    factor = wanted / pair_length(zone, sigma_kabw)
     for block in anomalous_blocks(sigma_kabw):
         block *= factor
     return sigma_kabw
 
 
 def amplitude_at(u: float, beta: float) -> float:
+    """A = 2πT √(exp u - 1)."""
     return 2 * math.pi / beta * math.sqrt(math.expm1(u))
 
 
 def growth(solution: Solution) -> float:
-    """log λ."""
-    zone, first = solution.problem.zone, solution.state.sigma_kabw[..., :1]
-    return math.log(length(zone, first + solution.sigma_change[..., :1]) / length(zone, first))
+    """log λ, where the last pass has made Δ(±iπT) larger by λ."""
+    zone = solution.problem.zone
+    before = solution.state.sigma_kabw[..., :1]
+    after = before + solution.sigma_change[..., :1]
+    return math.log(pair_length(zone, after) / pair_length(zone, before))
 
 
 def size_of(state: State) -> float:
-    """u."""
-    return math.log1p((length(state.problem.zone, state.sigma_kabw) * state.beta / (2 * math.pi)) ** 2)
+    """u = log(1 + (A / 2πT)²)."""
+    amplitude = pair_length(state.problem.zone, state.sigma_kabw)
+    return math.log1p((amplitude * state.beta / (2 * math.pi)) ** 2)
 
 
 class Amplitude(FixedPoint):
-    """Δ starts with the state's shape, at the size u.
-
-    That may be held. It is the last entry of the vector.
-    """
+    """Δ starts with the state's shape, at the size u. If that `is_held`, only the rest is solved for."""
 
     def __init__(self, equations: Equations, state: State, u: float, is_held: bool) -> None:
         super().__init__(equations, state)
@@ -71,11 +74,10 @@ class Amplitude(FixedPoint):
         return x
 
     def evaluate(self, x: np.ndarray) -> Pass:
-        amplitude = amplitude_at(x[-1], self.equations.basis.beta)
+        amplitude = amplitude_at(x[_SIZE], self.equations.basis.beta)
         with_shape = self.sigma(x)
-        solution, change, residual = self._pass_with(
-            resized(self.problem.zone, with_shape.copy(), amplitude), x
-        )
+        with_delta = resized(self.problem.zone, with_shape.copy(), amplitude)
+        solution, change, residual = self._pass_with(with_delta, x)
 
         # The change of Δ becomes that of its shape: the new Δ at the shape's length, less the old shape.
         log_factor = growth(solution)
@@ -93,7 +95,6 @@ class Amplitude(FixedPoint):
         return Pass(solution, np.append(change, change_of_u), self.problem.team.max(np.max(misses)))
 
     def moved(self, x: np.ndarray, move: np.ndarray) -> np.ndarray:
-        """u must stay positive, so it falls by no more than a factor of 3."""
         moved = super().moved(x, move)
-        moved[-1] = self._u if self._is_held else max(moved[-1], x[-1] / 3)
+        moved[_SIZE] = self._u if self._is_held else max(moved[_SIZE], x[_SIZE] / _FASTEST_FALL)
         return moved

@@ -18,7 +18,7 @@ from flexmpi.paired.starts import Start
 from flexmpi.problem.problem import Problem
 
 _SMALL_SIZE = 0.02  # of u, where Δ is about 0.9 T and log λ is still linear in Δ²
-_TOLERANCE = 1e-6  # in units of the energy scale
+_TOLERANCE = 1e-6  # in hoppings
 _CLEAR_RISE = 2e-5  # of log λ, well above what that tolerance leaves
 
 
@@ -27,4 +27,4 @@ def grows_with_gap(at_tc: Solution, whole: Problem, start: Start, observer: Obse
     equations, state = seeded(at_tc, whole, start)
     unknowns = Amplitude(equations, state, _SMALL_SIZE, is_held=True)
     solution, _ = iterate(unknowns, _TOLERANCE * whole.scales.hopping, 0, observer)
-    return growth(solution) - math.log(start.leader.value.real) > _CLEAR_RISE
+    return growth(solution) - math.log(start.eigenvalue) > _CLEAR_RISE

@@ -16,7 +16,7 @@ from flexmpi.flex.observer import Notes, Observer
 from flexmpi.flex.solution import Solution, State
 from flexmpi.flex.thermodynamics import potential
 from flexmpi.paired.amplitude import size_of
-from flexmpi.paired.growing import grow
+from flexmpi.paired.growing import HeldSize, grow
 from flexmpi.paired.order import condensate_of, described
 from flexmpi.paired.starts import Start
 from flexmpi.problem.nambu import anomalous_blocks, nambu_matrix
@@ -31,8 +31,8 @@ class Paired:
     solution: Solution
     start: Start
     condensation_energy: float
-    order: dict[str, object]
-    tried: list[dict[str, Any]]
+    order: dict[str, object]  # the symmetry of its Δ
+    tried: list[dict[str, Any]]  # how each start has ended
 
 
 def most_stable(
@@ -48,7 +48,7 @@ def most_stable(
     tried: list[dict[str, Any]] = []
     reference = potential(normal)
     for start in starts:
-        observer.say(f"pairing from {start.name}, where λ = {start.leader.value.real:.5f}")
+        observer.say(f"pairing from {start.name}, where λ = {start.eigenvalue:.5f}")
         whole = with_spin() if start.needs_spin else normal.problem
         try:
             solution = _grown(normal, whole, start, observer, notes, save)
@@ -56,7 +56,8 @@ def most_stable(
             observer.say(f"  {failure}")
             tried.append({"start": start.name, "condensation_energy": None, "failure": str(failure)})
             continue
-        gain, order = reference - potential(solution), _order_of(solution, whole)
+        gain = reference - potential(solution)
+        order = _order_of(solution, whole)
         tried.append({"start": start.name, "condensation_energy": gain, **order})
         if best is None or gain > best.condensation_energy + _TIE * abs(gain):
             best = Paired(solution, start, gain, order, tried)
@@ -77,30 +78,36 @@ def _order_of(solution: Solution, whole: Problem) -> dict[str, object]:
 def _grown(
     normal: Solution, whole: Problem, start: Start, observer: Observer, notes: Notes, save: Callable[[], None]
 ) -> Solution:
+    """From the start, or from the last stage that the notes have of it."""
     equations, state = seeded(normal, whole, start)
-    zone, first = equations.problem.zone, state.sigma_kabw
-    facts = notes.facts.setdefault(start.name, {"passed": [[0.0, math.log(start.leader.value.real)]]})
+    zone = equations.problem.zone
+    seed_kabw = state.sigma_kabw
+    names = [unknown.name for unknown in equations.theory.unknowns]
+
+    facts = notes.facts.setdefault(start.name, {"passed": [HeldSize(0.0, math.log(start.eigenvalue))]})
+    facts["passed"] = [HeldSize(*stage) for stage in facts["passed"]]  # JSON gives lists
     if "mu" in facts and notes.read:
-        stored = notes.read(start.name, zone).reshape(first.shape)
-        names = (unknown.name for unknown in equations.theory.unknowns)
+        stored = notes.read(start.name, zone).reshape(seed_kabw.shape)
         values = dict(zip(names, facts["margins"], strict=True))
         state = replace(state, sigma_kabw=stored, mu=facts["mu"], values=values)
 
-    def note(reached: State, saves: bool = True) -> None:
-        facts.update(mu=reached.mu, margins=[reached.values[x.name] for x in equations.theory.unknowns])
-        notes.fields[start.name] = Field(
-            zone, reached.sigma_kabw.reshape(len(first), math.prod(first.shape[1:]))
-        )
-        if saves:
-            save()
+    def note(reached: State) -> None:
+        facts.update(mu=reached.mu, margins=[reached.values[name] for name in names])
+        points, *others = seed_kabw.shape
+        notes.fields[start.name] = Field(zone, reached.sigma_kabw.reshape(points, math.prod(others)))
 
-    is_new = "is_done" not in facts
-    solution = grow(
-        equations, state, facts["passed"], observer, note, first if start.joins_levels and is_new else None
-    )
-    if is_new:
-        facts.update(passed=[[0.0, 1.0], [size_of(solution.state), 0.0]], is_done=True)
-    note(solution.state, is_new)
+    def note_and_save(reached: State) -> None:
+        note(reached)
+        save()
+
+    was_done = "is_done" in facts
+    mixture = seed_kabw if start.joins_levels and not was_done else None
+    solution = grow(equations, state, facts["passed"], observer, note_and_save, mixture)
+    note(solution.state)
+    if not was_done:
+        # With λ = 1 at its own size and more at none, a later run goes straight to the last stage.
+        facts.update(passed=[HeldSize(0.0, 1.0), HeldSize(size_of(solution.state), 0.0)], is_done=True)
+        save()
     return solution
 
 
@@ -109,13 +116,16 @@ def seeded(normal: Solution, whole: Problem, start: Start) -> tuple[Equations, S
 
     `whole` is its problem, with spin if needed.
     """
-    mesh, team = whole.mesh, whole.team
-    delta = start.at(np.arange(2 * mesh.size if team.is_root else 0), slice(1))[..., 0]
+    mesh = whole.mesh
+    team = whole.team
+    points_on_root = np.arange(2 * mesh.size if team.is_root else 0)
+    delta = start.at(points_on_root, slots=slice(1))[..., 0]
     problem = whole.paired(team.on_root(lambda: condensate_of(whole, delta)))
     points = problem.zone.points
     new_spins = np.eye(whole.rows.size // normal.problem.rows.size)[..., None]
 
     def lifted(x_kabw: np.ndarray, *pairs: np.ndarray) -> np.ndarray:
+        """A field of the normal state in Nambu space, with any Δ and Δ̄."""
         field = Field(normal.problem.zone, x_kabw)
         here = np.kron(field.at(points), new_spins)
         opposite = np.kron(field.at(mesh.opposite(points)), new_spins)

@@ -13,25 +13,33 @@ from flexmpi.errors import InputError
 from flexmpi.job.spec import Channel, Mixture
 from flexmpi.kernels.eigenproblem import NoSuchState
 from flexmpi.kernels.states import NamedState
+from flexmpi.model.hamiltonian import ORIGIN
 from flexmpi.model.spin import PAULI, SINGLET
 from flexmpi.paired.order import combinations, partner_names
 from flexmpi.problem.problem import Problem
 from flexmpi.symmetry.harmonics import plain
 
 Leading = Callable[[Channel], list[NamedState]]  # the states of a channel
-_DEGENERATE = 1e-5
-_AXES = ("x̂", "ŷ", "ẑ")
+DEGENERATE = 1e-5  # the difference of two eigenvalues that count as one
+_NEGLIGIBLE = 1e-9  # a member's amount in a combination
+
+# Where the model has no spin terms, a pair's spin is told by the number of its Pauli matrix in Δ = σ_μ iσy.
+_SINGLET = 0
+_ALONG_Z = 3
+_DIRECTIONS = {1: "x̂", 2: "ŷ", _ALONG_Z: "ẑ"}  # of a triplet's d
 
 
 class Ingredient(NamedTuple):
+    """One eigenstate in a start."""
+
     state: NamedState
-    spin: int | None  # without spin terms: 0 for a singlet, and else the axis of d, from 1
+    spin: int | None  # its Pauli matrix; None where the state has spin as an index already
     label: str
     amount: complex = 1.0
 
     @property
     def name(self) -> str:
-        return f"{self.label} {_AXES[self.spin - 1]}" if self.spin else self.label
+        return f"{self.label} {_DIRECTIONS[self.spin]}" if self.spin else self.label
 
 
 @dataclass(frozen=True)
@@ -40,12 +48,16 @@ class Start:
     name: str
 
     @property
-    def leader(self) -> NamedState:
+    def leading_state(self) -> NamedState:
         return max((part.state for part in self.parts), key=lambda state: state.value.real)
 
     @property
+    def eigenvalue(self) -> float:
+        return self.leading_state.value.real
+
+    @property
     def joins_levels(self) -> bool:
-        return any(abs(part.state.value - self.leader.value) > _DEGENERATE for part in self.parts)
+        return any(abs(part.state.value - self.leading_state.value) > DEGENERATE for part in self.parts)
 
     @property
     def needs_spin(self) -> bool:
@@ -55,16 +67,19 @@ class Start:
     def at(self, points: np.ndarray, slots: slice = slice(None)) -> np.ndarray:
         """Δ[point, a, b, ω]. Collective."""
         total = np.zeros(1, complex)
-        for (zone, values), spin, amount in ((x.state.phi, x.spin, x.amount) for x in self.parts):
-            phi = amount * zone.values_at(values[..., slots], points)
-            total = total + (
-                np.kron(phi, (PAULI[spin or 0] @ SINGLET)[..., None]) if self.needs_spin else phi
-            )
+        for part in self.parts:
+            zone, values = part.state.phi
+            phi = part.amount * zone.values_at(values[..., slots], points)
+            if self.needs_spin:
+                on_spin = PAULI[part.spin or _SINGLET] @ SINGLET
+                phi = np.kron(phi, on_spin[..., None])
+            total = total + phi
         return total
 
 
 def check_starts(problem: Problem, mixtures: Sequence[Mixture]) -> None:
-    for label in (label for mixture in mixtures for _, label in mixture.terms):
+    """Refuse a name that no state can have."""
+    for label in _labels_in(mixtures):
         try:
             _symmetries(problem, label)
         except InputError as error:
@@ -76,14 +91,17 @@ def may_be_triplet(problem: Problem) -> bool:
     job = problem.job
     if any(channel.is_uniform_pairing and channel.kind != "singlet" for channel in job.channels):
         return True
-    group = problem.little_group((0, 0, 0))
-    for mixture in job.superconducting.start if job.superconducting else ():
-        for _, label in mixture.terms:
-            with contextlib.suppress(InputError):  # `check_starts` tells of that
-                irreps = [irrep for name in _symmetries(problem, label) for irrep in group.find(name)]
-                if any(harmonic.degree % 2 for irrep in irreps for harmonic in irrep.harmonics):
-                    return True
+    group = problem.little_group(ORIGIN)
+    for label in _labels_in(job.superconducting.start if job.superconducting else ()):
+        with contextlib.suppress(InputError):  # `check_starts` tells of that
+            irreps = [irrep for name in _symmetries(problem, label) for irrep in group.find(name)]
+            if any(harmonic.degree % 2 for irrep in irreps for harmonic in irrep.harmonics):
+                return True
     return False
+
+
+def _labels_in(mixtures: Sequence[Mixture]) -> list[str]:
+    return [label for mixture in mixtures for _, label in mixture.terms]
 
 
 def starts_from(problem: Problem, channel: Channel, states: list[NamedState]) -> list[Start]:
@@ -97,10 +115,12 @@ def starts_named(problem: Problem, channel: Channel, mixture: Mixture, leading: 
     for amount, label in mixture.terms:
         levels = _levels_called(problem, channel, label, leading)
         levels.sort(key=lambda level: -level[0].state.value.real)
-        called = [x for level in levels for x in level if plain(x.label) == plain(label)]
-        if len(mixture.terms) == 1 and not (called and len(levels[0]) > 1):
+        members = [member for level in levels for member in level]
+        called = [member for member in members if plain(member.label) == plain(label)]
+        names_one_partner = bool(called) and len(levels[0]) > 1  # as "p_x" does, and "p" does not
+        if len(mixture.terms) == 1 and not names_one_partner:
             return _of_level(problem, levels[0])
-        unused = [x for x in called or sum(levels, []) if all(x.state is not y.state for y in parts)]
+        unused = [x for x in called or members if all(x.state is not part.state for part in parts)]
         if not unused:
             raise InputError(
                 f'superconducting.start: "{mixture.text}" names "{label}" more often than it occurs'
@@ -113,7 +133,8 @@ def _levels_called(
     problem: Problem, channel: Channel, label: str, leading: Leading
 ) -> list[list[Ingredient]]:
     """The leading level of each representation that the label could mean, and that has any state."""
-    levels, absences = [], []
+    levels = []
+    absences = []
     for symmetry in _symmetries(problem, label):
         try:
             levels.append(_members(problem, channel, leading(replace(channel, symmetry=symmetry))))
@@ -126,23 +147,30 @@ def _levels_called(
 
 def _symmetries(problem: Problem, label: str) -> list[str]:
     """A letter such as "d" stands for every representation that it could mean."""
-    group = problem.little_group((0, 0, 0))
+    group = problem.little_group(ORIGIN)
+
+    def has_that_letter(familiar: str | None) -> bool:
+        return familiar is not None and plain(label) == familiar[:1]
+
     if group.selects_by_name(label):
-        names = [x.familiar or "" for x in group.of_smallest_cell()]
-        return [name for name in names if plain(label) == name[:1]] or [label]
-    lettered = [x.name for x in group.irreps if plain(label) == (x.familiar or " ")[0]]
-    return lettered or [x.name for x in group.find(label)]
+        names = [irrep.familiar or "" for irrep in group.of_smallest_cell()]
+        return [name for name in names if has_that_letter(name)] or [label]
+    lettered = [irrep.name for irrep in group.irreps if has_that_letter(irrep.familiar)]
+    return lettered or [irrep.name for irrep in group.find(label)]
 
 
 def _members(problem: Problem, channel: Channel, states: list[NamedState]) -> list[Ingredient]:
     """Of the leading level. Of a triplet's three copies it has the one with d along z."""
     level = states[: states[0].multiplicity]
-    spins = [int(np.argmax(x.spin.weights)) if x.spin else 3 * (channel.kind == "triplet") for x in level]
-    spin = None if problem.rows.has_spin else 3 * bool(spins[0])
-    level = [state for state, own in zip(level, spins, strict=True) if spin in (None, own)]
+    spin = None
+    if not problem.rows.has_spin:
+        spin = _SINGLET if _spin_of(level[0], channel) == _SINGLET else _ALONG_Z
+        level = [state for state in level if _spin_of(state, channel) == spin]
     if len(level) == 1:
-        return [Ingredient(level[0], spin, level[0].familiar or level[0].symmetry or "the leading state")]
-    deltas = _lowest(problem, level)
+        (state,) = level
+        return [Ingredient(state, spin, state.familiar or state.symmetry or "the leading state")]
+
+    deltas = _lowest(level)
     names = problem.team.on_root(lambda: partner_names(problem, deltas, level[0].familiar))
     familiars = [state.familiar for state in level]
     if len(set(familiars)) == len(level):  # as where a supercell has split the level between its irreps
@@ -150,37 +178,52 @@ def _members(problem: Problem, channel: Channel, states: list[NamedState]) -> li
     return [Ingredient(x, spin, names[n] or f"{x.symmetry or 'state'}[{n}]") for n, x in enumerate(level)]
 
 
-def _lowest(problem: Problem, states: Sequence[NamedState]) -> np.ndarray:
+def _spin_of(state: NamedState, channel: Channel) -> int:
+    """The number of its Pauli matrix."""
+    if state.spin is not None:
+        return int(np.argmax(state.spin.weights))
+    return _ALONG_Z if channel.kind == "triplet" else _SINGLET
+
+
+def _lowest(states: Sequence[NamedState]) -> np.ndarray:
     """Δ[state, point, a, b] at ω = ±πT, on one rank. Collective."""
     return np.array([x.phi.lowest_on_root(both_signs=True) for x in states])
 
 
 def _of_level(problem: Problem, members: list[Ingredient]) -> list[Start]:
+    """One for each combination of the members that may have the least free energy."""
     if len(members) == 1:
         return [_start(members)]
-    deltas = _lowest(problem, [x.state for x in members])
-    found = [
-        [x._replace(amount=amount) for x, amount in zip(members, column, strict=True) if abs(amount) > 1e-9]
-        for column in problem.team.on_root(lambda: combinations(problem, deltas))
-    ]
+    deltas = _lowest([member.state for member in members])
+    starts = []
+    for amounts in problem.team.on_root(lambda: combinations(problem, deltas)):
+        parts = [member._replace(amount=x) for member, x in zip(members, amounts, strict=True)]
+        starts.append(_start([part for part in parts if abs(part.amount) > _NEGLIGIBLE]))
     if members[0].spin:  # helical, where d turns with k
-        found.append([x._replace(spin=axis) for axis, x in enumerate(members[:3], 1)])
-    starts = [_start(parts) for parts in found]
+        starts.append(_start([x._replace(spin=axis) for x, axis in zip(members, _DIRECTIONS, strict=False)]))
+    return _numbered_where_alike(starts)
+
+
+def _numbered_where_alike(starts: list[Start]) -> list[Start]:
     names = [start.name for start in starts]
     return [
-        replace(x, name=f"{x.name} ({n + 1})") if names.count(x.name) > 1 else x for n, x in enumerate(starts)
+        replace(start, name=f"{start.name} ({number})") if names.count(start.name) > 1 else start
+        for number, start in enumerate(starts, 1)
     ]
 
 
 def _start(parts: Sequence[Ingredient]) -> Start:
-    words = []
-    for part in parts:
-        x = complex(np.round(part.amount / parts[0].amount, 2))
-        size = x.real or x.imag
-        factor = (
-            f"({x.real:g}{x.imag:+g}i) "
-            if x.real and x.imag
-            else f"{abs(size):g} " * (abs(size) != 1) + "i " * (not x.real)
-        )
-        words.append(f"{'−' if size < 0 and not (x.real and x.imag) else '+'} {factor}{part.name}")
-    return Start(tuple(parts), " ".join(words).removeprefix("+ "))
+    """With a name such as "p_x + i p_y"."""
+    terms = [_coefficient(part.amount / parts[0].amount) + part.name for part in parts]
+    return Start(tuple(parts), " ".join(terms).removeprefix("+ "))
+
+
+def _coefficient(amount: complex) -> str:
+    """As it stands before a name: "+ ", "− 0.5 i " or "+ (0.5+0.87i) "."""
+    z = complex(np.round(amount, 2))
+    if z.real and z.imag:
+        return f"+ ({z.real:g}{z.imag:+g}i) "
+    size = z.real or z.imag
+    sign = "− " if size < 0 else "+ "
+    number = "" if abs(size) == 1 else f"{abs(size):g} "
+    return sign + number + ("" if z.real else "i ")
