@@ -7,10 +7,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
+# Steps are in ln T.
 _LONGEST_STEP = math.log(2)
-_FIRST_STEP = math.log(1.3)
+_FIRST_STEP = math.log(1.3)  # from a guess, which is likely to be near
+_OVERSHOOT = 1.05  # times the distance to the expected crossing, so as to end beyond it
+_RUNG = 0.999  # of the precision: the distance of two rungs
 _ON_A_RUNG = 4e-4  # of their distance; less than the slack that they leave to the precision
+_TRIES_TO_HALVE = 3  # the bracket, before bisection takes over
 
 
 @dataclass(frozen=True)
@@ -30,11 +35,27 @@ class Trial:
         return self.real is None or self.real >= 1
 
 
-def bracket(trials: list[Trial]) -> tuple[Trial, Trial] | None:
-    """The hottest trial with λ ≥ 1, and the next above it."""
-    ordered = sorted(trials, key=lambda trial: -trial.temperature)
-    first = next((n for n, trial in enumerate(ordered) if trial.is_ordered), 0)
-    return (ordered[first], ordered[first - 1]) if first else None
+class Bracket(NamedTuple):
+    cold: Trial  # the hottest trial with λ ≥ 1
+    warm: Trial  # the next above it
+
+    @property
+    def width(self) -> float:
+        """In ln T."""
+        return math.log(self.warm.temperature / self.cold.temperature)
+
+
+def hot_to_cold(trials: list[Trial]) -> list[Trial]:
+    return sorted(trials, key=lambda trial: -trial.temperature)
+
+
+def bracket(trials: list[Trial]) -> Bracket | None:
+    """None if no trial has λ ≥ 1, or if the hottest has."""
+    falling = hot_to_cold(trials)
+    first_ordered = next((n for n, trial in enumerate(falling) if trial.is_ordered), None)
+    if first_ordered is None or first_ordered == 0:
+        return None
+    return Bracket(cold=falling[first_ordered], warm=falling[first_ordered - 1])
 
 
 def crossing(one: Trial, other: Trial) -> float | None:
@@ -47,45 +68,62 @@ def crossing(one: Trial, other: Trial) -> float | None:
 
 def next_temperature(trials: list[Trial], hot: float, floor: float, precision: float) -> float | None:
     """None when the search is over. Above `hot`, λ is taken to fall steadily."""
-    rung = 0.999 * math.log1p(precision)
-    if pair := bracket(trials):
-        return _within(*pair, trials, rung)
-    ordered = sorted(trials, key=lambda trial: -trial.temperature)
-    hottest, coldest = ordered[0], ordered[-1]
-    top, bottom = math.log(hottest.temperature), math.log(coldest.temperature)
+    rung = _RUNG * math.log1p(precision)
+    ends = bracket(trials)
+    if ends is not None:
+        return _within(ends, trials, rung)
+
+    falling = hot_to_cold(trials)
+    hottest = falling[0]
+    coldest = falling[-1]
+
+    def heated_by(step: float) -> float:
+        return math.exp(rung * math.ceil((math.log(hottest.temperature) + step) / rung))
+
+    def cooled_by(step: float) -> float:
+        return math.exp(rung * math.floor((math.log(coldest.temperature) - step) / rung))
+
     if hottest.is_ordered:
-        return math.exp(rung * math.ceil((top + _step(ordered[:2], hot, rung)) / rung))
-    # A start from a guess may lie beyond a maximum of λ.
-    rises = len(trials) > 1 and (ordered[1].real or 0) > (hottest.real or 0)
+        return heated_by(_step(falling, hot, rung))
+    # A start from a guess may lie beyond a maximum of λ, which is then sought above it.
+    falls_on_cooling = len(falling) > 1 and not (falling[1].real or 0) > (hottest.real or 0)
     at_floor = coldest.temperature <= floor
-    if hottest.temperature < hot and (at_floor or (len(trials) > 1 and not rises)):
-        return math.exp(rung * math.ceil((top + _LONGEST_STEP) / rung))
+    if hottest.temperature < hot and (at_floor or falls_on_cooling):
+        return heated_by(_LONGEST_STEP)
     if at_floor:
         return None
-    return max(floor, math.exp(rung * math.floor((bottom - _step(ordered[::-1][:2], hot, rung)) / rung)))
+    return max(floor, cooled_by(_step(falling[::-1], hot, rung)))
 
 
-def _step(nearest: list[Trial], hot: float, rung: float) -> float:
-    """In ln T, a little past where the last two trials put the crossing."""
-    if len(nearest) == 1:
-        return _LONGEST_STEP if nearest[0].temperature > hot / 2 else _FIRST_STEP
-    if (guess := crossing(*nearest)) is None:
+def _step(from_the_end: list[Trial], hot: float, rung: float) -> float:
+    """In ln T from the first of these trials, to a little past where the first two put the crossing."""
+    end, *others = from_the_end
+    if not others:
+        return _LONGEST_STEP if end.temperature > hot / 2 else _FIRST_STEP
+    guess = crossing(end, others[0])
+    if guess is None:
         return _LONGEST_STEP
-    return min(_LONGEST_STEP, 1.05 * abs(guess - math.log(nearest[0].temperature)) + rung / 2)
+    return min(_LONGEST_STEP, _OVERSHOOT * abs(guess - math.log(end.temperature)) + rung / 2)
 
 
-def _within(cold: Trial, warm: Trial, trials: list[Trial], rung: float) -> float | None:
-    low, high = math.log(cold.temperature), math.log(warm.temperature)
-    lowest, highest = math.ceil(low / rung + _ON_A_RUNG), math.floor(high / rung - _ON_A_RUNG)
-    if lowest > highest:
+def _within(ends: Bracket, trials: list[Trial], rung: float) -> float | None:
+    """The next temperature inside the bracket. None if no rung is left there."""
+    low = math.log(ends.cold.temperature)
+    high = math.log(ends.warm.temperature)
+    lowest_rung = math.ceil(low / rung + _ON_A_RUNG)
+    highest_rung = math.floor(high / rung - _ON_A_RUNG)
+    if lowest_rung > highest_rung:
         return None
+
     # The two trials nearest to λ = 1 know best, then the bracket's ends; otherwise bisect.
+    middle = (low + high) / 2
     nearest = sorted(trials, key=lambda trial: math.inf if trial.real is None else abs(trial.real - 1))[:2]
-    guesses = (crossing(*nearest), crossing(cold, warm))
-    guess = next((x for x in guesses if x is not None and low <= x <= high), (low + high) / 2)
-    before = bracket(trials[:-3])
-    if before and math.log(before[1].temperature / before[0].temperature) < 2 * (high - low):
-        guess = (low + high) / 2  # three steps have not halved the bracket
+    guesses = (crossing(*nearest), crossing(*ends))
+    guess = next((x for x in guesses if x is not None and low <= x <= high), middle)
+    earlier = bracket(trials[:-_TRIES_TO_HALVE])
+    if earlier is not None and earlier.width < 2 * (high - low):
+        guess = middle
+
     # Step just across the crossing from the nearer end, which closes the bracket once it is near.
     across = math.ceil(guess / rung) if guess - low < high - guess else math.floor(guess / rung)
-    return math.exp(rung * min(max(across, lowest), highest))
+    return math.exp(rung * min(max(across, lowest_rung), highest_rung))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from flexmpi.analysis.gap import Gap, gap_on_fermi_surface
+from flexmpi.analysis.gap import gap_on_fermi_surface
 from flexmpi.errors import NotConverged
 from flexmpi.flex.observer import Notes
 from flexmpi.flex.solution import Solution
@@ -19,7 +19,7 @@ from flexmpi.kernels.states import NamedState
 from flexmpi.paired.landau import grows_with_gap
 from flexmpi.paired.response import pair_amplitude, penetration_depths, stiffness
 from flexmpi.paired.search import Paired, most_stable
-from flexmpi.paired.starts import Start, starts_from, starts_named
+from flexmpi.paired.starts import DEGENERATE, Start, starts_from, starts_named
 from flexmpi.problem.problem import Problem
 from flexmpi.reports.summary import point_line
 from flexmpi.storage.folder import Summary
@@ -29,53 +29,55 @@ from flexmpi.studies.transition import TransitionSearch
 from flexmpi.studies.workspace import Workspace
 from flexmpi.terms.ladder.susceptibilities import uniform_spin_susceptibility
 
+_ENERGY_ERROR = 100  # of a free energy, in units of the grid's accuracy times the energy scale
+_MEV_PER_EV = 1000
+
 
 def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[NamedState]]) -> None:
     """`known` has the states of channels that have just been solved."""
-    job, (notes, save), warnings = (
-        workspace.job,
-        workspace.pairing_notes(),
-        list(workspace.summary.get("warnings", ())),
-    )
+    job = workspace.job
+    notes, save = workspace.pairing_notes()
+    warnings = list(workspace.summary.get("warnings", ()))
     channel, starts = _starts(workspace, normal, known, warnings.append)
-    entry: Summary = {
-        "normal": state_of(normal),
-        "spin_susceptibility": uniform_spin_susceptibility(normal.fluctuations["Stoner"]),
-    }
-    entry["normal"]["spin_susceptibility"] = entry["spin_susceptibility"]
+    normal_chi = uniform_spin_susceptibility(normal.fluctuations["Stoner"])
+    of_normal = state_of(normal) | {"spin_susceptibility": normal_chi}
     if not starts:
-        entry = {
+        entry: Summary = {
             "state": "normal",
             "eigenvalue": max(_eigenvalues(workspace).values()),
             "pair_amplitude": 0.0,
-        } | entry
-        return workspace.store_paired({"superconducting": entry, "warnings": warnings}, None)
+            "normal": of_normal,
+            "spin_susceptibility": normal_chi,
+        }
+        workspace.store_paired({"superconducting": entry, "warnings": warnings}, None)
+        return
 
-    with_spin = functools.cache(lambda: Problem(replace(job, model=job.model.with_spin), workspace.team))
+    @functools.cache
+    def with_spin() -> Problem:
+        return Problem(replace(job, model=job.model.with_spin), workspace.team)
+
     found = most_stable(normal, starts, with_spin, workspace, notes, save)
-    if failed := [x["start"] for x in found.tried if "failure" in x]:
-        warnings.append(
-            f"warning: no paired state converged from {' or '.join(failed)}, so the comparison lacks it"
-        )
-    if found.condensation_energy < -100 * job.grid.accuracy * normal.problem.scales.energy:
-        warnings.append(
-            "warning: the paired state has a higher free energy than the normal one, so it is not stable"
-        )
-    entry = _findings(found, entry["normal"]) | {"normal": entry["normal"]}
-    channel = replace(channel, symmetry=found.start.leader.symmetry, count=1, left=False)
-    tc, at_tc = _tc(workspace, normal, channel, found.start, notes, save)
+    warnings += _on_the_comparison(found, normal.problem)
+    entry = _findings(found, of_normal) | {"normal": of_normal}
+
+    followed = replace(channel, symmetry=found.start.leading_state.symmetry, count=1, left=False)
+    tc, at_tc = _tc(workspace, normal, followed, found.start, notes, save)
     entry |= tc
     if at_tc is not None:
-        warnings += _on_the_order(workspace, at_tc, channel, with_spin)
+        warnings += _on_the_order(workspace, at_tc, followed, with_spin)
     entry["gap_ratio"] = 2 * entry["gap"]["max"] / entry["tc"] if entry["gap"] and entry["tc"] else None
+
     summary = state_of(found.solution) | {"superconducting": entry, "warnings": warnings}
-    return workspace.store_paired(summary, found.solution)
+    workspace.store_paired(summary, found.solution)
 
 
 def _eigenvalues(workspace: Workspace) -> dict[int, float]:
-    """The leading one of each channel that could be a start."""
-    channels = enumerate(workspace.job.channels)
-    return {n: workspace.channels[n]["eigenvalues"][0]["real"] for n, x in channels if x.is_uniform_pairing}
+    """The leading one of each channel that could be a start, by the channel's index."""
+    return {
+        index: workspace.channels[index]["eigenvalues"][0]["real"]
+        for index, channel in enumerate(workspace.job.channels)
+        if channel.is_uniform_pairing
+    }
 
 
 def _starts(
@@ -85,51 +87,61 @@ def _starts(
     warn: Callable[[str], None],
 ) -> tuple[Channel, list[Start]]:
     """Those whose λ exceeds 1, and the kernel that they are of. If the job's own have none, another may."""
-    job, problem, values = workspace.job, normal.problem, _eigenvalues(workspace)
+    job = workspace.job
+    problem = normal.problem
 
     def leading(channel: Channel) -> list[NamedState]:
         if channel not in known:
             known[channel] = solve_channel(normal, channel, workspace.aside()).states
         return known[channel]
 
+    # The job's own starts may be singlets or triplets, whichever its first channel is.
     mixtures = job.superconducting.start if job.superconducting else ()
-    channel = replace(
-        job.channels[0], kind="pairing", parity=job.channels[0].parity or "even", count=1, left=False
-    )
+    first = job.channels[0]
+    channel = replace(first, kind="pairing", parity=first.parity or "even", count=1, left=False)
     named = {x.name: x for mixture in mixtures for x in starts_named(problem, channel, mixture, leading)}
-    starts, best = [x for x in named.values() if x.leader.value.real > 1], max(values, key=values.__getitem__)
-    if not starts and values[best] > 1:
-        index = 0 if values[0] > 1 else best
-        if mixtures or index:
+    starts = [start for start in named.values() if start.eigenvalue > 1]
+
+    eigenvalues = _eigenvalues(workspace)
+    best = max(eigenvalues, key=lambda index: eigenvalues[index])
+    if not starts and eigenvalues[best] > 1:
+        index = 0 if eigenvalues[0] > 1 else best
+        if mixtures or index != 0:
             what = "no superconducting.start has" if mixtures else "the first channel does not have"
             warn(f"warning: {what} λ > 1, so pairing starts from the leading state of channels.{index}")
         channel = job.channels[index]
         starts = starts_from(problem, channel, leading(channel))
-    if starts and not mixtures and values[best] > starts[0].leader.value.real + 1e-5:
+    if starts and not mixtures and eigenvalues[best] > starts[0].eigenvalue + DEGENERATE:
         warn(f"warning: channels.{best} has a larger λ than the state that the paired one starts from")
     return channel, starts
 
 
+def _on_the_comparison(found: Paired, problem: Problem) -> Iterator[str]:
+    """Warnings that the state which has won may not be the stable one."""
+    failed = [outcome["start"] for outcome in found.tried if "failure" in outcome]
+    if failed:
+        yield f"warning: no paired state converged from {' or '.join(failed)}, so the comparison lacks it"
+    if found.condensation_energy < -_ENERGY_ERROR * problem.job.grid.accuracy * problem.scales.energy:
+        yield "warning: the paired state has a higher free energy than the normal one, so it is not stable"
+
+
 def _findings(found: Paired, normal: Summary) -> Summary:
-    solution, problem = found.solution, found.solution.problem
-    model, team, mesh = problem.model, problem.team, problem.mesh.shape[: problem.model.dimension]
+    solution = found.solution
+    model = solution.problem.model
+    team = solution.problem.team
     geometry = team.on_root(lambda: Geometry(model))
+    lattice = geometry.lattice * geometry.a
     sigma_kab = solution.state.sigma.lowest_on_root()
-
-    def gap() -> Gap:
-        on_mesh, height = sigma_kab.reshape(*mesh, *sigma_kab.shape[1:3]), "all" if mesh[2:] > (1,) else 0.0
-        return gap_on_fermi_surface(model, geometry, on_mesh, solution.state.mu, solution.temperature, height)
-
-    lattice, chi = geometry.lattice * geometry.a, uniform_spin_susceptibility(solution.fluctuations["Stoner"])
+    chi = uniform_spin_susceptibility(solution.fluctuations["Stoner"])
     stiffness_ij = stiffness(solution, lattice)
     return {
         "state": "paired",
         "start": found.start.name,
-        "eigenvalue": found.start.leader.value.real,
+        "eigenvalue": found.start.eigenvalue,
         "pair_amplitude": pair_amplitude(solution),
         **found.order,
         "condensation_energy": found.condensation_energy,
-        "gap": team.on_root(lambda: _gap_summary(gap(), model.electron_volts, len(mesh), mesh[2:] > (1,))),
+        "gap": team.on_root(lambda: _gap_summary(solution, geometry, sigma_kab)),
         "spin_susceptibility": chi,
         "knight_shift": np.divide(chi, normal["spin_susceptibility"]).tolist(),
         "stiffness": stiffness_ij.tolist(),
@@ -138,15 +150,22 @@ def _findings(found: Paired, normal: Summary) -> Summary:
     }
 
 
-def _gap_summary(gap: Gap, electron_volts: float | None, dimension: int, has_lines: bool) -> Summary | None:
+def _gap_summary(solution: Solution, geometry: Geometry, sigma_kab: np.ndarray) -> Summary | None:
+    """From Σ̂(k, iπT) on the whole mesh, for one rank. None without a Fermi surface."""
+    model = solution.problem.model
+    mesh = solution.problem.mesh.shape[: model.dimension]
+    has_layers = len(mesh) == 3 and mesh[2] > 1  # then the nodes are lines, and are not listed
+    sigma = sigma_kab.reshape(*mesh, *sigma_kab.shape[1:])
+    height = "all" if has_layers else 0.0
+    gap = gap_on_fermi_surface(model, geometry, sigma, solution.state.mu, solution.temperature, height)
     if not gap.sheets:
         return None
     return {
         "max": gap.largest,
         "min": gap.least,
-        "max_mev": electron_volts and 1000 * electron_volts * gap.largest,
+        "max_mev": model.electron_volts and _MEV_PER_EV * model.electron_volts * gap.largest,
         "has_nodes": len(gap.nodes) > 0,
-        "nodes": None if has_lines else gap.nodes[:, :dimension].round(5).tolist(),
+        "nodes": None if has_layers else gap.nodes[:, : model.dimension].round(5).tolist(),
     }
 
 
@@ -180,8 +199,8 @@ def _tc(
 ) -> tuple[Summary, Solution | None]:
     """Tc and the solution there, by heating until λ of the start's symmetry has fallen to 1."""
     noted = notes.facts.setdefault(f"Tc of {start.name}", [])
-    parity = "even" if start.leader.even_weight > 0.5 else "odd"
-    here = Trial(normal.temperature, start.leader.value.real, symmetry=start.leader.symmetry, parity=parity)
+    parity = "even" if start.leading_state.even_weight > 0.5 else "odd"
+    here = Trial(normal.temperature, start.eigenvalue, symmetry=start.leading_state.symmetry, parity=parity)
     trials = [here, *(Trial(**entry) for entry in noted)]
 
     def note(_: Solution) -> None:

@@ -28,7 +28,8 @@ def run_job(
     job: Job, folder: Path, controls: Controls, shortcut: Callable[[Workspace], Solution | None] | None = None
 ) -> Summary:
     """Do whatever of the job its folder does not hold yet. A `shortcut` to FLEX is tried before cooling."""
-    if (temperature := job.grid.temperature) is None:
+    temperature = job.grid.temperature
+    if temperature is None:
         raise InputError("grid.temperature: is missing; give it, or grid.beta")
     theory = prepared(job, temperature, controls)
     workspace = Workspace(theory, folder, identity_of(job, "run"), controls)
@@ -66,42 +67,51 @@ def check_job(problem: Problem, job: Job, lowest_temperature: float | None) -> N
 
 def finish(workspace: Workspace, solution: Solution | None) -> Summary:
     """Solve the channels that are missing. One that does not converge does not hold up the others."""
-    job, failures = workspace.job, []
+    job = workspace.job
     if solution is None:
         workspace.say(
             f"the FLEX solution is read from {workspace.folder}, with {len(workspace.channels)} channels"
         )
-    factors = workspace.summary["stoner"] | {"Thouless": workspace.summary.get("thouless", 0)}
-    kind, stoner = max(factors.items(), key=lambda item: item[1])
-    if stoner >= 1:
-        raise NotConverged(
-            f"RPA is past the {'pairing' if kind == 'Thouless' else 'Stoner'} instability: the {kind} factor "
-            f"is {stoner:.4f}, so no eigenvalue has a meaning. "
-            'Try a weaker interaction, a higher temperature, or solver.method = "flex".'
-        )
+    _require_stable(workspace.summary)
     missing = [index for index in range(len(job.channels)) if index not in workspace.channels]
     is_to_pair = job.superconducting is not None and not workspace.paired
-    states: dict[Channel, list[NamedState]] = {}
     if not missing and not is_to_pair:
         return workspace.report("done")
-    # One pass through the equations brings back G and χ.
-    solution = solution or solve(workspace.theory, workspace.summary["temperature"], workspace.start()[0])
-    for index, channel in ((index, job.channels[index]) for index in missing):
+    if solution is None:  # one pass through the equations brings back G and χ
+        stored, _ = workspace.start()
+        solution = solve(workspace.theory, workspace.summary["temperature"], stored)
+
+    failures = []
+    for_pairing: dict[Channel, list[NamedState]] = {}
+    for index in missing:
+        channel = job.channels[index]
         try:
             found = solve_channel(solution, channel, workspace, ranks_for_a_momentum(channel, solution))
         except NotConverged as failure:
             failures.append(f"channels.{index} ({channel.kind}): {failure}")
             continue
         workspace.store_channel(index, found)
-        workspace.say(
-            f"{channel_heading(workspace.channels[index])}: solved with {found.products} kernel products"
-        )
-        states |= {channel: found.states} if is_to_pair and not index else {}
-        del found
-    if is_to_pair and all(
-        n in workspace.channels for n, x in enumerate(job.channels) if x.is_uniform_pairing
-    ):
-        pair(workspace, solution, states)
+        heading = channel_heading(workspace.channels[index])
+        workspace.say(f"{heading}: solved with {found.products} kernel products")
+        if is_to_pair and index == 0:  # the usual start of the paired state
+            for_pairing[channel] = found.states
+        del found  # its wave functions are large
+
+    possible_starts = [index for index, channel in enumerate(job.channels) if channel.is_uniform_pairing]
+    if is_to_pair and all(index in workspace.channels for index in possible_starts):
+        pair(workspace, solution, for_pairing)
     if failures:
         raise NotConverged("\n".join(failures))
     return workspace.report("done")
+
+
+def _require_stable(summary: Summary) -> None:
+    """FLEX always is, but the bare bands of RPA may be past an instability."""
+    factors = summary["stoner"] | {"Thouless": summary.get("thouless", 0)}
+    kind = max(factors, key=lambda name: factors[name])
+    if factors[kind] >= 1:
+        raise NotConverged(
+            f"RPA is past the {'pairing' if kind == 'Thouless' else 'Stoner'} instability: the {kind} factor "
+            f"is {factors[kind]:.4f}, so no eigenvalue has a meaning. "
+            'Try a weaker interaction, a higher temperature, or solver.method = "flex".'
+        )

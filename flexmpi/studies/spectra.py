@@ -33,9 +33,11 @@ def survey_of(path: Path, wishes: WishesFor, team: Team) -> Survey:
 
 def write_spectra(survey: Survey, out: Path, say: Say) -> None:
     """Collective."""
-    team, model = survey.spectra.team, survey.state.model
+    team = survey.spectra.team
+    model = survey.state.model
     team.on_root(partial(_make, out))
-    entries, notes = scalar_entries(survey.scalars, model), [NO_VERTEX, *_notes_on_scalars(survey)]
+    entries = scalar_entries(survey.scalars, model)
+    notes = [NO_VERTEX, *_notes_on_scalars(survey)]
     for line in scalar_lines(entries):
         say(line)
     for name in scan_names(survey.state):
@@ -54,16 +56,14 @@ def add_to_sweep(folder: Path, summary: Summary, wishes: WishesFor, team: Team, 
     with locked(team, folder):
         points = {folder / point["folder"]: point["key"] for point in summary["points"]}
         records = team.on_root(lambda: {home: read_record(home, key) for home, key in points.items()})
-        if not (done := {home: x for home, x in records.items() if x["status"] == "done"}):
+        done = {home: record for home, record in records.items() if record["status"] == "done"}
+        if not done:
             raise InputError(f"no point in {folder} is finished, so there are no spectra")
         for home, record in done.items():
             survey = survey_of(home, wishes, team)
             entries = scalar_entries(survey.scalars, survey.state.model)
-            for line in (
-                home.name,
-                *scalar_lines(entries),
-                *(f"  note: {x}" for x in _notes_on_scalars(survey)),
-            ):
+            notes = [f"  note: {note}" for note in _notes_on_scalars(survey)]
+            for line in (home.name, *scalar_lines(entries), *notes):
                 say(line)
             rows = [row | spectral_columns(entries) for row in record["rows"]]
             team.on_root(partial(_store, folder, summary, home, record | {"rows": rows}))
@@ -71,10 +71,14 @@ def add_to_sweep(folder: Path, summary: Summary, wishes: WishesFor, team: Team, 
 
 
 def _notes_on_scalars(survey: Survey) -> list[str]:
-    free = f"there is no self-energy, so all widths are the broadening of {survey.broadening:.3g}"
-    notes = [x for found in survey.scalars.values() for x in found.notes]
-    notes += [UNSTABLE] * (not is_stable(survey.state))
-    return [free] * (not survey.spectra.propagator.is_damped) + list(dict.fromkeys(notes))
+    notes = []
+    if not survey.spectra.propagator.is_damped:
+        notes.append(f"there is no self-energy, so all widths are the broadening of {survey.broadening:.3g}")
+    for scalar in survey.scalars.values():
+        notes += scalar.notes
+    if not is_stable(survey.state):
+        notes.append(UNSTABLE)
+    return list(dict.fromkeys(notes))
 
 
 def _store(folder: Path, summary: Summary, home: Path, record: dict[str, Any]) -> None:

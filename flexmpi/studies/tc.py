@@ -35,7 +35,8 @@ def search_identity(job: Job) -> Identity:
 
 
 def _search(workspace: Workspace, near: float | None) -> Solution:
-    job, theory = workspace.job, workspace.theory
+    job = workspace.job
+    theory = workspace.theory
     channel = job.channels[0]
     floor = job.tc.floor or theory.problem.scales.floor
     trials = [Trial(**entry) for entry in workspace.history.get("points", [])]
@@ -49,7 +50,8 @@ def _search(workspace: Workspace, near: float | None) -> Solution:
     search.state, search.is_resuming = workspace.start()
     if not trials:
         seed = None if search.is_resuming else search.state
-        _first_trial(search, max(near or (1 / seed.beta if seed else search.hot), floor))
+        guess = near or (1 / seed.beta if seed else search.hot)
+        _first_trial(search, max(guess, floor))
     search.close_in()
     solution = search.solution_at_end()
     workspace.store_solution(solution, **search.verdict(), followed=channel.kind, passed=search.passed())
@@ -63,7 +65,9 @@ def _first_trial(search: TransitionSearch, guess: float) -> None:
         with contextlib.suppress(NotConverged):
             solution = search.solved_at(guess)
         if solution is not None and solution.state.jumped_at is None:
-            return search.add_trial(solution, guess)
-        del solution
-        search.state, search.is_resuming = None, False
+            search.add_trial(solution, guess)
+            return
+        del solution  # its fields are large
+        search.state = None
+        search.is_resuming = False
     search.add_trial(search.solved_at(search.hot), search.hot)

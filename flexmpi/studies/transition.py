@@ -15,7 +15,7 @@ from flexmpi.job.spec import Channel
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.storage.folder import Summary
 from flexmpi.storage.summary import channel_summary
-from flexmpi.studies.bracket import Trial, bracket, crossing, next_temperature
+from flexmpi.studies.bracket import Trial, bracket, crossing, hot_to_cold, next_temperature
 from flexmpi.terms.theory import Theory
 
 _HOT = 1 / 32  # in units of the energy scale; above it λ is taken to fall steadily
@@ -69,9 +69,11 @@ class TransitionSearch:
     def close_in(self) -> None:
         """Until the bracket is as narrow as the job asks, or the floor is reached. It needs a first trial."""
         problem = self._theory.problem
-        while temperature := problem.team.on_root(
-            lambda: next_temperature(self.trials, self.hot, self._floor, problem.job.tc.precision)
-        ):
+
+        def proposed() -> float | None:
+            return next_temperature(self.trials, self.hot, self._floor, problem.job.tc.precision)
+
+        while temperature := problem.team.on_root(proposed):
             if temperature > _HOTTEST * problem.scales.energy:
                 raise NotConverged(f"λ is still above 1 at T = {temperature:.4g}, far above the band width")
             self.add_trial(self.solved_at(temperature), temperature)
@@ -87,11 +89,12 @@ class TransitionSearch:
 
     def passed(self) -> list[Summary]:
         """The trials, from hot to cold."""
-        return [asdict(trial) for trial in sorted(self.trials, key=lambda trial: -trial.temperature)]
+        return [asdict(trial) for trial in hot_to_cold(self.trials)]
 
     def verdict(self) -> Summary:
         """`tc`; or None for it, and the `reason`."""
-        if (ends := bracket(self.trials)) is None:
+        ends = bracket(self.trials)
+        if ends is None:
             there = min(self.trials, key=lambda trial: trial.temperature).real
             reason = f"no transition above the floor, T = {self._floor:.5g}, where λ = {there:.4f}"
             return {"tc": None, "reason": reason}
@@ -109,7 +112,7 @@ class TransitionSearch:
             "bracket": [cold.temperature, warm.temperature],
         }
         tc |= {key: getattr(cold, key) for key in ("symmetry", "name", "parity", "q", "imag")}
-        smooth_rise = _JUMP + _STEEPEST * math.log(warm.temperature / cold.temperature)
+        smooth_rise = _JUMP + _STEEPEST * ends.width
         diverges = problem.job.solver.method == "rpa"
         if not diverges and cold.real - (warm.real or 0) > smooth_rise:
             tc["note"] = f"λ jumps from {warm.real:.3f} to {cold.real:.3f} there"
@@ -120,6 +123,6 @@ class TransitionSearch:
             return Trial(temperature, None)
         least_ranks = ranks_for_a_momentum(self.channel, solution)
         entry = channel_summary(solve_channel(solution, self.channel, self._observer, least_ranks))
-        leader = entry["eigenvalues"][0]
-        about = {key: leader[key] for key in ("real", "imag", "symmetry", "name", "parity")}
+        state = entry["eigenvalues"][0]
+        about = {key: state[key] for key in ("real", "imag", "symmetry", "name", "parity")}
         return Trial(temperature, q=entry["q"], **about)

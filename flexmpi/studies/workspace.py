@@ -72,7 +72,8 @@ class Workspace(Observer):
         self.summary: Summary = {}  # of FLEX, once it is stored
         self.channels: dict[int, Summary] = {}
         self.paired: Summary = {}  # what [superconducting] adds to the summary, or changes in it
-        self._identity, self._controls = identity, controls
+        self._identity = identity
+        self._controls = controls
         self._stored: str | None = None  # the file that was there to resume from
         self._seed: State | None = None
         self._has_foreign_seed = False
@@ -112,7 +113,8 @@ class Workspace(Observer):
         if self._stored:
             state: State | None = read_state(self.theory, self.folder / self._stored, is_own=True)
         else:
-            state, self._seed = self._seed or self._read_seed(), None
+            state = self._seed or self._read_seed()
+            self._seed = None  # its Σ is large
         self._behind = state and _without_fields(state)
         return state, self._stored is not None
 
@@ -174,7 +176,8 @@ class Workspace(Observer):
     def store_channel(self, index: int, found: ChannelSolution) -> None:
         tree = layout.channel_tree(found)
         tree["@key"] = stored_key(self.job, self.problem, self.job.channels[index])
-        self._add_to_result(f"channels/{index}", tree, *[SCAN] * bool(found.scan))
+        outdated = [SCAN] if found.scan else []
+        self._add_to_result(f"channels/{index}", tree, *outdated)
         self.channels[index] = tree["summary"]
         self.report("running")
 
@@ -186,10 +189,8 @@ class Workspace(Observer):
 
     def pairing_notes(self) -> tuple[Notes, Callable[[], None]]:
         """Those that an earlier run left, and how to save them."""
-        path, key = (
-            self.folder / UNFINISHED,
-            digest([self._identity, paired_key(self.job), self.job.solver.symmetry]),
-        )
+        path = self.folder / UNFINISHED
+        key = digest([self._identity, paired_key(self.job), self.job.solver.symmetry])
         notes = read_notes(self.team, path, key)
         return notes, partial(write_notes, self.team, path, key, notes)
 
@@ -226,7 +227,8 @@ class Workspace(Observer):
         if stored == RESULT:
             return known_fault(self.folder / RESULT) is not None
         # A checkpoint's Σ is only a start. But the eigenvalues that a search for Tc has passed are kept.
-        history, job = self._read(CHECKPOINT, "history"), self.job
+        job = self.job
+        history = self._read(CHECKPOINT, "history")
         if not history or "version" in history:
             return False
         return job.solver.symmetry and lacked_reversed_bonds(
@@ -255,7 +257,8 @@ class Workspace(Observer):
 
         Cooling can tell a change of branch, by a margin that widens, only from a whole step.
         """
-        behind, state = self._behind, unfinished.state
+        behind = self._behind
+        state = unfinished.state
         if behind is None:
             is_hot = unfinished.temperature > _HOT * self.problem.scales.energy
             return is_hot and math.isfinite(unfinished.residual)
@@ -272,19 +275,15 @@ class Workspace(Observer):
 
     def _take_up_result(self) -> None:
         """Put the stored channels in this job's order, and set aside those that it no longer has."""
-        path, keys = self.folder / RESULT, [stored_key(self.job, self.problem, x) for x in self.job.channels]
+        path = self.folder / RESULT
+        keys = [stored_key(self.job, self.problem, channel) for channel in self.job.channels]
         self.summary = self.team.on_root(lambda: self._read(RESULT, "summary"))
-        self.channels, moves = self.team.on_root(lambda: stored_channels(path, keys, self._is_current))
-        self.paired, more = self.team.on_root(lambda: stored_pairing(path, paired_key(self.job)))
-        if (moves := moves | more) or self.team.on_root(
-            lambda: self._read(RESULT, "job") != self.job.document
-        ):
-            write(
-                self.team,
-                path,
-                {"job": self.job.document, "model": self._model_with_units()},
-                edit=lambda file: arrange(file, moves),
-            )
+        self.channels, of_channels = self.team.on_root(lambda: stored_channels(path, keys, self._is_current))
+        self.paired, of_pairing = self.team.on_root(lambda: stored_pairing(path, paired_key(self.job)))
+        moves = of_channels | of_pairing
+        if moves or self.team.on_root(lambda: self._read(RESULT, "job") != self.job.document):
+            about = {"job": self.job.document, "model": self._model_with_units()}
+            write(self.team, path, about, edit=lambda file: arrange(file, moves))
 
     def _model_with_units(self) -> dict[str, Any]:
         """As it was stored, with the lengths that the job has now."""

@@ -15,19 +15,23 @@ from flexmpi.errors import FlexError
 from flexmpi.parallel.stopping import Stop
 from flexmpi.parallel.team import Team
 
+_A_SIGNAL = "a signal"  # as `Stop.reason` tells it
+
 
 def claimed(meeting: Path, count: int, first: int) -> Iterator[int]:
     """Numbers below `count` that no other group gets, in runs as long as can be, from `first` on."""
-    taken, wanted = set[int](), first
+    taken: set[int] = set()
+    wanted = first
     while True:
         while wanted < count and wanted not in taken:
             taken.add(wanted)
-            if not _marked(meeting / str(wanted)):
+            if not _was_first_to_make(meeting / str(wanted)):
                 break
             yield wanted
             wanted += 1
         taken.update(int(path.name) for path in meeting.glob("[0-9]*"))
-        free = [list(run) for is_taken, run in groupby(range(count), taken.__contains__) if not is_taken]
+        runs = groupby(range(count), key=lambda number: number in taken)
+        free = [list(run) for is_taken, run in runs if not is_taken]
         if not free:
             return
         longest = max(free, key=len)
@@ -38,19 +42,20 @@ class SharedStop(Stop):
     """A signal to one group stops them all."""
 
     def __init__(self, own: Stop, meeting: Path) -> None:
-        self._own, self._flag = own, meeting / "stop"
+        self._own = own
+        self._flag = meeting / "stop"
         self.last_reason: str | None = None
 
     def reason(self, team: Team) -> str | None:
         reason = self._own.reason(team)
-        if reason == "a signal":  # whether another step fits into the budget is for each group to say
+        if reason == _A_SIGNAL:  # whether another step fits into the budget is for each group to say
             team.on_root(self.stop_all)
-        self.last_reason = reason or ("a signal" if team.on_root(self._flag.exists) else None)
+        self.last_reason = reason or (_A_SIGNAL if team.on_root(self._flag.exists) else None)
         return self.last_reason
 
     def pass_on_signal(self) -> None:
         """For a rank that has no more to do."""
-        if self._own.reason(Team()) == "a signal":
+        if self._own.reason(Team()) == _A_SIGNAL:
             self.stop_all()
 
     def stop_all(self) -> None:
@@ -58,7 +63,7 @@ class SharedStop(Stop):
             self._flag.mkdir()
 
 
-def _marked(path: Path) -> bool:
+def _was_first_to_make(path: Path) -> bool:
     try:
         path.mkdir()
     except FileExistsError:

@@ -41,7 +41,7 @@ _SECONDS_FOR_OTHER_PARTS = 120  # each holds the whole folder for a moment as it
 def opened(plan: Plan, folder: Path, controls: Controls, part: Part | None) -> Iterator[Path]:
     """Gives an empty folder for this launch's groups to meet in."""
     team = controls.team
-    own = folder / _LAUNCHES / ("whole" if part is None else f"{part[0]}-of-{part[1]}")
+    own = folder / _LAUNCHES / _launch_name(part)
     with contextlib.ExitStack() as held:
         with contextlib.ExitStack() as briefly:
             patience = controls.patience if part is None else _SECONDS_FOR_OTHER_PARTS
@@ -52,6 +52,13 @@ def opened(plan: Plan, folder: Path, controls: Controls, part: Part | None) -> I
         meeting = team.on_root(lambda: _fresh_meeting(own))
         yield meeting
         team.on_root(lambda: shutil.rmtree(meeting, ignore_errors=True))
+
+
+def _launch_name(part: Part | None) -> str:
+    if part is None:
+        return "whole"
+    number, parts = part
+    return f"{number}-of-{parts}"
 
 
 def merge(plan: Plan, folder: Path, patience: float = 2.0) -> list[Row]:
@@ -68,7 +75,12 @@ def write_table(plan: Plan, folder: Path) -> list[Row]:
     rows = table(folder, summary)
     write_text(folder / f"{plan.study}.csv", as_csv(rows))
     statuses = {row["status"] for row in rows}
-    status = "done" if statuses == {"done"} else "stopped" if "missing" in statuses else "not converged"
+    if statuses == {"done"}:
+        status = "done"
+    elif "missing" in statuses:
+        status = "stopped"
+    else:
+        status = "not converged"
     write_summary(folder, summary | {"converged": status == "done", "status": status})
     return rows
 
@@ -107,15 +119,15 @@ def _claim(plan: Plan, folder: Path, controls: Controls, part: Part | None) -> N
 def _require_same_study(plan: Plan, folder: Path) -> None:
     """Values and channels may come and go. The model is compared at one point of the stored study."""
     stored = read_summary(folder)
-    if any(folder.glob("*.h5")) or not (stored is None or is_sweep(stored) or "identity" in stored):
+    has_foreign_summary = stored is not None and not is_sweep(stored) and "identity" not in stored
+    if any(folder.glob("*.h5")) or has_foreign_summary:
         require_same(folder, {}, {"command": plan.study})
     if stored is None or not is_sweep(stored) or not any(folder.glob(f"{POINTS}/*/*.h5")):
         return
     changes = stored["sample"]["changes"]
     before = {"command": [stored["study"], stored["command"]], "sweep": sorted(changes)}
-    require_same(
-        folder, before, {"command": [plan.study, plan.command], "sweep": sorted(plan.order[0].changes)}
-    )
+    now = {"command": [plan.study, plan.command], "sweep": sorted(plan.order[0].changes)}
+    require_same(folder, before, now)
     try:
         identity = _identity(plan, changes)
     except InputError:  # that point is gone from the job; the others each check their own folder

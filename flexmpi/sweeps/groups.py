@@ -30,15 +30,18 @@ def run_plan(plan: Plan, folder: Path, controls: Controls, part: Part | None = N
     """Solve the points that the folder lacks. Returns the table; for a part, its own rows."""
     if part is not None and controls.overwrite:
         raise InputError("one part cannot overwrite a folder that the others write to: remove it beforehand")
-    team, own = controls.team, plan.order
+    team = controls.team
+    own = plan.order
     if part is not None:
-        own = [own[n] for n in share(len(own), part[1], part[0] - 1)]
+        number, parts = part
+        own = [plan.order[n] for n in share(len(plan.order), parts, number - 1)]
     with opened(plan, folder, controls, part) as meeting:
         lacking = team.on_root(lambda: [n for n, point in enumerate(own) if not _is_done(point, folder)])
         controls.progress.say(f"{counted(len(own), 'point')}, {len(lacking)} to solve")
         endings = _side_by_side(plan, [own[n] for n in lacking], folder, meeting, controls) if lacking else []
-        if errors := [error for error in endings if not isinstance(error, Stopped)]:
-            raise errors[0]
+        for ending in endings:
+            if not isinstance(ending, Stopped):
+                raise ending
         rows = team.on_root(lambda: table(folder, listing(plan)) if part else write_table(plan, folder))
     folders = {point.folder for point in own}
     rows = [row for row in rows if row["folder"] in folders]
@@ -55,7 +58,8 @@ def require_done(rows: list[Row], folder: Path) -> list[Row]:
     points = {row["folder"]: row for row in rows}
     failed = [row for row in points.values() if row["status"] not in ("done", "missing")]
     of_all = f"of {counted(len(points), 'point')}"
-    if missing := [row for row in points.values() if row["status"] == "missing"]:
+    missing = [row for row in points.values() if row["status"] == "missing"]
+    if missing:
         raise Stopped(
             f"{len(missing)} {of_all} in {folder} unfinished, such as {missing[0]['folder']}. "
             "Run the sweep again, whole or in parts."
@@ -85,7 +89,8 @@ def _side_by_side(
     elif groups > 1:
         controls.progress.say(f"{team.size} ranks work in {groups} groups")
     index = team.rank * groups // team.size  # consecutive ranks tend to share a node
-    group, stop = team.split(index), SharedStop(controls.stop, meeting)
+    group = team.split(index)
+    stop = SharedStop(controls.stop, meeting)
     speaks = team.on_root(lambda: not controls.progress.is_silent) and group.is_root
     progress = controls.progress if team.is_root else Progress(sys.stdout if speaks else None)
     claims = claimed(meeting, len(points), share(len(points), groups, index).start)
@@ -95,7 +100,8 @@ def _side_by_side(
         while (n := group.on_root(partial(next, claims, None))) is not None:
             if stop.reason(group):
                 raise Stopped
-            progress.say(f"{points[n].label}: {outcome(solve_point(plan, points[n], folder, within))}")
+            record = solve_point(plan, points[n], folder, within)
+            progress.say(f"{points[n].label}: {outcome(record)}")
     except Stopped:
         ending = Stopped(f"stopped by {stop.last_reason}")
     except FlexError as error:

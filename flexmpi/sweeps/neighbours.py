@@ -22,6 +22,9 @@ from flexmpi.storage.sweeps import read_record
 from flexmpi.studies.workspace import Workspace
 from flexmpi.sweeps.plan import Point
 
+_HOTTER = 1 - 1e-9  # the ratio of temperatures from which on a point is no colder, up to rounding
+_SAME_TEMPERATURE = 1e-12  # their relative difference
+
 
 @dataclass(frozen=True)
 class Neighbour:
@@ -33,7 +36,8 @@ class Neighbour:
 
     def solution_for(self, workspace: Workspace) -> Solution | None:
         """None if the point is better cooled from a high temperature."""
-        theory, temperature = workspace.theory, workspace.job.grid.temperature or 0
+        theory = workspace.theory
+        temperature = workspace.job.grid.temperature or 0
         try:
             start = read_seed(theory, self.folder)
         except InputError:  # removed, or damaged
@@ -64,22 +68,28 @@ def as_neighbour(job: Job, summary: Summary) -> dict[str, Any]:
 
 
 def finished_neighbours(point: Point, folder: Path) -> list[Neighbour]:
-    records = ((other, read_record(folder / other.folder, other.key)) for other in point.neighbours)
-    return [
-        Neighbour(folder / other.folder, **r["as_neighbour"])
-        for other, r in records
-        if "as_neighbour" in r and "fault" not in r
-    ]
+    neighbours = []
+    for other in point.neighbours:
+        record = read_record(folder / other.folder, other.key)
+        if "as_neighbour" in record and "fault" not in record:
+            neighbours.append(Neighbour(folder / other.folder, **record["as_neighbour"]))
+    return neighbours
 
 
 def best_start(job: Job, neighbours: list[Neighbour]) -> Neighbour | None:
-    system, temperature = _system(job), job.grid.temperature or 0
+    """The next hotter point of the same system, or else one of another that is far from any instability."""
     if job.solver.method == "rpa":
         return None
-    if hotter := [n for n in neighbours if n.system == system and n.temperature >= temperature * (1 - 1e-9)]:
-        return min(hotter, key=lambda n: n.temperature)
-    beside = (n for n in neighbours if abs(n.temperature / temperature - 1) < 1e-12 and not n.jumped)
-    return next((n for n in beside if n.margin > FAR_FROM_INSTABILITY), None)
+    system = _system(job)
+    temperature = job.grid.temperature or 0
+    hotter = [x for x in neighbours if x.system == system and x.temperature >= _HOTTER * temperature]
+    if hotter:
+        return min(hotter, key=lambda neighbour: neighbour.temperature)
+    for neighbour in neighbours:
+        is_as_cold = abs(neighbour.temperature / temperature - 1) < _SAME_TEMPERATURE
+        if is_as_cold and not neighbour.jumped and neighbour.margin > FAR_FROM_INSTABILITY:
+            return neighbour
+    return None
 
 
 def _system(job: Job) -> str:

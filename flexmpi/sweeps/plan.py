@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from flexmpi.errors import InputError
 from flexmpi.job.document import overridden
 from flexmpi.job.read import with_overrides
-from flexmpi.job.spec import Job
+from flexmpi.job.spec import Job, Sweep
 from flexmpi.job.values import number
 from flexmpi.reports.sweep import in_words, short
 from flexmpi.storage.folder import digest
 from flexmpi.storage.sweeps import POINTS
 from flexmpi.storage.table import Row
 
-_LONGEST_NAME = 120
+_LONGEST_NAME = 120  # of a point's folder; with its digest, well within what file systems allow
+_TEMPERATURES = ("grid.temperature", "grid.beta")
 _WITHOUT_EFFECT = {"title": None, "sweep": None, "solver.max_iterations": None, "solver.seed": None}
 
 
@@ -35,12 +37,19 @@ class Point:
         return ", ".join(described) or "the job as written"
 
 
+class Entry(NamedTuple):
+    """A point in the table."""
+
+    first_columns: Row
+    point: Point
+
+
 @dataclass(frozen=True)
 class Plan:
     study: str  # "sweep" or "converge"
     command: str  # "run" or "tc"
     job: Job  # its [sweep] spans the points, which tells how much memory they need
-    entries: list[tuple[Row, Point]]  # in the table's order, each with its first columns
+    entries: list[Entry]  # in the table's order
     order: list[Point]  # to solve them in
 
     def job_at(self, changes: dict[str, Any]) -> Job:
@@ -53,43 +62,67 @@ def plan_sweep(job: Job) -> Plan:
             "sweep: is missing; add a [sweep] table, with a line like model.filling = [1.1, 1.2]"
         )
     axes = job.sweep.axes
-    points = {
-        place: point_of(job, {key: axes[key][n] for key, n in zip(axes, place, strict=True)})
-        for place in product(*(range(len(values)) for values in axes.values()))
-    }
-    entries = [({key: as_cell(value) for key, value in p.changes.items()}, p) for p in points.values()]
-    # The temperature runs fastest and downwards, so that each point cools on from the one before.
-    routes = {axis: list(range(len(values))) for axis, values in enumerate(axes.values())}
-    for axis, key in enumerate(axes):
-        if key in ("grid.temperature", "grid.beta") and job.sweep.command == "run":
-            routes[axis] = sorted(routes.pop(axis), key=lambda n: -_temperature(job, key, axes[key][n]))
+    keys = list(axes)
+
+    # A place has the index of a value for each key.
+    points = {}
+    for place in product(*(range(len(axes[key])) for key in keys)):
+        points[place] = point_of(job, {key: axes[key][n] for key, n in zip(keys, place, strict=True)})
+    entries = [Entry({key: as_cell(x) for key, x in p.changes.items()}, p) for p in points.values()]
+
+    routes = _routes(job, job.sweep)
     order = []
-    for steps in product(*(range(len(route)) for route in routes.values())):
-        at = dict(zip(routes, steps, strict=True))
-        nearby = [at | {axis: at[axis] + step} for axis in reversed(routes) for step in (-1, 1)]
-        here, *neighbours = (
-            points[tuple(routes[axis][where[axis]] for axis in range(len(axes)))]
-            for where in (at, *nearby)
-            if all(0 <= where[axis] < len(route) for axis, route in routes.items())
-        )
-        here.neighbours.extend(neighbours)
-        order.append(here)
-    return Plan("sweep", job.sweep.command, job, entries, list({p.folder: p for p in order}.values()))
+    for indices in product(*routes.values()):
+        here = dict(zip(routes, indices, strict=True))
+        point = points[tuple(here[key] for key in keys)]
+        for there in _beside(here, routes):
+            point.neighbours.append(points[tuple(there[key] for key in keys)])
+        order.append(point)
+    return Plan("sweep", job.sweep.command, job, entries, distinct(order))
+
+
+def _routes(job: Job, sweep: Sweep) -> dict[str, list[int]]:
+    """For each key, the indices of its values in the order of solving. The last key runs fastest.
+
+    That is the temperature, and it runs downwards, so that each point cools on from the one before.
+    """
+    routes = {key: list(range(len(values))) for key, values in sweep.axes.items()}
+    for key, values in sweep.axes.items():
+        if key in _TEMPERATURES and sweep.command == "run":
+            temperatures = [_temperature(job, sweep, key, value) for value in values]
+            routes[key] = sorted(routes.pop(key), key=temperatures.__getitem__, reverse=True)
+    return routes
+
+
+def _beside(here: dict[str, int], routes: dict[str, list[int]]) -> list[dict[str, int]]:
+    """The places one step back and one ahead on each route, from the fastest on."""
+    places = []
+    for key, route in reversed(routes.items()):
+        step = route.index(here[key])
+        places += [here | {key: route[other]} for other in (step - 1, step + 1) if 0 <= other < len(route)]
+    return places
+
+
+def distinct(points: Iterable[Point]) -> list[Point]:
+    """One for each folder, since two spellings of a value share theirs."""
+    return list({point.folder: point for point in points}.values())
 
 
 def point_of(job: Job, changes: dict[str, Any]) -> Point:
+    document = overridden(dict(job.document), changes | _WITHOUT_EFFECT, [])
+    # An empty table says nothing, except that [superconducting] asks for the paired state.
+    tables = {name: table for name, table in document.items() if table or name == "superconducting"}
+    return Point(changes, folder=f"{POINTS}/{_folder_name(changes)}", key=digest(_canonical(tables)))
+
+
+def _folder_name(changes: dict[str, Any]) -> str:
     cells = {key: as_cell(changes[key]) for key in sorted(changes, key=short)}
     name = ",".join(f"{short(key)}={in_words(value)}" for key, value in cells.items()) or "as-written"
     safe = re.sub(r"[^\w.,=+-]", "_", name.replace("×", "x").replace(" ", ""), flags=re.ASCII)
-    if len(safe) > _LONGEST_NAME or any(isinstance(x, str | dict) for x in cells.values()) or "[" in name:
-        safe = f"{safe[:_LONGEST_NAME]}-{digest(cells)[:8]}"  # texts that differ may have come out the same
-    document = overridden(dict(job.document), changes | _WITHOUT_EFFECT, [])
-    key = digest(
-        _canonical(
-            {table: entries for table, entries in document.items() if entries or table == "superconducting"}
-        )
-    )
-    return Point(changes, f"{POINTS}/{safe}", key)
+    has_text = any(isinstance(value, str | dict) for value in cells.values()) or "[" in name
+    if has_text or len(safe) > _LONGEST_NAME:  # names that differ may have come out the same
+        return f"{safe[:_LONGEST_NAME]}-{digest(cells)[:8]}"
+    return safe
 
 
 def as_cell(value: Any) -> Any:
@@ -107,6 +140,7 @@ def _canonical(value: Any) -> Any:
     return list(map(_canonical, value)) if isinstance(value, list) else in_words(as_cell(value))
 
 
-def _temperature(job: Job, key: str, value: Any) -> float:
-    first = {axis: values[0] for axis, values in job.sweep.axes.items()} if job.sweep else {}
-    return with_overrides(job, {"sweep": None, **first, key: value}).grid.temperature or 0.0
+def _temperature(job: Job, sweep: Sweep, key: str, value: Any) -> float:
+    """As the job reads it, with its unit."""
+    first_point = {axis: values[0] for axis, values in sweep.axes.items()}
+    return with_overrides(job, {"sweep": None, **first_point, key: value}).grid.temperature or 0.0

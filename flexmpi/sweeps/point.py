@@ -23,7 +23,8 @@ LOG = "log.txt"
 
 def solve_point(plan: Plan, point: Point, folder: Path, controls: Controls) -> Record:
     """A failure of the point is recorded; one of the launch, such as a stop or a full disk, is raised."""
-    team, home = controls.team, folder / point.folder
+    team = controls.team
+    home = folder / point.folder
     record: Record = {"key": point.key, "version": VERSION}
     with contextlib.ExitStack() as stack:
         log = Progress()
@@ -58,6 +59,8 @@ def _solved(plan: Plan, point: Point, folder: Path, controls: Controls) -> Summa
     else:
         start = best_start(job, neighbours)
         summary = run_job(job, folder / point.folder, controls, start.solution_for if start else None)
-    record = {"status": "done", "rows": findings(summary)}
-    # A search that ended at its floor tells nothing of where to look.
-    return record | {"as_neighbour": as_neighbour(job, summary)} if summary.get("tc", True) else record
+    record: Summary = {"status": "done", "rows": findings(summary)}
+    ended_without_tc = "tc" in summary and not summary["tc"]  # which tells nothing of where to look
+    if not ended_without_tc:
+        record["as_neighbour"] = as_neighbour(job, summary)
+    return record
