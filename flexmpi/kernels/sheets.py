@@ -34,8 +34,9 @@ def changes_sign_between_sheets(model: Model, phi: np.ndarray, potential: np.nda
 
     # Δ = u(k)† φ(k) conj u(-k), where u(-k) = T conj u(k) is the time-reversed partner.
     energy, u = np.linalg.eigh(h_kab)
-    gap = np.einsum("...an,...ab,...bn->...n", u.conj(), phi_kab @ _reversal(small).conj(), u)
-    gap = (gap * np.exp(-0.5j * np.angle(np.sum(gap**2)))).real.ravel()
+    gap = np.einsum("...an,...ab,...bn->...n", u.conj(), phi_kab @ reversal_on_rows(small).conj(), u)
+    phase = np.exp(-0.5j * np.angle(np.sum(gap**2)))  # which makes it as real as it can be
+    gap = (gap * phase).real.ravel()
 
     on_sheets = [gap[corners].mean(axis=0) for corners in _sheets(energy)]
     largest = max((np.abs(x).mean() for x in on_sheets), default=0)
@@ -51,8 +52,8 @@ def _fine_mesh(cell: UnitCell, mesh: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(_FINE_MESH[is_sampled.sum()] if sampled else 1 for sampled in is_sampled)
 
 
-def _reversal(model: Model) -> np.ndarray:
-    """T on the rows of G. Its part on the orbitals is 1 unless those have complex phases."""
+def reversal_on_rows(model: Model) -> np.ndarray:
+    """T in u(-k) = T conj u(k). Its part on the orbitals is 1 unless those have complex phases."""
     identity = Operation.identity(len(model.orbitals))
     on_orbitals = (time_reversal(model.without_spin, [identity]) or identity).mixing
     return np.kron(on_orbitals, SINGLET.T) if model.has_spin else on_orbitals
