@@ -149,8 +149,9 @@ class Kernel:
         return self.unmasked(np.einsum("nji,snj->sni", self.propagator(n), amputated).conj())
 
     def leading_vectors(self, n, count, transposed):
-        values, vectors = scipy.linalg.eig(self.matrix(transposed))
-        f = vectors.T[descending(values)[:count]].reshape(count, len(self.n), -1)
+        matrix = self.matrix(transposed)
+        vectors = [eigenvector(matrix, value) for value in self.eigenvalues[:count]]
+        f = np.reshape(vectors, (count, len(self.n), -1))
         vertex = self.vertex.transposed() if transposed else self.vertex
         return np.einsum("nmij,smj->sni", self.summed_vertex(vertex, n), f)
 
@@ -158,6 +159,16 @@ class Kernel:
         full = np.zeros((*x.shape[:2], len(self.kept)), complex)
         full[..., self.kept] = x
         return full.reshape(*x.shape[:2], *self.shape)
+
+
+def eigenvector(matrix, value):
+    """By inverse iteration, where each step shrinks all other vectors by 1e-9 over their distance."""
+    factors = scipy.linalg.lu_factor(matrix - (value + 1e-9) * np.eye(len(matrix)))
+    vector = np.random.default_rng(0).normal(size=len(matrix))
+    for _ in range(3):
+        vector = scipy.linalg.lu_solve(factors, vector)
+        vector /= np.linalg.norm(vector)
+    return vector
 
 
 def descending(values):

@@ -1,7 +1,9 @@
-"""FLEX on every spin-orbital of a periodic cluster, with whole tensors, as the equations are written.
+"""FLEX on every spin-orbital of a periodic cluster, with the indices as the equations are written.
 
 A function of two times is one array: its constant part, and then the rest at the sampling times.
 """
+
+import re
 
 import numpy as np
 import scipy.sparse.linalg
@@ -11,61 +13,83 @@ from tests.dense.cluster import PAULI, Cluster
 from tests.dense.frequencies import dot, frequencies_covering
 
 
+class Vertex:
+    """V(12;34) as a matrix on the pairs that it touches. Its bubbles and ladders are held on those too.
+
+    Indices are written as for einsum, without the time or frequency that every array has first.
+    """
+
+    def __init__(self, tensor):
+        self.tensor = tensor
+        first, second = np.nonzero(abs(tensor).sum((0, 1)))
+        self.legs = first[:, None], second[:, None], first, second
+        self.matrix = tensor[self.legs]
+
+    def static(self, x):
+        return np.tensordot(self.tensor, x)[None]
+
+    def bubble(self, indices, left, right):
+        of_left, of_right, of_bubble = re.split(",|->", indices)
+        legs = dict(zip(of_bubble, self.legs, strict=True))
+        return left[:, *map(legs.get, of_left)] * right[:, *map(legs.get, of_right)]
+
+    def ladder(self, chi):
+        """Φ, and the second order in it."""
+        v_chi = self.matrix @ chi
+        second = -v_chi @ self.matrix
+        return np.linalg.solve(np.eye(len(self.matrix)) + v_chi, second), second
+
+    def contracted(self, indices, w, g):
+        """The result keeps one index of each of w's pairs."""
+        of_w, of_g, kept = re.split(",|->", indices)
+        legs = dict(zip(of_w, self.legs, strict=True))
+        rows, columns = (np.eye(len(self.tensor))[legs[index].ravel()] for index in kept)
+        return rows.T @ (w * g[:, *map(legs.get, of_g)]) @ columns
+
+
 class Theory:
     def __init__(self, model, mesh, temperature, third_ladder=False):
         self.cluster = cluster = Cluster(model, mesh)
         self.size, self.third_ladder, self.h0 = 2 * cluster.size, third_ladder, cluster.h0_with_spin
         v = np.kron(cluster.v, np.einsum("ik,jl->ijkl", np.eye(2), np.eye(2)))
         u = v - v.swapaxes(2, 3)
-        self.u, self.v = (x.reshape(self.size**2, -1) for x in (u, np.einsum("adbc->abcd", u)))
+        self.u, self.v = Vertex(u), Vertex(np.einsum("adbc->abcd", u))
         spread = np.ptp(np.linalg.eigvalsh(self.h0)) + abs(v).max()
         self.frequencies = frequencies_covering(temperature, 5 * spread)
         self.fermion, self.boson = self.frequencies.fermion, self.frequencies.boson
         self.dyson = flex.Equations(self.frequencies, [np.zeros((1,) * 4)], [1])
         self.particles = model.filling * len(cluster.cells)
 
-    def bubble(self, indices, left, right):
-        """As a matrix on pairs, in frequency."""
-        return dot(self.boson.to_frequency, np.einsum(indices, left, right).reshape(len(left), *self.v.shape))
-
-    def ladder(self, vertex, chi):
-        """Φ, and the second order in it."""
-        second, touched = -vertex @ chi @ vertex, np.flatnonzero(abs(vertex).sum(0))
-        inner, phi = np.ix_(range(len(chi)), touched, touched), np.zeros_like(chi)
-        phi[inner] = np.linalg.solve(np.eye(len(touched)) + (vertex @ chi)[inner], second[inner])
-        return phi, second
+    def in_frequency(self, x):
+        return dot(self.boson.to_frequency, x)
 
     def in_time(self, w):
-        return dot(self.boson.to_time, w).reshape(-1, *(self.size,) * 4)
-
-    def static(self, vertex, x):
-        return (vertex @ x.ravel()).reshape(1, *x.shape)
+        return dot(self.boson.to_time, w)
 
     def fluctuations(self, g):
         """Φ and Φ2, and then Ψ and Ψ2."""
-        ph = self.ladder(self.v, self.bubble("tac,tdb->tabcd", g, g[::-1]))
-        pp = self.third_ladder and self.ladder(self.u, self.bubble("tac,tbd->tabcd", g / 2, g))
+        v, u = self.v, self.u
+        ph = v.ladder(self.in_frequency(v.bubble("ac,db->abcd", g, g[::-1])))
+        pp = self.third_ladder and u.ladder(self.in_frequency(u.bubble("ac,bd->abcd", g / 2, g)))
         return ph, pp
 
     def self_energy(self, g):
         (phi, phi2), pp = self.fluctuations(g)
-        dynamic = -np.einsum("tacbd,tcd->tab", self.in_time(phi - phi2 / 2), g)
+        dynamic = -self.v.contracted("acbd,cd->ab", self.in_time(phi - phi2 / 2), g)
         if pp:
-            dynamic += np.einsum("tabcd,tdb->tac", self.in_time(pp[0] - pp[1]), -g[::-1])
-        return np.concatenate([self.static(self.v, self.density_matrix(g)), dynamic])
+            dynamic += self.u.contracted("abcd,db->ac", self.in_time(pp[0] - pp[1]), -g[::-1])
+        return np.concatenate([self.v.static(self.density_matrix(g)), dynamic])
 
     def paired_self_energy(self, g, f, f_bar):
         """Σ and Δ."""
-        chi_g, chi_f = self.bubble("tac,tdb->tabcd", g, g[::-1]), self.bubble("tad,tbc->tabcd", -f, f_bar)
-        phi = self.ladder(self.v, chi_g + chi_f)[0]
-        w_g, w_f = (self.in_time(phi + self.v @ chi @ self.v / 2) for chi in (chi_g, chi_f))
+        v, u = self.v, self.u
+        chi_g = self.in_frequency(v.bubble("ac,db->abcd", g, g[::-1]))
+        chi_f = self.in_frequency(v.bubble("ad,bc->abcd", -f, f_bar))
+        phi, _ = v.ladder(chi_g + chi_f)
+        w_g, w_f = (self.in_time(phi + v.matrix @ chi @ v.matrix / 2) for chi in (chi_g, chi_f))
         return (
-            np.concatenate(
-                [self.static(self.v, self.density_matrix(g)), -np.einsum("tacbd,tcd->tab", w_g, g)]
-            ),
-            np.concatenate(
-                [self.static(self.u / 2, self.density_matrix(f)), np.einsum("tacdb,tcd->tab", w_f, f)]
-            ),
+            np.concatenate([v.static(self.density_matrix(g)), -v.contracted("acbd,cd->ab", w_g, g)]),
+            np.concatenate([u.static(self.density_matrix(f)) / 2, v.contracted("acdb,cd->ab", w_f, f)]),
         )
 
     def on_sites(self, x_kab):
@@ -90,7 +114,9 @@ class Theory:
     def solve(self, start=None, mu=None, field=0, tolerance=1e-10):
         """Σ, μ and G."""
         start = np.zeros((1 + len(self.fermion.to_time), *self.h0.shape), complex) if start is None else start
-        sigma = flex.fixed_point(lambda x: self.self_energy(self.green(x, mu, field)[1]), start, tolerance)
+        sigma = flex.fixed_point(
+            lambda x: self.self_energy(self.green(x, mu, field)[1]), start, tolerance, mixing=1.0
+        )
         return sigma, *self.green(sigma, mu, field)
 
     def on_mesh(self, sigma, n):
@@ -107,7 +133,8 @@ class Theory:
     def response(self, solved, part, orbital, q, step=1e-4):
         """χ[μ, a] to one field, by finite differences at fixed μ."""
         (sigma, mu, _), field = solved, step * self.operator(part, orbital, q)
-        more, less = (self.solve(sigma, mu, sign * field, 1e-12)[2] for sign in (1, -1))
+        in_field, _, more = self.solve(sigma, mu, field, 1e-12)
+        *_, less = self.solve(2 * sigma - in_field, mu, -field, 1e-12)  # a start that is right to first order
         change = self.density_matrix(more - less) / (2 * step * len(self.cluster.cells))
         return np.array(
             [
@@ -140,12 +167,10 @@ class Theory:
             f = dot(self.fermion.to_time, g_w @ x_w @ (g_back if kind == "pairing" else g_w))
             at_once = dot((self.fermion.at_start - self.fermion.at_end) / 2, f)
             if kind == "pairing":
-                return np.concatenate(
-                    [self.static(-self.u / 2, at_once), -np.einsum("tacdb,tcd->tab", phi, f)]
-                )
-            dynamic = -np.einsum("tacbd,tcd->tab", phi, f)
-            dynamic += np.einsum("tabcd,tdb->tac", psi, -f[::-1]) if pp else 0
-            return np.concatenate([self.static(self.v, at_once), dynamic])
+                return -np.concatenate([self.u.static(at_once) / 2, self.v.contracted("acdb,cd->ab", phi, f)])
+            dynamic = -self.v.contracted("acbd,cd->ab", phi, f)
+            dynamic += self.u.contracted("abcd,db->ac", psi, -f[::-1]) if pp else 0
+            return np.concatenate([self.v.static(at_once), dynamic])
 
         size = np.prod(shape)
         matrix = scipy.sparse.linalg.LinearOperator((size, size), lambda x: product(x).ravel(), dtype=complex)

@@ -15,7 +15,7 @@ REFERENCE = Path(__file__).parents[1] / "reference"
 def test_the_model_without_symmetry_gives_its_reference_values():
     job = load_job(REFERENCE / "low_symmetry_4x3.toml")
     expected = json.loads((REFERENCE / "low_symmetry_4x3.json").read_text())
-    solution = solve(job.model, job.grid.mesh, job.grid.temperature)
+    solution = solve(job.model, job.grid.mesh, job.grid.temperature, tolerance=1e-8)
     assert solution.mu == pytest.approx(expected["mu"], abs=2e-5)
     assert solution.occupations == pytest.approx(expected["occupations"], abs=2e-5)
     assert solution.stoner == pytest.approx(expected["stoner"], abs=2e-5)
