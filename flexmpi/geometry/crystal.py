@@ -6,11 +6,13 @@ import numpy as np
 
 from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.frame import cartesian_lattice, stretched_lattice
-from flexmpi.symmetry.point_group import PointGroup
+from flexmpi.symmetry.point_group import UPWARD, PointGroup
 from flexmpi.symmetry.rotations import keeping_metric, neighbours, reduction
 from flexmpi.symmetry.search import space_group
 
 _Z = np.array([0.0, 0.0, 1.0])
+_ON_BOUNDARY = 1e-4  # of a reciprocal vector; lattices are typed with few digits
+_LAYERED = 2  # how many times longer the third stretched vector is than the second, in a layered crystal
 
 
 class Geometry:
@@ -23,8 +25,12 @@ class Geometry:
         self.dimension = model.dimension
         lattice = cartesian_lattice(model, space_group(model))
         periodic = lattice[: self.dimension]
-        self.axis, cube = _main_axis(model, lattice) if self.dimension == 3 else (_normal(periodic), None)
-        self.a = cube or _shortest_across(periodic, self.axis)  # in the job's unit of length
+        cube_edge = None
+        if self.dimension == 3:
+            self.axis, cube_edge = _main_axis(model, lattice)
+        else:
+            self.axis = _normal(periodic)
+        self.a = cube_edge or _shortest_across(periodic, self.axis)  # in the job's unit of length
         self.lattice = lattice / self.a
         self.reciprocal = np.eye(3, self.dimension) @ np.linalg.pinv(periodic).T * 2 * self.a
         self.positions = np.array(model.positions or np.zeros((len(model.orbitals), 3)), float)
@@ -39,9 +45,11 @@ class Geometry:
 
     def in_first_zone(self, k: np.ndarray) -> np.ndarray:
         """One momentum in reciprocal lattice vectors. On the boundary it stays where it is."""
-        while (beyond := self.walls @ (k @ self.reciprocal) / (self.walls**2).sum(axis=1)).max() > 0.5001:
-            k = k - self._cells[beyond.argmax()]
-        return k
+        while True:
+            along_walls = self.walls @ (k @ self.reciprocal) / (self.walls**2).sum(axis=1)
+            if not along_walls.max() > 0.5 + _ON_BOUNDARY:
+                return k
+            k = k - self._cells[along_walls.argmax()]
 
 
 def _normal(periodic: np.ndarray) -> np.ndarray:
@@ -55,18 +63,18 @@ def _main_axis(model: Model, lattice: np.ndarray) -> tuple[np.ndarray, float | N
     """The direction from which a crystal shows its symmetry, and the edge of its cube if it has one."""
     of_lattice = keeping_metric(lattice @ lattice.T, 3, 1e-3)
     held = {op.rotation.tobytes() for op in space_group(model)}
-    for rotations in (of_lattice[[w.tobytes() in held for w in of_lattice]], of_lattice):
+    of_model = of_lattice[[rotation.tobytes() in held for rotation in of_lattice]]
+    for rotations in (of_model, of_lattice):
         group = PointGroup(rotations, lattice)
-        order = (4 if 4 in group.orders else 2) if group.cubic else group.orders.max()
-        if order > 2 or group.cubic:
-            main = np.flatnonzero(group.orders == order)
-            best = main[np.abs(group.axes[main] @ (1e-4, 1e-2, 1)).argmax()]
+        if group.main_order > 2 or group.cubic:
+            main = np.flatnonzero(group.orders == group.main_order)
+            best = main[np.abs(group.axes[main] @ UPWARD).argmax()]
             edge = float(np.linalg.norm(group.axis_vectors[best])) if group.cubic else None
-            return group.axes[best] * np.sign(group.axes[best] @ (1e-4, 1e-2, 1)), edge
+            return group.axes[best] * np.sign(group.axes[best] @ UPWARD), edge
     # With no such axis: across the layers if there are any, or else along the lattice's own z.
     stretched = stretched_lattice(lattice, model)
     first, second, third = sorted(reduction(stretched).tolist(), key=lambda n: np.linalg.norm(n @ stretched))
-    is_layered = np.linalg.norm(third @ stretched) > 2 * np.linalg.norm(second @ stretched)
+    is_layered = np.linalg.norm(third @ stretched) > _LAYERED * np.linalg.norm(second @ stretched)
     return (_normal(np.array([first, second]) @ lattice) if is_layered else _Z), None
 
 

@@ -28,7 +28,8 @@ class Interpolation:
         self._table = bonds.values.reshape(len(bonds.cells), -1)
 
     def __call__(self, k: np.ndarray) -> np.ndarray:
-        points, size = k.reshape(-1, 3), max(1, _CHUNK // len(self._cells))
+        points = k.reshape(-1, 3)
+        size = max(1, _CHUNK // len(self._cells))
         axes = [np.unique(r, return_inverse=True) for r in self._cells.T]
         values = np.empty((len(points), self._table.shape[1]), complex)
         for start in range(0, len(points), size):

@@ -9,12 +9,15 @@ import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.geometry.crystal import Geometry
+from flexmpi.symmetry.point_group import UPWARD
 from flexmpi.symmetry.rotations import neighbours, reduction
 
 _NAMED = {"xy": "001", "yz": "100", "xz": "010", "zx": "010"}
 _PLAIN_DIRECTIONS = np.array(
     [(1, 0, 0), (0, 1, 0), (1, 1, 0), (1, -1, 0), (0, 0, 1), (1, 0, 1), (1, 0, -1), (0, 1, 1), (0, 1, -1)]
 )
+_OUT_OF_PLANE = 1e3  # how many times more a step counts if it leaves the plane
+_TOO_SPARSE = 3  # times the mesh's spacing: that of a plane's own points, beyond which others stand in
 
 
 class Plane:
@@ -35,9 +38,10 @@ class Plane:
         first = within[0] if len(within) else np.eye(3)[np.abs(up).argmin()]
         first = geometry.lattice[0] if geometry.dimension == 1 else first - (first @ up) * up
         second = np.cross(up, first)
-        second = second * np.sign(second @ (1e-4, 1e-2, 1))
+        second = second * np.sign(second @ UPWARD)
         self.axes = np.array([vector / np.linalg.norm(vector) for vector in (first, second, up)])
-        self._walls, self._distances = geometry.walls @ self.axes.T, (geometry.walls**2).sum(axis=1) / 2
+        self._walls = geometry.walls @ self.axes.T
+        self._distances = (geometry.walls**2).sum(axis=1) / 2
         above = self._walls[:, 2] > 1e-9
         self.top = float((self._distances[above] / self._walls[above, 2]).min()) if above.any() else 0.0
 
@@ -66,9 +70,12 @@ class Plane:
         points = points[~np.tril(close, -1).any(axis=1)]
         if len(points) < 3:
             return points[:0]
-        points = points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T[::-1]))]
+
+        x, y = (points - points.mean(axis=0)).T
+        points = points[np.argsort(np.arctan2(y, x))]
         dx, dy = (points - np.roll(points, 1, axis=0)).T
-        return np.roll(points, -np.argmin((np.arctan2(-dx, dy) + 1e-3) % (2 * np.pi)), axis=0)
+        facing = (np.arctan2(-dx, dy) + 1e-3) % (2 * np.pi)  # the angle of each edge's outward normal
+        return np.roll(points, -facing.argmin(), axis=0)
 
     def height_of(self, k: np.ndarray) -> float:
         return float(self.seen(self.geometry.in_first_zone(k))[2] / self.top) if self.top else 0.0
@@ -87,23 +94,32 @@ class Plane:
 
         They lie in the plane if it has enough of them. If not, a step counts for less where hopping is weak.
         """
-        geometry, size = self.geometry, self.geometry.dimension
-        steps = (geometry.reciprocal @ self.axes.T / mesh[:, None])[:size]
-        if size == 3:
-            steps = steps * (1, 1, 1e3)
-            level = np.sort(np.linalg.norm(reduction(steps) @ steps, axis=1))[1]
-            weak = np.linalg.inv(geometry.stretched).T * 2 / mesh[:, None]
-            if level > 3 * np.linalg.norm(reduction(weak) @ weak, axis=1).max():
-                steps = weak
+        dimension = self.geometry.dimension
+        steps = self._mesh_steps(mesh)
         change = reduction(steps)
-        target = (self.momenta(xy, height) * mesh)[..., :size] @ np.linalg.inv(change)
-        metric, around, nearest = change @ steps @ steps.T @ change.T, neighbours(size), np.rint(target)
+        target = (self.momenta(xy, height) * mesh)[..., :dimension] @ np.linalg.inv(change)
+        nearest = np.rint(target)
+
+        # On a slanted mesh, rounding may miss the nearest point by one step.
+        metric = change @ steps @ steps.T @ change.T
         if np.abs(metric - np.diag(metric.diagonal())).max() > 1e-9 * metric.diagonal().min():
-            excess = (
-                np.einsum("ni,ij,nj->n", around, metric, around) - 2 * (target - nearest) @ metric @ around.T
-            )
+            around = neighbours(dimension)
+            squares = np.einsum("ni,ij,nj->n", around, metric, around)
+            excess = squares - 2 * (target - nearest) @ metric @ around.T
             nearest += around[excess.argmin(axis=-1)]
-        return nearest.astype(int) @ change @ np.eye(size, 3, dtype=int)
+        return nearest.astype(int) @ change @ np.eye(dimension, 3, dtype=int)
+
+    def _mesh_steps(self, mesh: np.ndarray) -> np.ndarray:
+        """One along each axis of the mesh, with the lengths by which nearness is judged."""
+        geometry = self.geometry
+        steps = (geometry.reciprocal @ self.axes.T / mesh[:, None])[: geometry.dimension]
+        if geometry.dimension < 3:
+            return steps
+        steps = steps * (1, 1, _OUT_OF_PLANE)
+        _, spacing_in_plane, _ = np.sort(np.linalg.norm(reduction(steps) @ steps, axis=1))
+        weighted = np.linalg.inv(geometry.stretched).T * 2 / mesh[:, None]
+        spacing = np.linalg.norm(reduction(weighted) @ weighted, axis=1).max()
+        return weighted if spacing_in_plane > _TOO_SPARSE * spacing else steps
 
 
 def _direction(normal: Any) -> np.ndarray:

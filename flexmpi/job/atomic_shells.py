@@ -51,8 +51,10 @@ def _agree(entry: Table, site: tuple[int, ...], model: Model, projections: Seque
     if not model.characters:
         return True
     for a in site:
-        character, projection = model.characters[a], projections[a]
-        written, projected = _along(np.eye(3), character), _along(projection.axes, projection.name)
+        character = model.characters[a]
+        projection = projections[a]
+        written = _along(np.eye(3), character)
+        projected = _along(projection.axes, projection.name)
         is_cartesian_name = len(written) == len(projected) and abs(written @ projected) > 1 - _OVERLAP
         if character != projection.name and not is_cartesian_name:
             axes = "" if projection.is_upright else " in local axes"

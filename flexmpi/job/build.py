@@ -44,8 +44,9 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     The model of `previous` is kept if it would come out the same; `repair = False` saves the
     symmetrization where the job is only being checked.
     """
-    model_table, grid_table = top.table("model", MODEL_KEYS), top.table("grid", _GRID_KEYS)
-    written, (model_table, parameters) = model_table, with_numbers(model_table)
+    written = top.table("model", MODEL_KEYS)
+    grid_table = top.table("grid", _GRID_KEYS)
+    model_table, parameters = with_numbers(written)
     sizes = grid_table.require("mesh", _mesh)
     if previous and sizes and _same_model(written, sizes, previous):
         model = with_filling(model_table, previous.model)
@@ -67,8 +68,10 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
             "warning: the interaction is mainly attractive, so pair fluctuations are the strongest, and Σ "
             "and the particle-hole kernels lack them. Set this to true",
         )
-    sound = None if any(problem.startswith("model") for problem in top.findings.problems) else model
-    momenta = Momenta(grid.mesh, min(len(sizes), model.dimension), sound) if sizes else Momenta(None, 1)
+    momenta = Momenta(mesh=None, axes=1)
+    if sizes:
+        is_model_refused = any(problem.startswith("model") for problem in top.findings.problems)
+        momenta = Momenta(grid.mesh, min(len(sizes), model.dimension), None if is_model_refused else model)
     channels = tuple(
         read_channel(table, momenta, in_units, grid.temperature, solver.method, model)
         for table in top.tables("channels", CHANNEL_KEYS, limits.CHANNELS)
@@ -107,11 +110,14 @@ def _check_axes(table: Table, sizes: tuple[int, ...], model: Model, from_wannier
 
 
 def _same_model(table: Table, sizes: tuple[int, ...], previous: Job) -> bool:
-    now, before = ({**x, "filling": 0, "mu": 0} for x in (table.entries, previous.document.get("model", {})))
+    """But for its filling."""
+    if _dimension(sizes) != _dimension(previous.grid.mesh):
+        return False
+    now = table.entries
+    before = previous.document.get("model", {})
+    keys = (now.keys() | before.keys()) - {"filling", "mu"}
     # By their text, since True == 1.
-    return _dimension(sizes) == _dimension(previous.grid.mesh) and all(
-        now.get(key) is before.get(key) or repr(now.get(key)) == repr(before.get(key)) for key in now | before
-    )
+    return all(now.get(key) is before.get(key) or repr(now.get(key)) == repr(before.get(key)) for key in keys)
 
 
 def _symmetrized(table: Table, model: Model, repair: bool) -> Model:
@@ -133,8 +139,7 @@ def _symmetrized(table: Table, model: Model, repair: bool) -> Model:
         table.note(
             "symmetry_tolerance",
             f"warning: the model misses the group {missed.name} by only {missed.deviation:.1e}{unit}, so "
-            "its states "
-            f"are named in a smaller one; symmetry_tolerance = {missed.tolerance:g} restores it",
+            f"its states are named in a smaller one; symmetry_tolerance = {missed.tolerance:g} restores it",
         )
     return model
 

@@ -93,12 +93,10 @@ def _window(table: Table, energy: Callable[[Any], float], temperature: float | N
             )
         return amount
 
-    if isinstance(table.entries.get("cutoff"), dict):
+    if isinstance(table.entries.get("cutoff"), dict):  # one for each part of the vertex
         parts = table.table("cutoff", ("fluctuating", "instantaneous"))
-        fluctuating, instantaneous = (
-            parts.require("fluctuating", cutoff),
-            parts.require("instantaneous", cutoff),
-        )
+        fluctuating = parts.require("fluctuating", cutoff)
+        instantaneous = parts.require("instantaneous", cutoff)
     else:
         fluctuating = instantaneous = table.get("cutoff", cutoff)
     return Window(fluctuating, instantaneous) if fluctuating and instantaneous else None

@@ -15,25 +15,8 @@ from flexmpi.model import limits
 from flexmpi.model.presets import PRESETS
 
 RANGE_KEYS = ("from", "to", "step", "count", "scale")
-_CAPITALS = {
-    key.lower(): key
-    for key in (
-        "U",
-        "V",
-        "J",
-        "U_prime",
-        "J_pair",
-        "U_dd",
-        "U_pp",
-        "U_pd",
-        "F0",
-        "F2",
-        "F4",
-        "F6",
-        "U_file",
-        "J_file",
-    )
-}
+_SYMBOLS = ("U", "V", "J", "U_prime", "J_pair", "U_dd", "U_pp", "U_pd", "F0", "F2", "F4", "F6")
+_CAPITALS = {key.lower(): key for key in (*_SYMBOLS, "U_file", "J_file")}
 _OF_PRESETS = {name.lower() for preset in PRESETS.values() for name in preset.defaults}
 _REPLACES = {
     "grid.beta": "grid.temperature",
@@ -61,7 +44,8 @@ def normalized(value: Any, problems: list[str], path: tuple[str, ...] = ()) -> A
         value = value.tolist()
     if isinstance(value, Mapping):
         table: dict[str, Any] = {}
-        for written, item in _axes(value) if path == ("sweep",) else value.items():
+        entries = _axes(value) if path == ("sweep",) else list(value.items())
+        for written, item in entries:
             key = spelled(written, path)
             if key.lower() in map(str.lower, table):
                 problems.append(f"{'.'.join((*path, key))}: is given twice, in different spellings")
@@ -99,7 +83,8 @@ def overridden(document: dict[str, Any], changes: Mapping[str, Any], problems: l
         key = spelled(written)
         parts = key.split(".")
         if parts[0] == "sweep" and len(parts) > 2:  # an axis is one key, dots and all
-            axis, sweep = ".".join(parts[1:-1]), document.get("sweep")
+            axis = ".".join(parts[1:-1])
+            sweep = document.get("sweep")
             in_range = parts[-1] in RANGE_KEYS and isinstance(sweep, dict) and axis in sweep
             parts = ["sweep", axis, parts[-1]] if in_range else ["sweep", f"{axis}.{parts[-1]}"]
         try:
@@ -122,7 +107,8 @@ def _with(node: Any, parts: list[str], value: Any) -> Any:
             raise InputError(f'"{key}" is not an index of this list of {len(node)}; they count from 0')
         index = int(key)
         item = _with(node[index] if index < len(node) else None, rest, value)
-        return [*node[:index], *([] if item is None else [item]), *node[index + 1 :]]
+        replacement = [] if item is None else [item]
+        return node[:index] + replacement + node[index + 1 :]
     if node is None:
         return None if value is None else _with([] if key.isdecimal() else {}, parts, value)
     if not isinstance(node, dict):

@@ -62,7 +62,8 @@ def model_from(source: Any, orbitals: list[str] | None = None, **more: Any) -> d
         return _table(model, names, parts, model.positions) | more
 
     run = of_one_file(_as_functions(model, hoppings), spinors)
-    names, notes = _names(orbitals, run.size), list(run.notes)
+    names = _names(orbitals, run.size)
+    notes = list(run.notes)
     table = Table(keys, "model", list(keys), Findings())
     groups = on_site_groups(table, Model(tuple(names), model.dimension, 0.0, {}, {}))
     joined = components(run.size, ((group[0], a) for group in groups for a in group))

@@ -18,6 +18,10 @@ from flexmpi.symmetry.harmonics import orbital_harmonics, plain
 from flexmpi.symmetry.rotations import has_sixfold_axis, ideal_lattice, keeping_metric
 
 _OTHER_NAMES = {"dzx": "dxz", "dzy": "dyz", "dx2y2": "dx2-y2", "d3z2-r2": "dz2"}
+_SAME_AXES = 0.02  # Å, by which the job's lattice may differ from that of the files
+_COARSEST_THIRD = 0.05  # the last digit of a position that may stand for a third: 0.33 does, and 0.3 not
+_COARSEST_ROOT = 0.02  # the same for a lattice vector and √3
+_WORTH_A_NOTE = 1e-4  # the change of a position
 
 
 def read_geometry(table: Table, size: int, dimension: int, run: WannierRun | None) -> dict[str, Any]:
@@ -30,12 +34,13 @@ def read_geometry(table: Table, size: int, dimension: int, run: WannierRun | Non
     )
     geometry = _tidied(table, written, dimension)
     if run and run.lattice is not None:
-        inverse, own = np.linalg.inv(run.lattice), as_rows(run.lattice)
+        inverse = np.linalg.inv(run.lattice)
+        own = as_rows(run.lattice)
         if run.listed_centres is not None:
             written.setdefault("positions", as_rows(run.listed_centres @ inverse))
         if run.centres is not None:
             geometry.setdefault("positions", as_rows(run.centres @ inverse))
-        if run.characters and np.allclose(geometry.get("lattice", own), own, atol=0.02):  # in its axes
+        if run.characters and np.allclose(geometry.get("lattice", own), own, atol=_SAME_AXES):
             geometry.setdefault("characters", run.characters)
         geometry.setdefault("lattice", written.setdefault("lattice", own))
     elif run and run.centres is not None and "positions" not in table:
@@ -47,36 +52,52 @@ def _tidied(table: Table, written: dict[str, Any], dimension: int) -> dict[str, 
     """With thirds and √3 where they were typed short, and heights measured straight up."""
     geometry = dict(written)
     if "positions" in written:
-        typed = np.array(written["positions"])
-        sixths = np.rint(6 * typed) / 6
-        digit = _last_digit(typed)
-        is_short = (np.abs(typed - sixths) < digit / 2) | (
-            np.abs(typed - np.trunc(sixths / digit) * digit) < 1e-15
-        )
-        exact = np.where(
-            is_short & (digit < 0.05) & (sixths % 0.5 != 0) & (np.arange(3) < dimension), sixths, typed
-        )
-        if np.abs(exact - typed).max() > 1e-4:
-            worst = np.unravel_index(np.abs(exact - typed).argmax(), typed.shape)
-            table.note(
-                "positions",
-                f"{typed[worst]:g} is taken as {Fraction(float(exact[worst])).limit_denominator(6)}",
-            )
-        geometry["positions"] = as_rows(exact)
-    if "lattice" in written:
-        lattice = typed = np.array(written["lattice"])
-        strict, loose = (keeping_metric(typed @ typed.T, dimension, slack) for slack in (1e-3, 0.02))
-        if has_sixfold_axis(loose) and not has_sixfold_axis(strict):
-            ideal = ideal_lattice(typed, loose)
-            if np.abs(ideal - typed).max() < 0.5 * _last_digit(typed).min() < 0.01:
-                table.note("lattice", "is taken as hexagonal, which it is to the digits given")
-                lattice = ideal
-        upright = lattice.copy()
-        upright[dimension:] -= lattice[dimension:] @ np.linalg.pinv(lattice[:dimension]) @ lattice[:dimension]
-        if np.abs(upright - lattice).max() > 1e-9 and "positions" in geometry:
-            geometry["positions"] = as_rows(geometry["positions"] @ lattice @ np.linalg.inv(upright))
-        geometry["lattice"] = as_rows(upright if np.abs(upright - lattice).max() > 1e-9 else lattice)
+        geometry["positions"] = as_rows(_with_thirds(table, np.array(written["positions"]), dimension))
+    if "lattice" not in written:
+        return geometry
+
+    lattice = _hexagonal_if_meant(table, np.array(written["lattice"]), dimension)
+    periodic = lattice[:dimension]
+    upright = lattice.copy()
+    upright[dimension:] -= lattice[dimension:] @ np.linalg.pinv(periodic) @ periodic
+    is_slanted = np.abs(upright - lattice).max() > 1e-9
+    if is_slanted and "positions" in geometry:
+        geometry["positions"] = as_rows(geometry["positions"] @ lattice @ np.linalg.inv(upright))
+    geometry["lattice"] = as_rows(upright if is_slanted else lattice)
     return geometry
+
+
+def _with_thirds(table: Table, typed: np.ndarray, dimension: int) -> np.ndarray:
+    """Positions such as 0.667 and 0.666 are 2/3."""
+    sixths = np.rint(6 * typed) / 6
+    digit = _last_digit(typed)
+    is_rounded = np.abs(typed - sixths) < digit / 2
+    is_cut_off = np.abs(typed - np.trunc(sixths / digit) * digit) < 1e-15
+    is_recurring = sixths % 0.5 != 0
+    is_periodic = np.arange(3) < dimension
+    is_meant = (is_rounded | is_cut_off) & is_recurring & is_periodic & (digit < _COARSEST_THIRD)
+    exact = np.where(is_meant, sixths, typed)
+
+    changes = np.abs(exact - typed)
+    if changes.max() > _WORTH_A_NOTE:
+        worst = np.unravel_index(changes.argmax(), typed.shape)
+        fraction = Fraction(float(exact[worst])).limit_denominator(6)
+        table.note("positions", f"{typed[worst]:g} is taken as {fraction}")
+    return exact
+
+
+def _hexagonal_if_meant(table: Table, typed: np.ndarray, dimension: int) -> np.ndarray:
+    metric = typed @ typed.T
+    held = keeping_metric(metric, dimension, slack=1e-3)
+    nearly_held = keeping_metric(metric, dimension, slack=0.02)
+    if has_sixfold_axis(held) or not has_sixfold_axis(nearly_held):
+        return typed
+    ideal = ideal_lattice(typed, nearly_held)
+    digit = _last_digit(typed).min()
+    if digit >= _COARSEST_ROOT or np.abs(ideal - typed).max() >= digit / 2:
+        return typed
+    table.note("lattice", "is taken as hexagonal, which it is to the digits given")
+    return ideal
 
 
 def _last_digit(numbers: np.ndarray) -> np.ndarray:

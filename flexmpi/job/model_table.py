@@ -63,8 +63,10 @@ _ANGSTROMS = {"a": 1.0, "ang": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01, "bo
 def with_numbers(table: Table) -> tuple[Table, Parameters]:
     """The table with its arithmetic worked out."""
     preset = PRESETS.get(table.get("preset", keyword(*PRESETS)) or "")
-    unit = 1.0 if "wannier90" in table else _energy_unit(table) or (preset and preset.electron_volts)
-    parameters = Parameters(table, preset.defaults if preset else {}, unit or None)
+    unit = 1.0 if "wannier90" in table else _energy_unit(table)
+    if preset and unit is None:
+        unit = preset.electron_volts
+    parameters = Parameters(table, preset.defaults if preset else {}, unit)
     return parameters.worked_out(table), parameters
 
 
@@ -77,7 +79,8 @@ def read_model(
     """
     for remark in table.get("notes", list_of(text, 0, limits.TERMS)) or ():
         table.note("", remark)
-    run, terms = None, Terms()
+    run = None
+    terms = Terms()
     if "preset" in table:
         model, terms = _preset(table, parameters, mesh_dimension)
     else:
@@ -103,37 +106,38 @@ def read_model(
     if "layer_spacing" in table and model.dimension != 2:
         table.refuse("layer_spacing", f"is for a model of dimension 2, and this has {model.dimension}")
     if model.strengths and not table.findings.problems and "preset" not in table:
-        remarks = disagreements(model, on_site, run is not None)
-        if any(shell.entry.startswith("model.hoppings") for shell in shells):
-            remarks += (f"{x}; `flexmpi check` shows the shells" for x in unconnected(model) if "join" in x)
-        if pair := complex_orbitals(model, is_listed=run is None):
-            remarks.append(
-                f"the hoppings between {' and '.join(model.orbitals[a] for a in pair)} are complex, but "
-                "their pair hopping is that of real orbitals"
-            )
-        for remark in remarks:
-            table.note("", f"warning: {remark}")
+        for doubt in _doubts(model, on_site, is_wannier=run is not None):
+            table.note("", f"warning: {doubt}")
     return model, projections
 
 
+def _doubts(model: Model, on_site: list[tuple[int, ...]], is_wannier: bool) -> list[str]:
+    """Signs that a valid model is not the one that was meant."""
+    doubts = disagreements(model, on_site, is_wannier)
+    if any(shell.entry.startswith("model.hoppings") for shell in model.shells):
+        doubts += (f"{x}; `flexmpi check` shows the shells" for x in unconnected(model) if "join" in x)
+    if pair := complex_orbitals(model, is_listed=not is_wannier):
+        names = " and ".join(model.orbitals[a] for a in pair)
+        doubts.append(
+            f"the hoppings between {names} are complex, but their pair hopping is that of real orbitals"
+        )
+    return doubts
+
+
 def _placed(table: Table, model: Model, on_site: list[tuple[int, ...]], run: WannierRun | None) -> Placed:
+    has_own_positions = "positions" in table
     atoms = None
-    if run:
-        is_measured = run.lattice is not None and "positions" not in table
-        atoms = run.atoms @ np.linalg.inv(run.lattice) if is_measured else np.zeros((0, 3))  # type: ignore[arg-type]
+    if run and run.lattice is not None and not has_own_positions:
+        atoms = run.atoms @ np.linalg.inv(run.lattice)
+    elif run:
+        atoms = np.zeros((0, 3))
     placed = place(model, on_site, atoms)
     for remark in placed.notes:
         table.note("", remark)
-    if (
-        atoms is not None
-        and model.positions
-        and "positions" not in table
-        and not _are_atoms(placed.model, atoms)
-    ):
-        placed = replace(
-            placed, model=replace(placed.model, positions=as_rows(regular_positions(placed.model)))
-        )
-    return placed
+    if atoms is None or has_own_positions or not model.positions or _are_atoms(placed.model, atoms):
+        return placed
+    without_noise = as_rows(regular_positions(placed.model))
+    return replace(placed, model=replace(placed.model, positions=without_noise))
 
 
 def _are_atoms(model: Model, atoms: np.ndarray) -> bool:
@@ -176,14 +180,16 @@ def _preset(table: Table, parameters: Parameters, mesh_dimension: int) -> tuple[
 
 def _listed(table: Table, mesh_dimension: int, folder: Path) -> tuple[Model, WannierRun | None]:
     orbitals = table.get("orbitals", _orbitals) or ()
-    unit, run = _energy_unit(table), None
+    unit = _energy_unit(table)
+    run = None
     dimension = listed_dimension(table) or mesh_dimension
     if "wannier90" in table:
         if "hoppings" in table:
             table.refuse("hoppings", "cannot be combined with wannier90, which takes their place")
         if unit not in (None, 1.0):
             table.refuse("energy_unit", "a Wannier90 model is in eV")
-        unit, dimension = 1.0, 3
+        unit = 1.0
+        dimension = 3
         run = read_run(table, folder)
     elif "spinors" in table:
         table.refuse(
@@ -226,11 +232,13 @@ def _energy_unit(table: Table) -> float | None:
             raise InputError(
                 f'{shown(value)} is an unknown unit; use eV, meV or K, or a multiple such as "1.3 eV"'
             )
-        if not quantity(value)[1]:
+        if not quantity(value).unit:
             raise InputError(f'{shown(value)} needs its unit, as in "1.3 eV"')
         return positive(energy(1.0))(value)
 
-    return (table.get("energy_unit", in_electron_volts) or 1.0) if "energy_unit" in table else None
+    if "energy_unit" not in table:
+        return None
+    return table.get("energy_unit", in_electron_volts) or 1.0  # if it is refused, no energy is blamed too
 
 
 def _angstroms(value: Any) -> float:
@@ -247,7 +255,8 @@ def _angstroms(value: Any) -> float:
 def _double_counting(value: Any, model: Model) -> str | tuple[float, ...] | None:
     size = len(model.orbitals)
     if isinstance(value, str):
-        return None if (word := keyword("none", "hartree-fock", "fermi-surface")(value)) == "none" else word
+        word = keyword("none", "hartree-fock", "fermi-surface")(value)
+        return None if word == "none" else word
     if not isinstance(value, list):
         raise InputError(
             f'expected "none", "hartree-fock", "fermi-surface" or a list of shifts, found {shown(value)}'

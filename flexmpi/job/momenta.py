@@ -18,6 +18,7 @@ from flexmpi.model import limits
 from flexmpi.model.hamiltonian import Cell, Model, Vector
 
 _ON_MESH = 1e-6  # so that 0.333333 is a third
+_MOST_SUGGESTED = 4  # mesh points
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Momenta:
     def _labelled(self, label: str) -> tuple[float, ...]:
         if self.model is None:
             return (0.0,) * self.axes
-        return tuple(self._special_points.stop(label)[1][: self.model.dimension].tolist())
+        return tuple(self._special_points.stop(label).k[: self.model.dimension].tolist())
 
     @cached_property
     def _special_points(self) -> SpecialPoints:
@@ -79,22 +80,33 @@ class Momenta:
         q = self._vector(value)
         if self.mesh is None:
             return 0, 0, 0
-        around = [
-            [round(x * n)] if abs(x - round(x * n) / n) <= _ON_MESH else [math.floor(x * n), math.ceil(x * n)]
-            for x, n in zip(q, self.mesh, strict=True)
-        ]
-        if all(len(indices) == 1 for indices in around):
-            return tuple(indices[0] for indices in around)
+        around = [_indices_around(x, n) for x, n in zip(q, self.mesh, strict=True)]
+        nearby = list(product(*around))
+        if len(nearby) == 1:
+            return nearby[0]
+
         sizes = self.mesh[: len(self.written(value))]
-        points = [[Fraction(m, n) for m, n in zip(point, sizes, strict=False)] for point in product(*around)]
+        points = [[Fraction(m, n) for m, n in zip(point, sizes, strict=False)] for point in nearby]
         points.sort(key=lambda point: math.dist(point, q[: len(sizes)]))
-        named = ", ".join(shown([int(x) if x.denominator == 1 else str(x) for x in p]) for p in points[:4])
+        named = ", ".join(_as_typed(point) for point in points[:_MOST_SUGGESTED])
         mesh = "×".join(map(str, sizes))
-        units = ". In these units (π, π) is [0.5, 0.5]" * (max(map(abs, q)) > 1)
+        units = ". In these units (π, π) is [0.5, 0.5]" if max(map(abs, q)) > 1 else ""
         raise InputError(f"{shown(value)} is not on the {mesh} mesh; the nearest points are {named}{units}")
 
     def _folded(self, indices: tuple[int, ...]) -> Cell:
         return padded(tuple(m % n for m, n in zip(indices, self.mesh or (1, 1, 1), strict=True)), 0)
+
+
+def _indices_around(x: float, size: int) -> list[int]:
+    """That of the mesh point at x along one axis, or else those of the two beside it."""
+    nearest = round(x * size)
+    if abs(x - nearest / size) <= _ON_MESH:
+        return [nearest]
+    return [math.floor(x * size), math.ceil(x * size)]
+
+
+def _as_typed(point: list[Fraction]) -> str:
+    return shown([int(x) if x.denominator == 1 else str(x) for x in point])
 
 
 def _check_count(points: int) -> None:

@@ -16,8 +16,14 @@ from flexmpi.job.values import energy, is_bare_unit, quantity, shown, suggestion
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _WITH_UNIT = re.compile(r"[\d)] *(?:m?ev|k|kelvin)\b", re.IGNORECASE)
 _CONSTANTS = {"pi": cmath.pi, "π": cmath.pi}
-_FUNCTIONS = {name: getattr(cmath, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")} | {
-    "abs": abs
+_FUNCTIONS: dict[str, Callable[[complex], complex]] = {
+    "sqrt": cmath.sqrt,
+    "exp": cmath.exp,
+    "log": cmath.log,
+    "sin": cmath.sin,
+    "cos": cmath.cos,
+    "tan": cmath.tan,
+    "abs": abs,
 }
 _OPERATORS: dict[type, Callable[..., complex]] = {
     ast.Add: operator.add,
@@ -41,9 +47,11 @@ class Parameters:
         given = model.entries.get("parameters", {})
         self._table = model.table("parameters", list(given) if isinstance(given, dict) else [])
         self._written = {**defaults, **self._table.entries}
-        self._names, self._defaults = {name.lower(): name for name in self._written}, defaults
-        self._energy, self._values = energy(electron_volts), dict[str, complex]()
-        self._open: list[str] = []
+        self._names = {name.lower(): name for name in self._written}
+        self._defaults = defaults
+        self._energy = energy(electron_volts)
+        self._values: dict[str, complex] = {}
+        self._open: list[str] = []  # those that are being worked out, each for the one before it
         self.used: set[str] = set(defaults)
         for name in self._table.entries:
             if not _NAME.fullmatch(name) or name.lower() in (*_FUNCTIONS, *_CONSTANTS):
@@ -105,11 +113,14 @@ class Parameters:
     def _is_formula(self, text: str) -> bool:
         """What is neither that nor a number gets the message for a number."""
         try:
-            return quantity(text)[1] == "j" and text.strip()[-1] == "j" and "j" not in self._names
+            _, unit = quantity(text)
         except InputError:
-            if is_bare_unit(text) and text.strip().lower() not in self._names:
+            word = text.strip().lower()
+            if is_bare_unit(text) and word not in self._names:
                 return False
-            return "," not in text and text.strip().lower().lstrip("+-") not in ("", "nan", "inf", "infinity")
+            return "," not in text and word.lstrip("+-") not in ("", "nan", "inf", "infinity")
+        # An imaginary number such as "0.5j" looks like one with a unit.
+        return unit == "j" and text.strip().endswith("j") and "j" not in self._names
 
     def _evaluated(self, text: str) -> complex:
         # A name may be one that Python keeps for itself, such as lambda.

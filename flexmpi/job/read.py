@@ -34,11 +34,17 @@ def load_job(
     """
     findings = Findings()
     if isinstance(source, Job):
-        name, home, written = "the job", source.folder, source.document
+        name = "the job"
+        home = source.folder
+        written = source.document
     elif isinstance(source, Mapping):
-        name, home, written = "the job", Path(), source
+        name = "the job"
+        home = Path()
+        written = source
     else:
-        name, home, written = os.fspath(source), Path(source).parent, parse_file(Path(source), findings)
+        name = os.fspath(source)
+        home = Path(source).parent
+        written = parse_file(Path(source), findings)
     document = normalized(written, findings.problems)
     if isinstance(overrides, Mapping):
         changes = list(overrides.items())
@@ -46,7 +52,8 @@ def load_job(
         changes = parse_overrides([overrides] if isinstance(overrides, str) else overrides, findings)
     for key, value in changes:
         document = overridden(document, {key: value}, findings.problems)
-    job = _validated(document, Path(home if folder is None else folder).absolute(), findings, None, True)
+    home = Path(home if folder is None else folder).absolute()
+    job = _validated(document, home, findings, previous=None, every_point=True)
     findings.raise_problems(name)
     return job
 
@@ -65,25 +72,36 @@ def _validated(
     document: dict[str, Any], folder: Path, findings: Findings, previous: Job | None, every_point: bool
 ) -> Job:
     top = job_table(document, findings)
-    before = len(findings.problems)
+    problems_before = len(findings.problems)
     sweep = read_sweep(top)
-    every_point &= len(findings.problems) == before
+    is_sweep_sound = len(findings.problems) == problems_before
+    if sweep:
+        document = _completed_by(sweep, document, findings)
+    job = build_job(job_table(document, findings), folder, previous, repair=True)
+    if not sweep:
+        return job
+
+    for axis in sweep.axes:
+        if any(note.lower().startswith(f"{axis.lower()}: warning: nothing") for note in job.notes):
+            findings.problems.append(f"sweep.{axis}: nothing in the model uses this parameter")
+    if every_point and is_sweep_sound:
+        _check_points(job, sweep, findings)
+    return replace(job, sweep=sweep)
+
+
+def _completed_by(sweep: Sweep, document: dict[str, Any], findings: Findings) -> dict[str, Any]:
+    """A required key or a parameter that only the sweep gives takes its first value."""
     for table, key in _REQUIRED:
         entries = document.get(table, {})
         is_lacking = isinstance(entries, dict) and not {key, "mu"} & entries.keys()
-        if sweep and sweep.axes.get(f"{table}.{key}") and is_lacking:
-            document = {**document, table: {**entries, key: sweep.axes[f"{table}.{key}"][0]}}
-    for axis, values in sweep.axes.items() if sweep else ():  # it may give a parameter too
+        values = sweep.axes.get(f"{table}.{key}")
+        if values and is_lacking:
+            document = {**document, table: {**entries, key: values[0]}}
+    for axis, values in sweep.axes.items():
         name = axis.removeprefix("model.parameters.")
         if name != axis and values and not _sets_parameter(document, name):
             document = overridden(document, {axis: values[0]}, findings.problems)
-    job = build_job(job_table(document, findings), folder, previous, repair=True)
-    for axis in sweep.axes if sweep else ():
-        if any(note.lower().startswith(f"{axis.lower()}: warning: nothing") for note in job.notes):
-            findings.problems.append(f"sweep.{axis}: nothing in the model uses this parameter")
-    if sweep and every_point:
-        _check_points(job, sweep, findings)
-    return replace(job, sweep=sweep)
+    return document
 
 
 def _sets_parameter(document: dict[str, Any], name: str) -> bool:
@@ -99,7 +117,8 @@ def _check_points(job: Job, sweep: Sweep, findings: Findings) -> None:
     previous = None if known else job
     bad_points = 0
     for values in product(*sweep.axes.values()):
-        changes, at_point = dict(zip(sweep.axes, values, strict=True)), Findings()
+        changes = dict(zip(sweep.axes, values, strict=True))
+        at_point = Findings()
         document = overridden(dict(job.document), changes, at_point.problems)
         point = build_job(job_table(document, at_point), job.folder, previous, repair=False)
         if sweep.command == "run" and not at_point.problems and point.grid.temperature is None:
@@ -111,7 +130,9 @@ def _check_points(job: Job, sweep: Sweep, findings: Findings) -> None:
             f"{cause} (in the sweep, at {where})" for cause in at_point.problems if cause not in known
         ]
         known.update(at_point.problems)
-        previous = previous if at_point.problems else point
-        bad_points += bool(at_point.problems)
+        if at_point.problems:
+            bad_points += 1
+        else:
+            previous = point
         if bad_points == _MOST_BAD_POINTS:
             return

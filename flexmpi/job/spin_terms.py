@@ -20,7 +20,8 @@ SPIN_KEYS = ("spin_orbit", "zeeman")
 
 def with_spin_terms(table: Table, model: Model, projections: Sequence[Projection]) -> Model:
     """They come after the repair of symmetry, which would take a weak field for noise."""
-    terms, real = Terms(), energy(model.electron_volts)
+    terms = Terms()
+    real = energy(model.electron_volts)
     are_cartesian = bool(model.characters)
     for entry, site in site_entries(table, "spin_orbit", model):
         value = entry.require("value", real) or 0.0

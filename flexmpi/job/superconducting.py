@@ -12,7 +12,9 @@ from flexmpi.job.table import Table
 from flexmpi.job.values import list_of, shown, text
 
 _MOST_STARTS = 32
-_TERM = re.compile(r"(\d+\.?\d*|\.\d+)? ?\*? ?(i(?=.))? ?\*? ?([A-Za-z].*)")
+_TERM = re.compile(r"(?P<size>\d+\.?\d*|\.\d+)? ?\*? ?(?P<i>i(?=.))? ?\*? ?(?P<name>[A-Za-z].*)")
+_S_WITH_SIGNS = re.compile(r"(?i)s\+(/?-|\+)(?=$| ?\+| -)")  # s+-, s+/- and s++, whose signs add nothing
+_MINUS = re.compile(r" - |(?<=[a-zA-Z±])-(?=i[A-Za-z])")
 
 
 def read_superconducting(top: Table, channels: Sequence[Channel], solver: Solver) -> Superconducting | None:
@@ -39,11 +41,15 @@ def _starts(value: Any) -> tuple[Mixture, ...]:
 def _mixture(value: Any) -> Mixture:
     """A minus between terms has spaces round it, unlike that of d_x2-y2."""
     written = " ".join(text(value).split())
-    spelled = re.sub(r"(?i)s\+(/?-|\+)(?=$| ?\+| -)", "s±", written.replace("−", "-"))
+    spelled = _S_WITH_SIGNS.sub("s±", written.replace("−", "-"))
     terms = []
-    for term in re.sub(r" - |(?<=[a-zA-Z±])-(?=i[A-Za-z])", "+-", spelled).split("+"):
-        if not (match := _TERM.fullmatch(term.strip().removeprefix("-"))) or float(match[1] or 1) == 0:
+    for term in map(str.strip, _MINUS.sub("+-", spelled).split("+")):
+        match = _TERM.fullmatch(term.removeprefix("-"))
+        if not match or float(match["size"] or 1) == 0:
             raise InputError(f'{shown(value)} is not the name of a state, or a sum such as "s + id"')
-        amount = float(match[1] or 1) * (1j if match[2] else 1) * (-1 if term.strip()[0] == "-" else 1)
-        terms.append((complex(amount), re.sub(r"^([a-z])'$", r"\1", match[3])))
+        size = float(match["size"] or 1)
+        phase = 1j if match["i"] else 1
+        sign = -1 if term.startswith("-") else 1
+        name = re.sub(r"^([a-z])'$", r"\1", match["name"])  # the prime of d + id' only tells two apart
+        terms.append((complex(size * phase * sign), name))
     return Mixture(written, tuple(terms))

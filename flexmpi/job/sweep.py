@@ -52,11 +52,9 @@ def _axis(table: Table, key: str) -> tuple[Any, ...]:
 
 def _range(table: Table) -> tuple[Any, ...]:
     """In decimal arithmetic, so that 0.1 + 0.2 is 0.3."""
-    first, last, step = (
-        table.require("from", quantity),
-        table.require("to", quantity),
-        table.get("step", quantity),
-    )
+    first = table.require("from", quantity)
+    last = table.require("to", quantity)
+    step = table.get("step", quantity)
     count = table.get("count", integer(2, limits.SWEEP_POINTS))
     logarithmic = table.get("scale", keyword("linear", "log")) == "log"
     if ("step" in table) == ("count" in table) or (logarithmic and "step" in table):
@@ -64,12 +62,14 @@ def _range(table: Table) -> tuple[Any, ...]:
         return ()
     if not (first and last and (step or count)):
         return ()
-    start, stop, unit = Decimal(repr(first[0])), Decimal(repr(last[0])), first[1]
+    start = Decimal(repr(first.amount))
+    stop = Decimal(repr(last.amount))
+    unit = first.unit
     values: list[Decimal] = []
-    if {last[1], (step or last)[1]} != {unit}:
+    if last.unit != unit or (step and step.unit != unit):
         table.refuse("", "from, to and step must have the same unit")
     elif step:
-        values = _stepped(table, start, stop, Decimal(repr(step[0])))
+        values = _stepped(table, start, stop, Decimal(repr(step.amount)))
     elif start == stop or (logarithmic and start * stop <= 0):
         table.refuse("", "from and to must differ, and on a log scale have the same sign")
     elif count:

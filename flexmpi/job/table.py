@@ -40,7 +40,8 @@ class Findings:
 
 class Table:
     def __init__(self, entries: Any, path: str, keys: Collection[str], findings: Findings) -> None:
-        self.path, self.findings = path, findings
+        self.path = path
+        self.findings = findings
         self.entries: dict[str, Any] = entries if isinstance(entries, dict) else {}
         self._explained: set[str] = set()  # keys whose absence another problem accounts for
         if not isinstance(entries, dict):
@@ -48,12 +49,16 @@ class Table:
             self._explained.update(keys)
         for key in self.entries:
             if key not in keys:
-                searched = len(findings.problems) < _MOST_SHOWN
-                hint = (
-                    f"it belongs at {_PLACES[key]}" if key in _PLACES else searched and suggestion(key, keys)
-                )
-                self.refuse(key[:60], f"unknown key; {hint}" if hint else "unknown key")
-                self._explained.update(known for known in keys if f'"{known}"' in (hint or ""))
+                self._refuse_unknown(key, keys)
+
+    def _refuse_unknown(self, key: str, keys: Collection[str]) -> None:
+        hint = ""
+        if key in _PLACES:
+            hint = f"it belongs at {_PLACES[key]}"
+        elif len(self.findings.problems) < _MOST_SHOWN:  # the search is slow, and no more will be shown
+            hint = suggestion(key, keys)
+        self.refuse(key[:60], f"unknown key; {hint}" if hint else "unknown key")
+        self._explained.update(known for known in keys if f'"{known}"' in hint)
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries

@@ -34,18 +34,20 @@ def listed_dimension(table: Table) -> int | None:
 
 def add_hoppings(table: Table, placed: Placed, terms: Terms) -> list[Shell]:
     """The model has everything but its terms. It has no orbitals if they could not be read."""
-    real, shells = energy(placed.model.electron_volts), list[Shell]()
+    real = energy(placed.model.electron_volts)
+    shells: list[Shell] = []
 
     def amplitude(value: Any) -> complex:
         return complex(*list_of(real, 2, 2)(value)) if isinstance(value, list) else complex(real(value))
 
     def read(entry: Table) -> tuple[complex, int] | None:
-        value, axis = entry.require("value", amplitude), entry.get("spin", keyword(*AXES))
-        return None if value is None else (value, 1 + AXES.index(axis) if axis else 0)
+        value = entry.require("value", amplitude)
+        axis = entry.get("spin", keyword(*AXES))
+        part = 1 + AXES.index(axis) if axis else 0  # the number of its Pauli matrix
+        return None if value is None else (value, part)
 
-    for entry, bond, (hopping, part) in bond_terms(
-        table, "hoppings", placed, ("value", "spin"), read, shells
-    ):
+    listed = bond_terms(table, "hoppings", placed, ("value", "spin"), read, shells)
+    for entry, bond, (hopping, part) in listed:
         if hopping.imag and (bond == reverse(bond) or "shell" in entry):
             entry.refuse("value", "must be real for a level energy, and for a shell, which has no direction")
         terms.add_hopping(bond, hopping, part)
@@ -62,18 +64,22 @@ def bond_terms(
 ) -> Iterator[tuple[Table, Bond, T]]:
     """Each bond of each entry, with what `read` makes of the entry. It adds to `shells`."""
     seen: dict[tuple[Bond, str], str] = {}
-    twice, count, model = [], 0, placed.model
+    twice = []
+    count = 0
+    model = placed.model
     entries = list(table.tables(key, ("orbitals", "cell", "shell", *value_keys), limits.TERMS))
     listed = {(repr(entry.entries.get("orbitals")), repr(entry.entries.get("shell"))) for entry in entries}
     for entry in entries:
-        value, spin = read(entry), str(entry.entries.get("spin")).strip().lower()
+        value = read(entry)
+        spin = str(entry.entries.get("spin")).strip().lower()
         if "shell" in entry:
             bonds = _shell(table, entry, model, listed, shells)
         else:
             carried = placed.carried if key == "hoppings" else placed.carried_unless_on_site
             bonds = list(map(carried, _single_bond(entry, model)))
         for bond in bonds:
-            if (count := count + 1) > limits.TERMS:
+            count += 1
+            if count > limits.TERMS:
                 table.refuse(key, f"the shells hold more than the limit of {limits.TERMS:,} terms")
                 return
             if bond != reverse(bond) and (reverse(bond), spin) in seen and "shell" not in entry:
@@ -117,7 +123,8 @@ def _shell(
     except InputError as error:
         entry.refuse("shell", str(error))
         return []
-    shells.append(Shell(entry.path, shell, len(bonds), length := float(lengths[shell - 1])))
+    length = float(lengths[shell - 1])
+    shells.append(Shell(entry.path, shell, len(bonds), length))
     for other in {max(shell - 1, 1), shell + 1} - {shell}:
         is_close = 1 / _CLOSE < lengths[other - 1] / length < _CLOSE
         if is_close and (repr(entry.entries.get("orbitals")), repr(other)) not in listed:

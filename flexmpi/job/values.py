@@ -10,7 +10,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from flexmpi.errors import InputError
 from flexmpi.model import limits
@@ -35,8 +35,12 @@ def suggestion(word: str, choices: Collection[str]) -> str:
     return f'did you mean "{folded[nearest[0]]}"?' if nearest else f"choose from {', '.join(choices)}"
 
 
-def quantity(value: Any) -> tuple[float, str]:
-    """A finite number and its unit in lower case, which may be empty."""
+class Measure(NamedTuple):
+    amount: float  # finite
+    unit: str  # in lower case; it may be empty
+
+
+def quantity(value: Any) -> Measure:
     unit = ""
     if isinstance(value, str):
         written = " ".join(value.lower().replace("\u2212", "-").split())
@@ -44,7 +48,8 @@ def quantity(value: Any) -> tuple[float, str]:
         if match is None:
             raise InputError(f"{shown(value)} {_why_no_number(written)}")
         top, bottom = (float(part.replace("d", "e")) for part in (match[1], match[2] or "1"))
-        amount, unit = top / bottom if bottom else math.inf, match[3]
+        amount = top / bottom if bottom else math.inf
+        unit = match[3]
     elif isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"expected a number, found {shown(value)}")
     else:
@@ -53,7 +58,7 @@ def quantity(value: Any) -> tuple[float, str]:
         raise InputError(f"{shown(value)} is not finite")
     if abs(amount) > limits.MAGNITUDE:
         raise InputError(f"{shown(value)} is beyond the limit of {limits.MAGNITUDE:g}")
-    return float(amount), unit
+    return Measure(float(amount), unit)
 
 
 def is_bare_unit(value: Any) -> bool:

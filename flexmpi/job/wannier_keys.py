@@ -55,7 +55,8 @@ def spinors_or_order(value: Any) -> bool | Order:
 
 def without_phases(table: Table, placed: Placed, run: WannierRun) -> Placed:
     """The sites have to be known first, since terms within a site differ in kind from hoppings."""
-    model, run = placed.model, run.moved(placed.moves)
+    model = placed.model
+    run = run.moved(placed.moves)
     try:
         real, notes = with_real_orbitals(run, model.site_numbers, model.orbitals)
     except InputError as error:

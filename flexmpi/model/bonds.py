@@ -174,7 +174,8 @@ def is_mainly_attractive(model: Model) -> bool:
 
 
 def _bond(one: Site, two: Site) -> Bond:
-    (a, here), (b, there) = one, two
+    a, here = one
+    b, there = two
     return a, b, _difference(here, there)
 
 

@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SNIFFED = 2000  # bytes that tell the encoding
 
 
 def read_text(path: Path, limit: int) -> tuple[str, bool]:
@@ -29,14 +30,17 @@ def read_text(path: Path, limit: int) -> tuple[str, bool]:
         raise InputError(f"{path} is larger than the limit of {limit >> 20} MiB")
     encoding = _encoding(data)
     try:
-        text, guessed = data.decode(encoding), False
+        text = data.decode(encoding)
+        guessed = False
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path} is not a text file, or its {encoding.upper()} is damaged") from None
-        text, guessed = "".join(map(_legacy_line, data.splitlines(keepends=True))), True
+        text = "".join(map(_legacy_line, data.splitlines(keepends=True)))
+        guessed = True
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+    text = text.lstrip("\ufeff").removesuffix("\x1a")  # the marks of a file's start and, under DOS, its end
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
 def _legacy_line(line: bytes) -> str:
@@ -51,7 +55,9 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if 4 * abs(odd - even) > len(data[:2000]):  # UTF-16 without a mark: every other byte is zero
+    start = data[:_SNIFFED]
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
+    if 4 * abs(odd - even) > len(start):  # UTF-16 without a mark: every other byte is zero
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"

@@ -21,6 +21,7 @@ Vector = tuple[float, float, float]
 
 ORIGIN: Cell = (0, 0, 0)
 KELVIN_PER_EV = 11604.518121550082
+_MOMENTA_PER_BATCH = 1024  # a Wannier model has a thousand cells, and a phase for each
 
 
 class Shell(NamedTuple):
@@ -175,14 +176,16 @@ class Model:
         """
         periodic = lattice[: self.dimension]
         lattice = lattice @ np.linalg.pinv(periodic) @ periodic
-        (cells, table), rows = self.unfolded._matrices, self.unfolded
+        cells, table = self.unfolded._matrices
+        rows = self.unfolded
         positions = np.array(rows.positions or np.zeros((len(rows.orbitals), 3)))
         bonds = (cells[:, None, None] + positions[:, None] - positions) @ lattice
         return _fourier_series(k, cells, -1j * table[..., None] * bonds)
 
     def cell_volume(self, lattice: np.ndarray) -> float | None:
         """In Å³, where that is known."""
-        periodic, height = lattice[: self.dimension], {2: self.layer_spacing, 3: 1.0}.get(self.dimension)
+        periodic = lattice[: self.dimension]
+        height = {2: self.layer_spacing, 3: 1.0}.get(self.dimension)
         if self.angstroms is None or height is None:
             return None
         return float(np.sqrt(np.linalg.det(periodic @ periodic.T)) * self.angstroms**self.dimension * height)
@@ -198,8 +201,7 @@ class Model:
 
 def _fourier_series(k: np.ndarray, cells: np.ndarray, table: np.ndarray) -> np.ndarray:
     found = np.empty((len(k), *table.shape[1:]), complex)
-    for start in range(0, len(k), 1024):  # a Wannier model has a thousand cells
-        found[start : start + 1024] = np.tensordot(
-            np.exp(-2j * np.pi * (k[start : start + 1024] @ cells.T)), table, 1
-        )
+    for start in range(0, len(k), _MOMENTA_PER_BATCH):
+        batch = slice(start, start + _MOMENTA_PER_BATCH)
+        found[batch] = np.tensordot(np.exp(-2j * np.pi * (k[batch] @ cells.T)), table, 1)
     return found

@@ -76,7 +76,8 @@ class Matrices:
 
     def beside(self, other: Matrices) -> Matrices:
         """These functions and then the other's, with no hopping between them."""
-        first, second = self.with_cells_of(other), other.with_cells_of(self)
+        first = self.with_cells_of(other)
+        second = other.with_cells_of(self)
         h_rab = np.zeros((len(first.cells), self.size + other.size, self.size + other.size), complex)
         h_rab[:, : self.size, : self.size] = first.h_rab
         h_rab[:, self.size :, self.size :] = second.h_rab

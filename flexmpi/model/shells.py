@@ -23,7 +23,8 @@ def shell_bonds(
     shell: int,
 ) -> tuple[list[Bond], np.ndarray]:
     """Each bond of these pairs, once, with their shell-th nonzero length; and all lengths to the next."""
-    vectors, sites = np.array(lattice), np.array(positions)
+    vectors = np.array(lattice)
+    sites = np.array(positions)
     periodic = vectors[:dimension]
     tolerance = SAME_LENGTH * np.linalg.norm(periodic, axis=1).min()
     plane_spacing = 1 / np.linalg.norm(np.linalg.pinv(periodic), axis=0).max()
@@ -31,13 +32,12 @@ def shell_bonds(
     nearest = -np.rint(offsets).astype(int) * (np.arange(3) < dimension)
     reach = 1
     while len(pairs) * (2 * reach + 1) ** dimension <= _MOST_CANDIDATES:
-        steps = np.array(
-            list(product(*(range(-reach, reach + 1) if n < dimension else [0] for n in range(3))))
-        )
+        spans = [range(-reach, reach + 1) if axis < dimension else [0] for axis in range(3)]
+        steps = np.array(list(product(*spans)))
         cells = nearest[:, None] + steps
         lengths = np.linalg.norm((cells + offsets[:, None]) @ vectors, axis=-1)
         ordered = np.sort(np.append(lengths, 0.0))
-        starts = ordered[1:][np.diff(ordered) > tolerance]
+        starts = ordered[1:][np.diff(ordered) > tolerance]  # the least length of each shell
         # Every bond shorter than `reach` plane spacings is among the candidates.
         if len(starts) > shell and starts[shell] <= reach * plane_spacing:
             found = np.argwhere((lengths >= starts[shell - 1]) & (lengths < starts[shell]))

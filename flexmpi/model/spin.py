@@ -10,9 +10,8 @@ import numpy as np
 
 Bond = tuple[int, int, tuple[int, int, int]]  # as a model has them
 AXES = ("x", "y", "z")
-PAULI = np.array(
-    [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
-)  # 1, σx, σy, σz
+# 1, σx, σy, σz
+PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 SINGLET = (1j * PAULI[2]).real  # iσy, which also reverses time
 
 
@@ -40,9 +39,8 @@ def pauli_components(x_ij: np.ndarray, is_pair: bool = False) -> np.ndarray:
     """x[μ, ..., a, b] of x[..., i, j] = Σ_μ x_μ σ_μ, or for a pair of Σ_μ x_μ σ_μ iσy."""
     size = x_ij.shape[-1] // 2
     matrices = PAULI @ SINGLET if is_pair else PAULI
-    return np.einsum(
-        "mst,...asbt->m...ab", matrices.conj() / 2, x_ij.reshape(*x_ij.shape[:-2], size, 2, size, 2)
-    )
+    x_asbt = x_ij.reshape(*x_ij.shape[:-2], size, 2, size, 2)
+    return np.einsum("mst,...asbt->m...ab", matrices.conj() / 2, x_asbt)
 
 
 def on_spinors(rotation: np.ndarray) -> np.ndarray:

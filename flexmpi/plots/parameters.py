@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from flexmpi.errors import InputError
-from flexmpi.job.values import ELECTRON_VOLTS, quantity
+from flexmpi.job.values import ELECTRON_VOLTS, Measure, quantity
 from flexmpi.plots.style import literal, plain_log_ticks
 from flexmpi.reports.sweep import in_words, short
 from flexmpi.storage.table import Row
@@ -77,7 +77,7 @@ def _name(value: Any) -> str:
     return "unset" if value is None else in_words(value)
 
 
-def _amounts(values: list[Any]) -> list[tuple[float, str]] | None:
+def _amounts(values: list[Any]) -> list[Measure] | None:
     try:
         amounts = [quantity(value) for value in values]
     except InputError:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexmpi.model.hamiltonian import Bond
+from flexmpi.model.matrices import bond_rows
 
 _DIGITS = np.array([1, 2**20, 2**40])  # a cell as one integer, so that cells sort fast
 
@@ -21,7 +22,7 @@ class BondField:
 
     @classmethod
     def of_table(cls, table: Mapping[Bond, complex], size: int) -> BondField:
-        rows = np.array([(a, b, *cell) for a, b, cell in table], int).reshape(-1, 5)
+        rows = bond_rows(table)
         return cls.of_entries(rows[:, 2:], rows[:, 0], rows[:, 1], np.array(list(table.values())), size)
 
     @classmethod

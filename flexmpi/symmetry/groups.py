@@ -44,13 +44,15 @@ def translations(operations: Sequence[Operation], table: np.ndarray) -> np.ndarr
 
 
 def beyond(group: Sequence[Operation], rotations: np.ndarray, axes: int) -> np.ndarray:
-    """The numbers of the rotations that the group lacks along the first `axes`, and that a finite one could
-    add.
+    """The numbers of the rotations that the group lacks along the first `axes`, and could gain.
+
+    In a finite group of lattice rotations, the order of each product divides 12.
     """
     own = np.array([op.rotation[:axes, :axes] for op in group], float)
     products = np.reshape(rotations, (-1, 1, 3, 3))[..., :axes, :axes] @ own
     is_finite = (np.linalg.matrix_power(products, 12) == np.eye(axes)).all(axis=(1, 2, 3))
-    return np.flatnonzero(is_finite & ~(products == np.eye(axes)).all(axis=(2, 3)).any(axis=1))
+    is_present = (products == np.eye(axes)).all(axis=(2, 3)).any(axis=1)
+    return np.flatnonzero(is_finite & ~is_present)
 
 
 def generated(
@@ -59,7 +61,8 @@ def generated(
     after: Callable[[Operation, Operation], Operation] = Operation.after,
 ) -> list[Operation] | None:
     """The group of some operations, or None unless it is finite and has one for each rotation."""
-    group, known = [identity], {identity.rotation.tobytes(): identity}
+    group = [identity]
+    known = {identity.rotation.tobytes(): identity}
     for op in group:
         for generator in generators:
             new = after(generator, op)
@@ -117,7 +120,9 @@ def largest_group(
     wanted = list(rotations)
     products = _Products(holds)
     identity = products.known_as(start[0])
-    best, best_generators, attempts = start, None, 0
+    best = start
+    best_generators = None
+    attempts = 0
 
     @cache
     def options(n: int) -> list[Operation]:
@@ -126,9 +131,11 @@ def largest_group(
     checked = cache(holds)
 
     def extend(group: list[Operation], generators: list[Operation], first: int) -> bool:
+        """By the rotations from number `first` on. It returns whether the search is over."""
         nonlocal best, best_generators, attempts
         if len(group) > len(best):
-            best, best_generators = group, generators
+            best = group
+            best_generators = generators
         missing = beyond(group, np.array(wanted), axes).tolist()
         had = {op.rotation.tobytes() for op in group}
         for n in (n for n in missing if n >= first):
@@ -136,9 +143,11 @@ def largest_group(
                 attempts += 1
                 if attempts > _MOST_ATTEMPTS or (is_hasty and products.are_endless):
                     return True
-                larger = generated(identity, [*map(products.known_as, [*generators, op])], products.after)
-                is_valid = larger and products.hold(g for g in larger if g.rotation.tobytes() not in had)
-                if larger and is_valid and extend(larger, [*generators, op], n + 1):
+                more = [*generators, op]
+                larger = generated(identity, [products.known_as(g) for g in more], products.after)
+                if larger is None or not products.hold(g for g in larger if g.rotation.tobytes() not in had):
+                    continue
+                if extend(larger, more, n + 1):
                     return True
         return not any(any(map(checked, options(n))) for n in missing)
 

@@ -12,6 +12,11 @@ from flexmpi.errors import InputError
 LETTERS = "spdfghiklm"  # by degree
 # Enough points in general position to tell polynomials of low degree apart.
 POINTS = np.sin(np.arange(1.0, 37.0) ** 2).reshape(12, 3)
+_MOST_NAMED = 3  # the highest degree whose harmonics have names
+_PURE = 5e-3  # by how much a harmonic may differ from its part in an irrep; lattices have few digits
+_SMALL_TURN = 0.3  # so that mθ stays below π/2, and its sine tells m
+_PARTNERS = (("p_x", "p_y"), ("d_xz", "d_yz"), ("d_x²−y²", "d_xy"))
+_FACTORS = {"+": 1, "−": -1, "+i": 1j, "−i": -1j}
 
 
 def harmonics(degree: int, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -50,28 +55,32 @@ def plain(name: str) -> str:
 def orbital_harmonics() -> dict[str, tuple[int, int]]:
     """The degree, and the place within it, of each orbital character."""
     return {
-        plain(name): (degree, n) for degree in range(4) for n, name in enumerate(harmonics(degree, POINTS))
+        plain(name): (degree, n)
+        for degree in range(_MOST_NAMED + 1)
+        for n, name in enumerate(harmonics(degree, POINTS))
     }
 
 
 def rotation_matrix(degree: int, rotation: np.ndarray) -> np.ndarray:
     """D such that a Cartesian rotation turns harmonic a into Σ_b D[b, a] times harmonic b."""
-    before, after = (np.array(list(harmonics(degree, at).values())).T for at in (POINTS, POINTS @ rotation))
+    before = np.column_stack(list(harmonics(degree, POINTS).values()))
+    after = np.column_stack(list(harmonics(degree, POINTS @ rotation).values()))
     return np.linalg.lstsq(before, after, rcond=None)[0]
 
 
 def angular_momentum(degree: int) -> np.ndarray:
     """L[axis, a, b] among the harmonics of one degree. A turn by θ is exp(-iθL)."""
-    found, angle = [], 0.3
+    found = []
     for axis in np.eye(3):
         turn = (
             np.outer(axis, axis)
-            + np.cos(angle) * np.diag(1 - axis)
-            + np.sin(angle) * np.cross(np.eye(3), axis)
+            + np.cos(_SMALL_TURN) * np.diag(1 - axis)
+            + np.sin(_SMALL_TURN) * np.cross(np.eye(3), axis)
         )
         d = rotation_matrix(degree, turn)
-        sines, states = np.linalg.eigh(0.5j * (d - d.T))
-        found.append(states * np.rint(np.arcsin(sines) / angle) @ states.conj().T)
+        sines, states = np.linalg.eigh(0.5j * (d - d.T))  # sin θL
+        m = np.rint(np.arcsin(sines) / _SMALL_TURN)
+        found.append(states * m @ states.conj().T)
     return 1j * np.array(found).imag.round(13)
 
 
@@ -84,19 +93,24 @@ class Harmonic(NamedTuple):
 
 
 def harmonics_of(chi: np.ndarray, rotations: np.ndarray) -> list[Harmonic]:
-    """By ascending degree, for an irrep's characters on Cartesian rotations."""
+    """By ascending degree, for an irrep's characters on Cartesian rotations.
+
+    On the harmonics of degree l, a turn by θ has the trace Σ_m cos mθ, and an inversion adds the sign (-1)^l.
+    """
     signs = np.sign(np.linalg.det(rotations))
     cosines = (signs * np.trace(rotations, axis1=1, axis2=2) - 1) / 2
-    angles, found = np.arccos(np.clip(cosines, -1, 1)), []
+    angles = np.arccos(np.clip(cosines, -1, 1))
+    projector = chi[0] * chi.conj() / len(chi)
+    found = []
     for degree, letter in enumerate(LETTERS):
-        trace = signs**degree * np.cos(np.outer(angles, np.arange(-degree, degree + 1))).sum(axis=1)
-        if count := round((chi[0] * np.vdot(chi, trace)).real / len(chi)):
-            values = _with_combinations(harmonics(degree, POINTS @ rotations)) if degree <= 3 else {}
-            projector = chi[0] * chi.conj() / len(chi)
-            pure = [name for name, f in values.items() if np.abs(projector @ f - f[0]).max() < 5e-3]
-            found.append(
-                Harmonic(degree, ",".join(pure[:count]) if len(pure) >= count else letter, (*pure[:count],))
-            )
+        traces = signs**degree * np.cos(np.outer(angles, np.arange(-degree, degree + 1))).sum(axis=1)
+        count = round((projector @ traces).real)
+        if not count:
+            continue
+        images = _with_combinations(harmonics(degree, POINTS @ rotations)) if degree <= _MOST_NAMED else {}
+        pure = [name for name, f in images.items() if np.abs(projector @ f - f[0]).max() < _PURE]
+        members = tuple(pure[:count])
+        found.append(Harmonic(degree, ",".join(members) if len(members) == count else letter, members))
     return found
 
 
@@ -107,9 +121,10 @@ def value_of(name: str, points: np.ndarray) -> np.ndarray:
 def _with_combinations(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Add the diagonal and chiral states, such as p_x+p_y and p_x−ip_y."""
     combined = dict(values)
-    for first, second in (("p_x", "p_y"), ("d_xz", "d_yz"), ("d_x²−y²", "d_xy")):
-        for sign, factor in (("+", 1), ("−", -1), ("+i", 1j), ("−i", -1j)) if first in values else ():
-            combined[first + sign + second] = values[first] + factor * values[second]
+    for first, second in _PARTNERS:
+        if first in values:
+            for sign, factor in _FACTORS.items():
+                combined[first + sign + second] = values[first] + factor * values[second]
     return combined
 
 

@@ -33,17 +33,24 @@ def row_of(irrep: Irrep, group: LittleGroup) -> Row:
         return Row(np.arange(size), irrep.characters, np.zeros(1, int))
     rotations = np.array([op.rotation for op in group.operations])
     table = multiplication_table(rotations)
+
     # Subgroups of index 2 are kernels of irreps. One of index 3 commutes with a half turn of a cube.
-    subgroups = [np.abs(other.characters - 1) < 1e-6 for other in group.irreps] + list(table == table.T)
-    subgroups = [x for x in subgroups if x.sum() * irrep.dimension == size]
-    is_axial = np.count_nonzero(rotations, axis=(1, 2)) == np.count_nonzero(
-        rotations.diagonal(0, 1, 2), axis=1
-    )
-    for is_member in sorted(subgroups, key=lambda x: -np.sum(x & is_axial)):  # those shorten the FFTs
+    kernels = [np.abs(other.characters - 1) < 1e-6 for other in group.irreps]
+    centralizers = list(table == table.T)
+    subgroups = [
+        is_member for is_member in kernels + centralizers if is_member.sum() * irrep.dimension == size
+    ]
+    # Operations that only reverse axes shorten the FFTs, so subgroups with many of them come first.
+    only_reverses_axes = ~(rotations * (1 - np.eye(3, dtype=int))).any(axis=(1, 2))
+    subgroups.sort(key=lambda is_member: -np.sum(is_member & only_reverses_axes))
+
+    for is_member in subgroups:
         members = np.flatnonzero(is_member)
-        for characters in characters_of(np.searchsorted(members, table[np.ix_(members, members)])):
-            if round(characters[0].real) == 1 and abs(np.vdot(characters, irrep.characters[members])) > 0.5:
-                return Row(members, characters, np.unique(table[members].min(axis=0)))
+        own_table = np.searchsorted(members, table[np.ix_(members, members)])
+        for characters in characters_of(own_table):
+            is_one_dimensional = round(characters[0].real) == 1
+            if is_one_dimensional and abs(np.vdot(characters, irrep.characters[members])) > 0.5:
+                return Row(members, characters, partners=np.unique(table[members].min(axis=0)))
     raise AssertionError(f"no subgroup of {group.name} induces {irrep.name}")
 
 
@@ -52,4 +59,6 @@ def matrices_of(row: Row, group: LittleGroup) -> np.ndarray:
     table = multiplication_table(np.array([op.rotation for op in group.operations]))
     characters = np.zeros(len(table), complex)
     characters[row.members] = row.characters
-    return characters[table[table[row.partners].T[..., None], table.argmin(axis=1)[row.partners]]]
+    inverses = table.argmin(axis=1)[row.partners]
+    products_gi = table[row.partners].T
+    return characters[table[products_gi[..., None], inverses]]  # those of p_i g p_j⁻¹

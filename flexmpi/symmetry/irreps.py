@@ -20,6 +20,8 @@ from flexmpi.symmetry.rotations import ideal_lattice
 from flexmpi.symmetry.search import space_group
 from flexmpi.symmetry.smallest_cell import smallest_cell
 
+_HIGHEST_FAMILIAR = 6  # the degree of the last harmonic that still makes a name
+
 
 @dataclass(frozen=True, eq=False)
 class Irrep:
@@ -35,9 +37,10 @@ class Irrep:
 
     def lowest_with_parity(self, is_odd: bool) -> str | None:
         """Without inversion an irrep has harmonics of both parities."""
-        return next(
-            (x.name for x in self.harmonics if x.degree % 2 == is_odd and x.degree <= 6), self.familiar
-        )
+        for harmonic in self.harmonics:
+            if harmonic.degree % 2 == is_odd and harmonic.degree <= _HIGHEST_FAMILIAR:
+                return harmonic.name
+        return self.familiar
 
     def __str__(self) -> str:
         return f"{self.name} ({self.familiar})" if self.familiar else self.name
@@ -66,12 +69,16 @@ class LittleGroup:
             raise InputError(f'The symmetry "{text}" cannot be selected. {self.note}')
         wanted = _spelled(text)
         found = _called(self.irreps, wanted)
-        if (len(found) != 1 or len(wanted) == 1) and (small := self._in_smallest_cell(wanted)):
-            found = small
+        is_settled = len(found) == 1 and len(wanted) > 1  # a mere letter may mean more in the smallest cell
+        in_smallest_cell = [] if is_settled else self._in_smallest_cell(wanted)
+        if in_smallest_cell:
+            found = in_smallest_cell
             if len(found) == 1:
                 return self.find_like(found[0])
-        elif len(found) != 1 and len(aliases := _called(self.aliases(), wanted)) == 1:
-            return self.find_like(aliases[0])
+        elif len(found) != 1:
+            aliases = _called(self.aliases(), wanted)
+            if len(aliases) == 1:
+                return self.find_like(aliases[0])
         if len(found) == 1:
             return found
         problem = "is ambiguous" if found else "does not occur"
@@ -105,15 +112,23 @@ def _spelled(text: str) -> str:
 
 
 def _called(irreps: list[Irrep], wanted: str) -> list[Irrep]:
-    def names(irrep: Irrep) -> list[str]:
+    """By the first of these that any has: label, familiar name, another harmonic, or a letter."""
+
+    def harmonics(irrep: Irrep) -> list[str]:
         return [plain(name) for x in irrep.harmonics if x.members for name in (x.name, *x.members)]
 
+    def letters(*names: str | None) -> list[str]:
+        return [name[0] for name in names if name]
+
+    def letters_by_parity(irrep: Irrep) -> list[str]:
+        return letters(irrep.lowest_with_parity(is_odd=False), irrep.lowest_with_parity(is_odd=True))
+
     return (
-        [irrep for irrep in irreps if plain(irrep.name) == wanted]
-        or [irrep for irrep in irreps if plain(irrep.familiar or "") == wanted]
-        or [irrep for irrep in irreps if wanted in names(irrep)]
-        or [irrep for irrep in irreps if wanted == (irrep.familiar or " ")[0]]
-        or [x for x in irreps if wanted in ((x.lowest_with_parity(odd) or " ")[0] for odd in (False, True))]
+        [irrep for irrep in irreps if wanted == plain(irrep.name)]
+        or [irrep for irrep in irreps if wanted == plain(irrep.familiar or "")]
+        or [irrep for irrep in irreps if wanted in harmonics(irrep)]
+        or [irrep for irrep in irreps if wanted in letters(irrep.familiar)]
+        or [irrep for irrep in irreps if wanted in letters_by_parity(irrep)]
     )
 
 
@@ -127,14 +142,13 @@ def little_group(
 
     Where a mesh has lost some of the `crystal`'s operations, those still set the axes of a job without any.
     """
-    momentum, note = np.asarray(q, float), None
+    momentum = np.asarray(q, float)
+    note = None
     rotations = np.array([op.rotation for op in operations])
     kept = np.flatnonzero(is_whole(momentum @ rotations - momentum).all(axis=1))
     if len(kept) == 1:
         what = "The model has no symmetry" if len(operations) == 1 else "No symmetry keeps this q"
-        return LittleGroup(
-            "C1", [operations[0]], [], np.eye(3)[None], f"{what}, so the states have no names."
-        )
+        return _without_names(operations[0], f"{what}, so the states have no names.")
 
     table = multiplication_table(rotations[kept])
     in_phase = is_whole(translations([operations[g] for g in kept], table) @ momentum)
@@ -142,9 +156,10 @@ def little_group(
         kept = kept[_largest_subgroup(table, in_phase)]
         note = "Glides or screws make the representation projective at this q, so "
         if len(kept) == 1:
-            return LittleGroup("C1", [operations[0]], [], np.eye(3)[None], note + "the states have no names.")
+            return _without_names(operations[0], note + "the states have no names.")
 
-    crystal, members = crystal or operations, [operations[g] for g in kept]
+    crystal = crystal or operations
+    members = [operations[g] for g in kept]
     lattice = cartesian_lattice(model, crystal)
     axes = lattice
     if not model.lattice and (cell := smallest_cell(model)).is_smaller:
@@ -158,6 +173,10 @@ def little_group(
     if is_whole(momentum).all():
         group = replace(group, of_smallest_cell=cache(partial(_of_smallest_cell, model, members)))
     return replace(group, note=note, aliases=partial(_aliases, model, crystal, members))
+
+
+def _without_names(identity: Operation, note: str) -> LittleGroup:
+    return LittleGroup("C1", [identity], irreps=[], cartesian=np.eye(3)[None], note=note)
 
 
 def _of_smallest_cell(model: Model, members: list[Operation]) -> list[Irrep]:
@@ -193,16 +212,12 @@ def _labelled(
     cartesian = _in_cartesian_axes(rotations, ideal_lattice(axes, rotations))
     mirrors = np.eye(3)[None] if flat is None else _in_cartesian_axes(flat, axes)
     with_mirrors = (mirrors[:, None] @ cartesian).reshape(-1, 3, 3)
-    irreps = [
-        Irrep(
-            group.label(chi),
-            harmonics_of(np.tile(chi, len(mirrors)), with_mirrors),
-            round(chi[0].real),
-            chi[:size],
-        )
-        for chi in group.characters()
-        if np.allclose(chi[::size], chi[0])
-    ]
+    irreps = []
+    for chi in group.characters():
+        is_even_under_idle_mirrors = np.allclose(chi[::size], chi[0])
+        if is_even_under_idle_mirrors:
+            harmonics = harmonics_of(np.tile(chi, len(mirrors)), with_mirrors)
+            irreps.append(Irrep(group.label(chi), harmonics, round(chi[0].real), chi[:size]))
     irreps.sort(key=lambda irrep: ("u" in irrep.name or "''" in irrep.name, irrep.name))
     return LittleGroup(group.name, members, irreps, cartesian[:size])
 
@@ -215,15 +230,15 @@ def _aliases(model: Model, crystal: Sequence[Operation], members: list[Operation
     """With x along the first lattice vector and every idle mirror; then only with permuted orbitals."""
     found: list[Irrep] = []
     for whole in (crystal, permuting(crystal)):
-        idle, inside = idle_mirrors(model, whole, everywhere=True), np.array([op in whole for op in members])
+        idle = idle_mirrors(model, whole, everywhere=True)
+        inside = np.array([op in whole for op in members])
         frame = (idle[:, None] @ [op.rotation for op in whole]).reshape(-1, 3, 3)
         lattice = standard_lattice(frame, np.array(model.lattice or np.eye(3), float))
         for irrep in _labelled([op for op in members if op in whole], idle, lattice, lattice).irreps:
             characters = np.zeros(len(members), complex)
             characters[inside] = irrep.characters
-            found += [replace(irrep, characters=characters)] * all(
-                irrep.name != other.name for other in found
-            )
+            if all(irrep.name != other.name for other in found):
+                found.append(replace(irrep, characters=characters))
     return found
 
 

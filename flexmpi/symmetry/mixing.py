@@ -25,17 +25,25 @@ _MOST_UNKNOWNS = 900
 _SAME_PLACE = 0.06  # in lattice coordinates
 _FITTING = 1e-3  # the most that a solution's misfit may be of the largest one
 _TRIES = 8  # where blocks of orbitals are decoupled, each has a sign of its own
+_WITHIN_ATOM = 0.75  # in lattice coordinates: how far lopsided hoppings can pull an atom's orbitals apart
+_NEAR_COSINE = 0.02  # how far noise may have taken an entry from an exact one
+_NEARLY_NULL = 30  # times the least misfit
+_MOST_AVERAGES = 6  # each squares the error
 
 
 class Mixer:
     def __init__(self, invariance: Invariance) -> None:
-        model, size = invariance.model, len(invariance.model.orbitals)
-        self._model, self._arrays = model, invariance.arrays
+        model = invariance.model
+        size = len(model.orbitals)
+        self._model = model
+        self._arrays = invariance.arrays
         self._slack = invariance.band_tolerance / size  # of one element of H(k)
         self._is_real = self._arrays.reversal_change <= invariance.tolerance  # then real mixings will do
         rest = Springs(model.strengths, model.site_numbers).pull(np.zeros((size, 3)))
+        self._layouts = [rest]
         # Where nothing tells the sites, the orbitals may all be of one atom.
-        self._layouts = [rest] + [0 * rest] * bool(0 < np.abs(rest).max() < 0.75 and not model.positions)
+        if not model.positions and 0 < np.abs(rest).max() < _WITHIN_ATOM:
+            self._layouts.append(np.zeros_like(rest))
 
     def matches(self, rotation: np.ndarray, is_antiunitary: bool = False) -> list[Operation]:
         """Candidates for one rotation; the whole Hamiltonian is checked afterwards."""
@@ -49,10 +57,13 @@ class Mixer:
             phases = np.resize(np.exp(-2j * np.pi * k @ shifts.T), h_kab.shape[:2])
             before = phases[:, :, None] * h_kab * phases[:, None].conj()
             for mixing in self._mixings(turned, before, allowed):
-                for m in (snapped(mixing, 0.02), mixing) if np.isrealobj(mixing) else (mixing,):
-                    if (key := (m.round(11) + 0j).tobytes()) in found:
+                variants = [snapped(mixing, _NEAR_COSINE), mixing] if np.isrealobj(mixing) else [mixing]
+                for m in variants:
+                    key = (m.round(11) + 0j).tobytes()
+                    if key in found:
                         continue
-                    if np.sqrt(np.mean(np.abs(turned @ m - m @ before) ** 2)) < self._slack:
+                    residual = np.sqrt(np.mean(np.abs(turned @ m - m @ before) ** 2))
+                    if residual < self._slack:
                         found[key] = Operation(rotation, shifts, m, is_antiunitary)
         return list(found.values())
 
@@ -95,11 +106,8 @@ class Mixer:
                 allowed = np.abs(offsets - np.rint(offsets)).max(axis=-1) < _SAME_PLACE
                 shifts = np.rint(offsets[allowed.argmax(axis=0), np.arange(len(places))]).astype(int)
                 allowed &= (np.rint(offsets) == shifts).all(axis=-1)
-                if (
-                    allowed.any(axis=0).all()
-                    and allowed.any(axis=1).all()
-                    and allowed.sum() <= _MOST_UNKNOWNS
-                ):
+                leaves_none_out = allowed.any(axis=0).all() and allowed.any(axis=1).all()
+                if leaves_none_out and allowed.sum() <= _MOST_UNKNOWNS:
                     yield allowed, shifts
 
 
@@ -130,18 +138,19 @@ def _exceeds(gram: np.ndarray, bound: float) -> bool:
 
 def _solutions(gram: np.ndarray, allowed: np.ndarray) -> Iterator[np.ndarray]:
     """Unitary M, zero where not allowed, with as little misfit as can be."""
-    b, a = np.nonzero(allowed)
     misfit, vectors = np.linalg.eigh(gram)
-    null = vectors[:, misfit <= 30 * abs(misfit[0]) + 1e-12 * misfit[-1]]
     if misfit[0] > _FITTING * misfit[-1]:
         return
-    for weights in np.sin(np.arange(1.0, 1 + _TRIES * null.shape[1]) ** 2).reshape(_TRIES, -1)[
-        : 4 * null.shape[1] - 3
-    ]:
+    null = vectors[:, misfit <= _NEARLY_NULL * abs(misfit[0]) + 1e-12 * misfit[-1]]
+    freedom = null.shape[1]
+    generic_weights = np.sin(np.arange(1.0, 1 + _TRIES * freedom) ** 2).reshape(_TRIES, freedom)
+    tries = 1 + 4 * (freedom - 1)  # a single null vector leaves no choice
+    for weights in generic_weights[:tries]:
         matrix = np.zeros(allowed.shape, null.dtype)
-        matrix[b, a] = null @ weights
+        matrix[allowed] = null @ weights
         matrix = nearest_unitary(matrix) * allowed
-        matrix = np.where(np.abs(matrix) < 1e-9, 0, matrix) * np.exp(-0.5j * np.angle(np.sum(matrix**2)))
+        most_real = np.exp(-0.5j * np.angle(np.sum(matrix**2)))
+        matrix = np.where(np.abs(matrix) < 1e-9, 0, matrix) * most_real
         yield matrix if np.abs(matrix.imag).max() > 1e-9 else matrix.real
 
 
@@ -162,7 +171,7 @@ def made_exact(operations: Sequence[Operation]) -> list[Operation]:
 
 
 def _multiplying_exactly(matrices: np.ndarray, table: np.ndarray) -> np.ndarray:
-    for _ in range(6):
+    for _ in range(_MOST_AVERAGES):
         told = matrices[table] @ matrices.conj().swapaxes(1, 2)  # what each h makes of g
         overlaps = np.einsum("ghab,gab->gh", told.conj(), matrices)
         told *= (overlaps / np.abs(overlaps))[..., None, None]
@@ -178,22 +187,27 @@ def in_phase(operations: Sequence[Operation], pair: np.ndarray) -> list[Operatio
     The choices differ by a character, which would rename every pair. That one is taken which best keeps
     Σ pair[a, b] c†_a c†_b.
     """
-    table, mixing = (
-        multiplication_table(np.array([op.rotation for op in operations])),
-        np.array([op.mixing for op in operations]),
-    )
-    count = len(table)
+    table = multiplication_table(np.array([op.rotation for op in operations]))
+    mixing = np.array([op.mixing for op in operations])
     factors = (np.einsum("ghab,ghab->gh", mixing[table].conj(), mixing[:, None] @ mixing) / len(pair)) ** 2
-    # Phases f(g) f(h) = factor f(gh) are the one-dimensional parts of this twisted regular representation.
-    regular = np.zeros((count,) * 3, complex)
-    regular[np.arange(count)[:, None], table, np.arange(count)] = factors
-    generic = np.tensordot(
-        np.exp(1j * np.arange(1.0, count + 1) ** 2) / np.sqrt(np.arange(2, count + 2)), regular, 1
-    )
-    vectors = np.linalg.eigh(generic + generic.conj().T)[1]
-    phases = np.einsum("in,gij,jn->ng", vectors.conj(), regular, vectors)
-    if not len(phases := phases[(np.abs(phases) > 1 - 1e-8).all(axis=1)]):
+    phases = _phases_absorbing(factors, table)
+    if not len(phases):
         return None
     kept = np.einsum("ab,gab->g", pair.conj(), mixing @ pair @ mixing.swapaxes(1, 2))
     best = phases[(phases.conj() @ kept).real.round(6).argmax()]
     return [replace(op, mixing=op.mixing / np.sqrt(f)) for op, f in zip(operations, best, strict=True)]
+
+
+def _phases_absorbing(factors: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Each f[g] with f(g) f(h) = factors[g, h] f(gh).
+
+    They are the one-dimensional parts of the regular representation that the factors twist.
+    """
+    count = len(table)
+    regular = np.zeros((count,) * 3, complex)
+    regular[np.arange(count)[:, None], table, np.arange(count)] = factors
+    generic_weights = np.exp(1j * np.arange(1.0, count + 1) ** 2) / np.sqrt(np.arange(2, count + 2))
+    generic = np.tensordot(generic_weights, regular, 1)
+    _, vectors = np.linalg.eigh(generic + generic.conj().T)
+    phases = np.einsum("in,gij,jn->ng", vectors.conj(), regular, vectors)
+    return phases[(np.abs(phases) > 1 - 1e-8).all(axis=1)]

@@ -10,6 +10,9 @@ import numpy as np
 from flexmpi.model.hamiltonian import Model
 from flexmpi.model.spin import SINGLET, on_spinors
 
+_NOISE = 1e-2  # of a matrix that was fitted to noisy hoppings
+_LEADING = 0.05  # every column of a unitary matrix has a larger entry, up to 400 rows
+
 
 @dataclass(frozen=True, eq=False)
 class Operation:
@@ -52,7 +55,7 @@ class Operation:
     @cached_property
     def fingerprint(self) -> bytes:
         """The same for operations that differ only by a translation, a global phase and rounding."""
-        leading = next(x for x in self.mixing[:, 0].tolist() if abs(x) > 0.05)
+        leading = next(x for x in self.mixing[:, 0].tolist() if abs(x) > _LEADING)
         mixing = self.mixing * complex(abs(leading) / leading)
         numbers = np.concatenate([mixing.ravel().view(float), self.spin_rotation.ravel()])
         parts = (self.rotation, self.shifts - self.shifts[0], np.rint(1e12 * numbers).astype(int))
@@ -60,7 +63,7 @@ class Operation:
 
     @property
     def turns_spin(self) -> bool:
-        return bool(np.abs(self.spin_rotation - np.eye(3)).max() > 1e-2)
+        return bool(np.abs(self.spin_rotation - np.eye(3)).max() > _NOISE)
 
     def after(self, first: Operation) -> Operation:
         """The operation that applies `first`, then this one."""
@@ -82,5 +85,5 @@ class Operation:
         """Whether the two treat the orbitals alike, up to a translation, a global phase and noise."""
         offset = self.shifts - other.shifts
         overlap = abs(np.vdot(self.mixing, other.mixing))
-        is_alike = overlap > len(self.mixing) - 1e-2 and (offset == offset[0]).all()
-        return bool(is_alike and np.vdot(self.spin_rotation, other.spin_rotation) > 3 - 1e-2)
+        is_alike = overlap > len(self.mixing) - _NOISE and (offset == offset[0]).all()
+        return bool(is_alike and np.vdot(self.spin_rotation, other.spin_rotation) > 3 - _NOISE)

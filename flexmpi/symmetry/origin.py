@@ -26,7 +26,8 @@ def centred(operations: list[Operation]) -> list[Operation]:
 
     moves = rotations - np.eye(3, dtype=int)
     drifts = np.einsum("gij,aj->agi", moves, sites) + offsets
-    drift = drifts[is_whole(drifts).all(axis=2).sum(axis=1).argmax()]
+    operations_keeping = is_whole(drifts).all(axis=2).sum(axis=1)
+    drift = drifts[operations_keeping.argmax()]
     drift = drift + moves @ _solve_modulo_one(moves.reshape(-1, 3), (np.rint(drift) - drift).ravel())
     cells = np.floor(drift + 0.5 - 1e-6).astype(int)
     return [replace(op, shifts=op.shifts - t) for op, t in zip(operations, cells, strict=True)]

@@ -11,6 +11,8 @@ from flexmpi.symmetry.groups import multiplication_table
 from flexmpi.symmetry.rotations import ideal_lattice
 
 _ORDER_OF_TRACE = np.array([2, 3, 4, 6, 1])  # of a proper rotation, for traces -1 to 3
+# Of two opposite directions, the upper one has a positive product with this: z decides, then y, then x.
+UPWARD = np.array([1e-4, 1e-2, 1])
 
 
 class PointGroup:
@@ -33,16 +35,33 @@ class PointGroup:
 
     @property
     def name(self) -> str:
-        n, mirrors, chiral = self.fold, len(self.mirrors), self.proper.all()
+        """Schoenflies' symbol."""
+        n = self.fold
+        mirrors = len(self.mirrors)
         if self.cubic:
-            return ("O" if n == 4 else "T") + ("" if chiral else "h" if self.inversion.size else "d")
+            rotations = "O" if n == 4 else "T"
+        elif self.dihedral:
+            rotations = f"D{n}"
+        else:
+            rotations = f"C{n}"
+        if self.proper.all():
+            return rotations
+        if self.cubic:
+            return rotations + ("h" if self.inversion.size else "d")
         if self.dihedral:
-            return f"D{n}" + ("" if chiral else "h" if mirrors > n else "d")
-        if chiral:
-            return f"C{n}"
+            return rotations + ("h" if mirrors > n else "d")
         if n == 1:
             return "Cs" if mirrors else "Ci"
-        return {0: f"S{2 * n}", 1: f"C{n}h", n: f"C{n}v"}[mirrors]
+        if not mirrors:
+            return f"S{2 * n}"
+        return rotations + ("h" if mirrors == 1 else "v")
+
+    @property
+    def main_order(self) -> int:
+        """That of the axes which a crystal's frame follows: in a cubic one, those along the cube's edges."""
+        if self.cubic:
+            return 4 if 4 in self.orders else 2
+        return int(self.orders.max())
 
     def characters(self) -> list[np.ndarray]:
         return characters_of(multiplication_table(self.rotations))
@@ -50,7 +69,8 @@ class PointGroup:
     def label(self, chi: np.ndarray) -> str:
         """Mulliken's label. Of two complex conjugates, the one like (x + iy)^m has "+", the other "-"."""
         principal = self._principal()
-        size, is_complex = round(chi[0].real), np.iscomplexobj(chi)
+        size = round(chi[0].real)
+        is_complex = np.iscomplexobj(chi)
         if self.cubic:
             text = "E" if is_complex else "AET"[size - 1]
             if text != "E" and self.orders[principal] == 4:
@@ -66,7 +86,8 @@ class PointGroup:
             text = "A" if chi[principal] > 0 else "B"
             if self.dihedral or len(self.mirrors) > 1:
                 text += "1" if chi[self._secondary(principal)] > 0 else "2"
-        return text + self._parity(chi, principal) + (self._handedness(chi, principal) if is_complex else "")
+        text += self._parity(chi, principal)
+        return text + self._handedness(chi, principal) if is_complex else text
 
     def _principal(self) -> int:
         """The rotation of highest order, or the S4 of a group without C4; the one most nearly about z."""
@@ -82,15 +103,19 @@ class PointGroup:
             across = np.flatnonzero(self.proper & (self.orders == 2) & (np.abs(self.axes @ z) < 1e-6))
             directions = self.axes[across]
         else:
-            across, directions = self.mirrors, np.cross(z, self.axes[self.mirrors])
+            across = self.mirrors
+            directions = np.cross(z, self.axes[self.mirrors])
         x, y, height = directions.T
+        # The last key counts first: level, along a Cartesian axis, near x, and in the first quadrant.
         keys = np.round([-x * y, -np.abs(x), -np.abs(directions).max(axis=1), np.abs(height)], 3)
         return across[np.lexsort(keys)[0]]
 
     def _parity(self, chi: np.ndarray, principal: int) -> str:
         if self.inversion.size:
             return "g" if chi[self.inversion[0]].real > 0 else "u"
-        for mirror in () if self.cubic else self.mirrors:
+        if self.cubic:
+            return ""
+        for mirror in self.mirrors:
             if self.fold == 1 or abs(self.axes[mirror] @ self.axes[principal]) > 1 - 1e-6:
                 return "'" if chi[mirror].real > 0 else "''"
         return ""
@@ -99,39 +124,52 @@ class PointGroup:
         """A counterclockwise turn by θ multiplies x + iy by exp(-iθ)."""
         turn = self.cartesian[principal]
         twist = np.array([turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]])
-        return "+" if chi[principal].imag * (twist @ (1e-4, 1e-2, 1)) < 0 else "-"
+        return "+" if chi[principal].imag * (twist @ UPWARD) < 0 else "-"
 
 
 def standard_lattice(rotations: np.ndarray, lattice: np.ndarray) -> np.ndarray:
     """The lattice with z along the main axis and, where the symmetry allows, x along its first vector."""
     lattice = ideal_lattice(lattice, rotations)
     group = PointGroup(rotations, lattice)
-    first, z = _unit(lattice[0]), _unit(np.cross(lattice[0], lattice[1]))
-    highest = 4 if group.cubic and 4 in group.orders else 2 if group.cubic else group.orders.max()
-    main = group.axes[group.orders == highest]
-    if highest > 2 or (highest == 2 and np.linalg.matrix_rank(main, 1e-6) == 3):
-        nearest = main[np.abs(main @ z).round(6).argmax()]
-        z = nearest if nearest @ z >= 0 else -nearest
+    z = _z_axis(group, lattice)
+    x = _unit(_x_axis(group, lattice, z))
+    return lattice @ np.array([x, np.cross(z, x), z]).T
 
-    even = group.orders == highest if group.cubic else group.orders == 2
-    across = group.axis_vectors[even & (np.abs(group.axes @ z) < 1e-6)]
+
+def _z_axis(group: PointGroup, lattice: np.ndarray) -> np.ndarray:
+    """The main axis that is nearest to the normal of the first two vectors; without one, that normal."""
+    normal = _unit(np.cross(lattice[0], lattice[1]))
+    main = group.axes[group.orders == group.main_order]
+    has_three_twofold_axes = group.main_order == 2 and np.linalg.matrix_rank(main, 1e-6) == 3
+    if group.main_order <= 2 and not has_three_twofold_axes:
+        return normal
+    nearest = main[np.abs(main @ normal).round(6).argmax()]
+    return nearest if nearest @ normal >= 0 else -nearest
+
+
+def _x_axis(group: PointGroup, lattice: np.ndarray, z: np.ndarray) -> np.ndarray:
+    first = _unit(lattice[0])
+    order = group.main_order if group.cubic else 2
+    across = group.axis_vectors[(group.orders == order) & (np.abs(group.axes @ z) < 1e-6)]
     cosines = np.abs(_unit(across) @ first).round(6)
-    if abs(first @ z) < 1e-6 and (not len(across) or np.isin(cosines, (0, 1)).any()):
-        x = first
-    elif len(across):  # the primitive cell of a centred lattice: use the conventional axes
-        lengths = np.linalg.norm(across, axis=1).round(6) * (highest > 2)
+    is_level = abs(first @ z) < 1e-6
+    if is_level and (not len(across) or np.isin(cosines, (0, 1)).any()):
+        return first
+    if len(across):  # the primitive cell of a centred lattice: use the conventional axes
+        lengths = np.linalg.norm(across, axis=1).round(6) * (group.main_order > 2)
         x = across[np.lexsort([-cosines, lengths])[0]]
-        x = x if x @ first >= 0 else -x
-    else:
-        x = next(v for v in lattice - np.outer(lattice @ z, z) if np.linalg.norm(v) > 1e-6)
-    return lattice @ np.array([_unit(x), np.cross(z, _unit(x)), z]).T
+        return x if x @ first >= 0 else -x
+    levelled = lattice - np.outer(lattice @ z, z)
+    return next(vector for vector in levelled if np.linalg.norm(vector) > 1e-6)
 
 
 def _axis(turn: np.ndarray) -> np.ndarray:
     """The shortest lattice vector along the axis of a proper rotation."""
-    power, projector = turn, np.eye(3, dtype=int)
-    while np.trace(power) != 3:
-        power, projector = power @ turn, projector + power
+    power = turn
+    projector = np.eye(3, dtype=int)
+    while np.trace(power) != 3:  # the sum of all powers keeps only what lies along the axis
+        projector = projector + power
+        power = power @ turn
     column = projector[:, np.abs(projector).sum(axis=0).argmax()]
     return column // np.gcd.reduce(column)
 

@@ -25,32 +25,43 @@ class MissedGroup(NamedTuple):
 
 def symmetrize(model: Model, tolerance: float, with_interaction: bool = False) -> tuple[Model, float]:
     """Average the terms over the operations that hold within an energy; also the largest change."""
-    operations, reversal = _larger_group(model, tolerance, with_interaction), _near_reversal(model, tolerance)
-    if operations is None and not reversal:
+    larger = _larger_group(model, tolerance, with_interaction)
+    reversal = _near_reversal(model, tolerance)
+    if larger is None and not reversal:
         return model, 0.0
-    operations = operations or space_group(model)[:1]
-    mean = hoppings = arrays_of(model).of_rows
-    for group in filter(None, [operations, reversal]):
-        mean = mean.averaged([op.unfolded(model) for op in group])
-    if model.has_spin:
-        parts = mean.as_matrices(2 * len(model.orbitals)).pauli_parts()
-        model = model.with_parts([part.as_bonds() for part in parts])
-    else:
-        model = replace(model, hoppings=mean.as_bonds())
+    operations = larger or space_group(model)[:1]
+
+    hoppings = arrays_of(model).of_rows
+    mean = hoppings.averaged([op.unfolded(model) for op in operations])
+    if reversal:
+        mean = mean.averaged([op.unfolded(model) for op in reversal])
+    model = _with_hoppings(model, mean)
     change = mean.plus(hoppings, -1).largest
+
     if with_interaction and model.interaction:
-        mean = (interaction := TermTable.of_interaction(model)).averaged(operations)
-        sites = (
-            [(a, tuple(r)) for a, r in zip(*x, strict=True)]
-            for x in zip(mean.orbitals.tolist(), mean.cells.tolist(), strict=True)
-        )
-        elements = {
-            x: value
-            for each, value in zip(sites, mean.values.real.tolist(), strict=True)
-            for x in partners(each)
-        }
-        model, change = replace(model, interaction=elements), max(change, mean.plus(interaction, -1).largest)
+        interaction = TermTable.of_interaction(model)
+        mean = interaction.averaged(operations)
+        model = _with_interaction(model, mean)
+        change = max(change, mean.plus(interaction, -1).largest)
     return model, change
+
+
+def _with_hoppings(model: Model, between_rows: TermTable) -> Model:
+    if not model.has_spin:
+        return replace(model, hoppings=between_rows.as_bonds())
+    parts = between_rows.as_matrices(2 * len(model.orbitals)).pauli_parts()
+    return model.with_parts([part.as_bonds() for part in parts])
+
+
+def _with_interaction(model: Model, terms: TermTable) -> Model:
+    elements = {}
+    for orbitals, cells, value in zip(
+        terms.orbitals.tolist(), terms.cells.tolist(), terms.values, strict=True
+    ):
+        sites = [(a, (x, y, z)) for a, (x, y, z) in zip(orbitals, cells, strict=True)]
+        for element in partners(sites):
+            elements[element] = float(value.real)
+    return replace(model, interaction=elements)
 
 
 def _near_reversal(model: Model, tolerance: float) -> list[Operation]:
@@ -64,16 +75,23 @@ def _near_reversal(model: Model, tolerance: float) -> list[Operation]:
 def missed_group(model: Model, with_interaction: bool = False) -> MissedGroup | None:
     """It only serves a warning, so its search is hasty."""
     noise = NOISE * model.largest_hopping
-    if not len(beyond(space_group(model), possible_rotations(Invariance(model, noise)), model.dimension)):
+    within_noise = possible_rotations(Invariance(model, noise))
+    if not len(beyond(space_group(model), within_noise, model.dimension)):
         return None
-    if (operations := _larger_group(model, noise, with_interaction, is_hasty=True)) is None:
+    operations = _larger_group(model, noise, with_interaction, is_hasty=True)
+    if operations is None:
         return None
     deviation = float(_deviations(model, operations, with_interaction).max())
-    digit = 10.0 ** math.floor(math.log10(deviation))
-    tolerance = float(f"{digit * math.ceil(1.05 * deviation / digit):.1g}")
+    tolerance = _rounded_up(deviation)
     while tolerance < noise and len(find_operations(model, tolerance, with_interaction)) < len(operations):
         tolerance *= 2
     return MissedGroup(little_group(model, operations, (0, 0, 0)).name, deviation, tolerance)
+
+
+def _rounded_up(energy: float) -> float:
+    """To one digit, with a margin."""
+    digit = 10.0 ** math.floor(math.log10(energy))
+    return float(f"{digit * math.ceil(1.05 * energy / digit):.1g}")
 
 
 def _larger_group(

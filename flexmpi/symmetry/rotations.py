@@ -9,10 +9,17 @@ import numpy as np
 from flexmpi.symmetry.terms import Invariance, TermTable
 
 _GENERIC_K = np.array([[0.1372, 0.2931, 0.4157], [0.3719, -0.0843, 0.2267]])
+_WEAK = 1e-3  # of the largest hopping; a stronger one counts in the metric, whatever the tolerance
+_UNBOUND = 1e-14  # of the largest weight: a direction with less spread has no bonds
 
 
 def mirror(axis: int) -> np.ndarray:
     return np.diag(np.where(np.arange(3) == axis, -1, 1))
+
+
+def flips_beyond(dimension: int) -> list[tuple[int, ...]]:
+    """The signs of the three axes, in each way to reverse those beyond a dimension; none first."""
+    return list(product(*((1,) if axis < dimension else (1, -1) for axis in range(3))))
 
 
 def hopping_metric(invariance: Invariance, on_one_site: bool = False) -> np.ndarray:
@@ -21,29 +28,38 @@ def hopping_metric(invariance: Invariance, on_one_site: bool = False) -> np.ndar
     The orbitals are put where springs along the bonds would hold them, so it does not matter
     to which cell the user gave each one. Only those of one site move together, and may be mixed.
     """
-    size, dimension = len(invariance.model.orbitals), invariance.model.dimension
-    hoppings, couplings = invariance.strengths, TermTable.of_bonds(invariance.couplings)
-    strengths = np.abs(hoppings.values) * (
-        np.abs(hoppings.values) > min(invariance.tolerance, 1e-3 * hoppings.largest)
-    )
+    model = invariance.model
+    dimension = model.dimension
+    hoppings = invariance.strengths
+    couplings = TermTable.of_bonds(invariance.couplings)
+    strengths = np.abs(hoppings.values)
+    strengths[strengths <= min(invariance.tolerance, _WEAK * hoppings.largest)] = 0
     weights = np.concatenate([strengths, np.abs(couplings.values)]) ** 2
-    a, b = np.concatenate([hoppings.orbitals, couplings.orbitals]).T
+    site = np.zeros(len(model.orbitals), int) if on_one_site else model.site_numbers
+    a, b = site[np.concatenate([hoppings.orbitals, couplings.orbitals]).T]
     cells = np.concatenate([hoppings.cells, couplings.cells])[:, 0, :dimension]
-    site = invariance.model.site_numbers * (not on_one_site)
-    a, b = site[a], site[b]
-    links = np.bincount(a * size + b, weights * (a != b), size**2).reshape(size, size)
-    stiffness = np.diag((links + links.T).sum(axis=1)) - links - links.T
-    pulls = [np.bincount(a, x, size) - np.bincount(b, x, size) for x in (weights * (a != b)) * cells.T]
-    rest = np.linalg.lstsq(stiffness, np.transpose(pulls), rcond=1e-12)[0]
-    bonds = cells - rest[a] + rest[b]
+    bonds = _bonds_at_rest(len(site), a, b, cells, weights)
+
     spread, axes = np.linalg.eigh((bonds.T * weights) @ bonds)
-    unbound = spread <= 1e-14 * weights.max(
-        initial=0
-    )  # nothing hops that way, and nothing makes two such alike
-    spread = np.where(unbound, 0.4 ** np.arange(1, dimension + 1), spread / (spread.max() or 1.0))
+    # Directions in which nothing hops get unequal lengths, since nothing makes two of them alike.
+    is_unbound = spread <= _UNBOUND * weights.max(initial=0)
+    unequal = 0.4 ** np.arange(1, dimension + 1)
+    spread = np.where(is_unbound, unequal, spread / (spread.max() or 1.0))
     metric = np.eye(3)
     metric[:dimension, :dimension] = (axes / spread) @ axes.T
     return metric
+
+
+def _bonds_at_rest(
+    size: int, a: np.ndarray, b: np.ndarray, cells: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """The vectors cell - x_a + x_b, with the x that make Σ weight |vector|² least."""
+    weights = weights * (a != b)
+    links = np.bincount(a * size + b, weights, size**2).reshape(size, size)
+    stiffness = np.diag((links + links.T).sum(axis=1)) - links - links.T
+    pulls = [np.bincount(a, x, size) - np.bincount(b, x, size) for x in weights * cells.T]
+    rest = np.linalg.lstsq(stiffness, np.transpose(pulls), rcond=1e-12)[0]
+    return cells - rest[a] + rest[b]
 
 
 def keeping_metric(metric: np.ndarray, dimension: int, slack: float) -> np.ndarray:
@@ -57,7 +73,8 @@ def keeping_metric(metric: np.ndarray, dimension: int, slack: float) -> np.ndarr
     choices = [np.flatnonzero(np.abs(lengths - square) <= slack * square) for square in squares]
     rows = vectors[np.array(list(product(*choices)))]
     error = np.abs(rows @ reduced @ rows.swapaxes(1, 2) - reduced) / np.sqrt(np.outer(squares, squares))
-    rows = rows[(error.max(axis=(1, 2)) <= slack) & (np.rint(np.abs(np.linalg.det(rows))) == 1)]
+    keeps_volume = np.rint(np.abs(np.linalg.det(rows))) == 1
+    rows = rows[(error.max(axis=(1, 2)) <= slack) & keeps_volume]
     rotations = np.tile(np.eye(3, dtype=int), (len(rows), 1, 1))
     rotations[:, :dimension, :dimension] = np.rint(basis @ rows.swapaxes(1, 2) @ np.linalg.inv(basis))
     return rotations
@@ -82,19 +99,23 @@ def ideal_lattice(lattice: np.ndarray, rotations: np.ndarray) -> np.ndarray:
 
 
 def neighbours(dimension: int) -> np.ndarray:
+    """All vectors of -1, 0 and 1, with zero first."""
     return np.array(list(product((0, 1, -1), repeat=dimension)))
 
 
 def reduction(basis: np.ndarray) -> np.ndarray:
     """The integer matrix that turns a basis into one of shortest vectors."""
-    change, shortened = np.eye(len(basis), dtype=int), len(basis) > 1
-    while shortened:
-        shortened = False
+    change = np.eye(len(basis), dtype=int)
+    was_shortened = len(basis) > 1
+    while was_shortened:
+        was_shortened = False
         for n in range(len(basis)):
-            vector, others = change[n] @ basis, np.delete(change, n, axis=0)
+            vector = change[n] @ basis
+            others = np.delete(change, n, axis=0)
             nearest = np.rint(vector @ np.linalg.pinv(others @ basis)).astype(int)
             trials = change[n] - (nearest + neighbours(len(others))) @ others
             squares = ((trials @ basis) ** 2).sum(axis=1)
             if squares.min() < (1 - 1e-9) * (vector @ vector):
-                change[n], shortened = trials[squares.argmin()], True
+                change[n] = trials[squares.argmin()]
+                was_shortened = True
     return change

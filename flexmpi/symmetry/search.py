@@ -18,7 +18,7 @@ from flexmpi.symmetry.matching import Matcher
 from flexmpi.symmetry.mixing import Mixer, in_phase, made_exact
 from flexmpi.symmetry.operation import Operation
 from flexmpi.symmetry.origin import centred
-from flexmpi.symmetry.rotations import hopping_metric, keeping_bands, keeping_metric, mirror
+from flexmpi.symmetry.rotations import flips_beyond, hopping_metric, keeping_bands, keeping_metric, mirror
 from flexmpi.symmetry.spin_rotations import Rule, SpinRotations, unturned, without_field
 from flexmpi.symmetry.terms import Invariance
 
@@ -35,8 +35,9 @@ def space_group(model: Model) -> list[Operation]:
     for searched, operations in _last_searched:
         if searched == unfilled:
             return operations
-    _last_searched.appendleft((unfilled, find_operations(model)))
-    return _last_searched[0][1]
+    operations = find_operations(model)
+    _last_searched.appendleft((unfilled, operations))
+    return operations
 
 
 def find_operations(
@@ -91,8 +92,10 @@ class _Search:
     def __init__(self, invariance: Invariance, is_hasty: bool, mixer: type[Mixer]) -> None:
         self._mixer = mixer
         self._largest_group = partial(largest_group, holds=invariance.holds, is_hasty=is_hasty)
-        self._invariance, self._model = invariance, invariance.model
-        self._metric, self._rotations = hopping_metric(invariance), possible_rotations(invariance)
+        self._invariance = invariance
+        self._model = invariance.model
+        self._metric = hopping_metric(invariance)
+        self._rotations = possible_rotations(invariance)
         self._trivial = [Operation.identity(len(self._model.orbitals))]
         self._permuting = _remembered(Matcher(invariance).matches)
 
@@ -102,16 +105,20 @@ class _Search:
 
     def with_spin(self) -> list[Operation]:
         """Of the rules for the spin, the plainest that gives as many rotations as any."""
-        model, spin = self._model, SpinRotations(self._invariance, self._rotations)
+        model = self._model
+        spin = SpinRotations(self._invariance, self._rotations)
         best = self._trivial
-        if spin.axis is not None and self._is_whole(best := self.group(unturned)):
-            return best
+        if spin.axis is not None:
+            best = self.group(unturned)
+            if self._is_whole(best):
+                return best
         best = max(best, self.group(spin.with_space, is_axial=True), key=self._reach)
         if self._is_whole(best):
             return best
         fitted = self.group(spin.fitted)
         # Time reversal makes the bands even, which a turn of the spin can pass off as a rotation.
-        if self._reach(fitted) <= self._reach(best) * (1 + model.is_real):
+        by_reversal = 2 if model.is_real else 1
+        if self._reach(fitted) <= by_reversal * self._reach(best):
             return best
         if self._is_enlarged_by_field(fitted):
             return max(best, self.group(unturned), key=self._reach)
@@ -119,7 +126,8 @@ class _Search:
 
     def _is_enlarged_by_field(self, group: list[Operation]) -> bool:
         """Whether it has such a rotation only because a field hides time reversal. A field adds none."""
-        model, periodic = self._model, np.s_[: self._model.dimension]
+        model = self._model
+        periodic = np.s_[: self._model.dimension]
         free = without_field(model)
         if model.is_real or not free.is_real:
             return False
@@ -128,27 +136,34 @@ class _Search:
         return any(op.rotation[periodic].tobytes() not in had for op in group)
 
     def group(self, rule: Rule, is_axial: bool = False) -> list[Operation]:
-        """`is_axial` says that the rule turns the spin with space."""
-        model, trivial, has_claims = (
-            self._model,
-            self._trivial,
-            self._model.characters or self._model.positions,
-        )
+        """From the geometry's claims, then from permutations of orbitals, and last from their mixings.
+
+        `is_axial` says that the rule turns the spin with space.
+        """
+        has_claims = bool(self._model.characters or self._model.positions)
         completed = partial(self._completed, rule, is_axial)
-        group = completed(self._confirmed(rule, is_axial) if has_claims else trivial, self._permuting)
-        if not self._is_whole(group) and has_claims:
+        confirmed = self._confirmed(rule, is_axial) if has_claims else self._trivial
+        group = completed(confirmed, self._permuting)
+        if has_claims and not self._is_whole(group):
             # Characters in another sign convention than the hoppings' can lead into a smaller group.
-            group = max(group, completed(trivial, self._permuting), key=len)
-        if not self._is_whole(group) and len(model.orbitals) > 1:
-            for start in (group, trivial):
-                if not self._is_whole(group) and len(mixed := completed(start, self._mixing)) > len(group):
-                    group = self._in_phase(made_exact(mixed)) or group
+            group = max(group, completed(self._trivial, self._permuting), key=len)
+        if len(self._model.orbitals) == 1:
+            return group
+
+        for start in (group, self._trivial):
+            if self._is_whole(group):
+                break
+            mixed = completed(start, self._mixing)
+            if len(mixed) > len(group):
+                group = self._in_phase(made_exact(mixed)) or group
         return group
 
     def _is_whole(self, group: list[Operation]) -> bool:
+        """Whether it has every rotation that the lattice and the bands allow."""
         return not len(beyond(group, self._rotations, self._model.dimension))
 
     def _reach(self, group: list[Operation]) -> int:
+        """How many different rotations of the cells it has."""
         return len({op.rotation[: self._model.dimension].tobytes() for op in group})
 
     def _in_phase(self, group: list[Operation]) -> list[Operation] | None:
@@ -163,9 +178,7 @@ class _Search:
         model = self._model
         # In a buckled plane an operation may have to turn the heights over too, and so may one on the spin.
         may_flip = is_axial or model.positions
-        flips = list(
-            product(*((1, -1) if axis >= model.dimension and may_flip else (1,) for axis in range(3)))
-        )
+        flips = flips_beyond(model.dimension if may_flip else 3)
 
         def flipped(rotation: np.ndarray) -> list[Operation]:
             return [
@@ -187,13 +200,14 @@ class _Search:
 
     def _with_inner_mirror(self, group: list[Operation], axis: int, rule: Rule) -> list[Operation]:
         """Add a symmetry that turns no cell, such as the exchange of two layers, as the mirror of an axis."""
-        model, orbitals = self._model, np.arange(len(self._model.orbitals))
+        model = self._model
+        orbitals = np.arange(len(self._model.orbitals))
         inner = [op for op in group if (op.rotation == np.eye(3))[: model.dimension].all()]
         if any(op.rotation[axis, axis] < 0 for op in (inner if model.has_spin else group)):
             return group
-        for op in sorted(
-            map(rule, self._permuting(mirror(axis))), key=lambda op: np.sum(op.image == orbitals)
-        ):
+        candidates = [rule(op) for op in self._permuting(mirror(axis))]
+        candidates.sort(key=lambda op: np.sum(op.image == orbitals))  # those that move most come first
+        for op in candidates:
             # Where characters are given, they alone say which orbitals are odd.
             if any(map(op.acts_like, inner)) or (model.characters and (op.image == orbitals).all()):
                 continue
@@ -218,14 +232,15 @@ def _remembered(candidates: Candidates) -> Candidates:
 
 def possible_rotations(invariance: Invariance) -> np.ndarray:
     """Those that keep the bands, and the lattice if there is one."""
-    model, identity = invariance.model, Operation.identity(len(invariance.model.orbitals))
+    model = invariance.model
+    identity = Operation.identity(len(invariance.model.orbitals))
     if model.lattice:
         rotations = keeping_metric(np.inner(model.lattice, model.lattice), model.dimension, 0.01)
     else:
-        metrics = (hopping_metric(invariance, on_one_site) for on_one_site in (False, True))
+        metrics = [hopping_metric(invariance), hopping_metric(invariance, on_one_site=True)]
         rotations = np.concatenate([keeping_metric(x, model.dimension, _METRIC_SLACK) for x in metrics])
-        rotations = rotations[np.sort(np.unique(rotations, axis=0, return_index=True)[1])]
-    bare = replace(model, positions=None)
-    return keeping_bands(
-        invariance, rotations[[allows(bare, replace(identity, rotation=w)) for w in rotations]]
-    )
+        _, first_of_each = np.unique(rotations, axis=0, return_index=True)
+        rotations = rotations[np.sort(first_of_each)]
+    lattice_alone = replace(model, positions=None)
+    is_allowed = [allows(lattice_alone, replace(identity, rotation=rotation)) for rotation in rotations]
+    return keeping_bands(invariance, rotations[is_allowed])

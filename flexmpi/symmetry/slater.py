@@ -19,6 +19,9 @@ _PER_HUND = {
     2: 14 * np.array([1, 0.625]) / 1.625,
     3: 6435 * np.array([1, 0.668, 0.494]) / (286 + 195 * 0.668 + 250 * 0.494),
 }
+# A grid on the sphere that integrates polynomials up to degree 13 exactly; an f shell needs 12.
+_HEIGHTS = 8
+_ANGLES = 14
 
 
 def integrals_of(degree: int, u: float, hund: float) -> list[float]:
@@ -26,16 +29,20 @@ def integrals_of(degree: int, u: float, hund: float) -> list[float]:
     return [u, *(hund * _PER_HUND[degree])]
 
 
-def coulomb_tensor(degree: int, members: Sequence[int], integrals: Sequence[float]) -> np.ndarray:
-    """v[i, j, k, l] among some of the real harmonics, for F⁰, F², ..."""
-    (z, weights), angles = legendre.leggauss(8), np.arange(14) * np.pi / 7  # exact up to degree 13
-    ring = np.sqrt(1 - z**2)[:, None]
-    points = np.stack([ring * np.cos(angles), ring * np.sin(angles), z[:, None] + 0 * angles], -1).reshape(
-        -1, 3
-    )
-    y = np.array(list(harmonics(degree, points).values()))[list(members)] * np.sqrt(
-        weights.repeat(len(angles))
-    )
+def coulomb_tensor(degree: int, integrals: Sequence[float]) -> np.ndarray:
+    """v[i, j, k, l] among the real harmonics of one degree, for F⁰, F², ..."""
+    points, weights = _sphere()
+    y = np.array(list(harmonics(degree, points).values())) * np.sqrt(weights)
     y /= np.linalg.norm(y, axis=1, keepdims=True)
-    kernel = legendre.legval(points @ points.T, np.kron(integrals, [1, 0]))
+    with_odd_orders = np.kron(integrals, [1, 0])
+    kernel = legendre.legval(points @ points.T, with_odd_orders)
     return np.einsum("ip,kp,pq,jq,lq->ijkl", y, y, kernel, y, y, optimize=True)
+
+
+def _sphere() -> tuple[np.ndarray, np.ndarray]:
+    """The points of the grid, and their weights up to a factor."""
+    heights, weights = legendre.leggauss(_HEIGHTS)
+    z = heights.repeat(_ANGLES)
+    angles = np.tile(2 * np.pi * np.arange(_ANGLES) / _ANGLES, _HEIGHTS)
+    radii = np.sqrt(1 - z**2)
+    return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), z]), weights.repeat(_ANGLES)

@@ -39,7 +39,8 @@ class SpinRotations:
     """Its rules propose; the whole Hamiltonian is checked afterwards."""
 
     def __init__(self, invariance: Invariance, rotations: np.ndarray) -> None:
-        self._model, self._fields = invariance.model, dict[bytes, np.ndarray]()
+        self._model = invariance.model
+        self._fields: dict[bytes, np.ndarray] = {}
         self._axes = ideal_lattice(cartesian_lattice(self._model, ()), rotations).T
         self.axis = self._model.spin_axis(invariance.tolerance)
 

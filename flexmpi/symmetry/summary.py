@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from flexmpi.model.hamiltonian import Model
 from flexmpi.symmetry.claims import claimed_operations
@@ -18,18 +18,19 @@ def describe(model: Model, operations: Sequence[Operation]) -> str:
     line = "no symmetry"
     if len(operations) > 1:
         line = f"{little_group(model, operations, (0, 0, 0)).name} ({len(operations)} operations)"
-    return "; ".join(filter(None, [line, lacking(model)]))
+    remark = lacking(model)
+    return f"{line}; {remark}" if remark else line
 
 
 def has_other_signs(model: Model) -> bool:
     """Whether the hoppings have rotations which fail with the orbitals taken as their characters say."""
-    invariance, axes = Invariance(model := model.without_spin), model.dimension
+    model = model.without_spin
+    invariance = Invariance(model)
     claimed = claimed_operations(model, hopping_metric(invariance))
-    implied, held, found = (
-        {op.rotation[:axes, :axes].tobytes() for op in ops}
-        for ops in (claimed, filter(invariance.holds, claimed), space_group(model))
-    )
-    return bool(implied & found - held)
+    implied = _rotations(claimed, model.dimension)
+    held = _rotations(filter(invariance.holds, claimed), model.dimension)
+    found = _rotations(space_group(model), model.dimension)
+    return bool((implied & found) - held)
 
 
 def lacking(model: Model) -> str | None:
@@ -40,10 +41,18 @@ def lacking(model: Model) -> str | None:
     invariance = Invariance(model)
     claimed = claimed_operations(model, hopping_metric(invariance))
     if model.characters:
-        source, axes, kept = "positions and characters imply", 3, list(filter(invariance.holds, claimed))
+        source = "positions and characters imply"
+        implied = _rotations(claimed, 3)
+        held = _rotations(filter(invariance.holds, claimed), 3)
     else:  # any action on the orbitals will do
-        source, axes, kept = "lattice implies", model.dimension, space_group(model)
-    implied, held = ({op.rotation[:axes, :axes].tobytes() for op in ops} for ops in (claimed, kept))
+        source = "lattice implies"
+        implied = _rotations(claimed, model.dimension)
+        held = _rotations(space_group(model), model.dimension)
     if not implied - held:
         return None
     return f"the Hamiltonian lacks {len(implied - held)} of the {len(implied)} operations that the {source}"
+
+
+def _rotations(operations: Iterable[Operation], axes: int) -> set[bytes]:
+    """Those that differ along the first so many axes."""
+    return {op.rotation[:axes, :axes].tobytes() for op in operations}

@@ -56,13 +56,15 @@ class TermTable:
     def moved(self, op: Operation) -> TermTable:
         """The image under an operation. Where orbitals mix, a term can be listed several times."""
         cells = self.cells @ op.rotation.T + op.shifts[self.orbitals]
-        orbitals, source = self.orbitals.copy(), np.arange(len(cells))
+        orbitals = self.orbitals.copy()
+        source = np.arange(len(cells))
         values = self.values.conj() if op.is_antiunitary else self.values
         for n in range(orbitals.shape[1]):
             mixing = op.mixing if 2 * n < orbitals.shape[1] else op.mixing.conj()  # creators come first
             term, image = np.nonzero((np.abs(op.mixing.T) > 1e-14)[orbitals[:, n]])
             values = values[term] * mixing[image, orbitals[term, n]]
-            orbitals, source = orbitals[term], source[term]
+            orbitals = orbitals[term]
+            source = source[term]
             orbitals[:, n] = image
         return TermTable(orbitals, (cells - cells[:, -1:])[source], values)
 
@@ -79,12 +81,12 @@ class TermTable:
 
     def averaged(self, operations: Sequence[Operation]) -> TermTable:
         """Without what is then mere rounding."""
-        mean = self.plus(self, -1)
+        mean = self.plus(self, -1)  # zero, on these terms
         for op in operations:
             mean = mean.plus(self.moved(op), 1 / len(operations))
-        real, imaginary = (
-            np.where(np.abs(x) > 1e-14 * mean.largest, x, 0) for x in (mean.values.real, mean.values.imag)
-        )
+        least = 1e-14 * mean.largest
+        real = np.where(np.abs(mean.values.real) > least, mean.values.real, 0)
+        imaginary = np.where(np.abs(mean.values.imag) > least, mean.values.imag, 0)
         kept = np.flatnonzero((real != 0) | (imaginary != 0))
         return TermTable(mean.orbitals[kept], mean.cells[kept], (real + 1j * imaginary)[kept])
 
@@ -179,9 +181,9 @@ class Invariance:
     def _holds(self, op: Operation) -> bool:
         if not self._holds_without_spin(op if op.spin is None else replace(op, spin=None)):
             return False
-        return not (
-            self.model.has_spin and self.arrays.row_changes.exceed(op.unfolded(self.model), self.tolerance)
-        )
+        if not self.model.has_spin:
+            return True
+        return not self.arrays.row_changes.exceed(op.unfolded(self.model), self.tolerance)
 
     def _holds_without_spin(self, op: Operation) -> bool:
         """A search tries each operation with several turns of the spin."""

@@ -30,7 +30,7 @@ def two_particle_levels(v):
 def test_the_terms_of_two_d_electrons_are_racahs():
     f0, f2, f4 = 4.0, 7.0, 4.5
     a, b, c = f0 - 49 * f4 / 441, f2 / 49 - 5 * f4 / 441, 35 * f4 / 441
-    levels, counts = two_particle_levels(coulomb_tensor(2, range(5), [f0, f2, f4]))
+    levels, counts = two_particle_levels(coulomb_tensor(2, [f0, f2, f4]))
     terms = {a - 8 * b: 7, a - 3 * b + 2 * c: 5, a + 7 * b: 3, a + 4 * b + 2 * c: 9, a + 14 * b + 7 * c: 1}
     assert (list(levels), list(counts)) == (pytest.approx(sorted(terms)), [terms[x] for x in sorted(terms)])
 
@@ -38,7 +38,7 @@ def test_the_terms_of_two_d_electrons_are_racahs():
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_u_and_j_are_the_averages_over_the_shell(degree):
     size = 2 * degree + 1
-    v = coulomb_tensor(degree, range(size), integrals_of(degree, 5.0, 0.7))
+    v = coulomb_tensor(degree, integrals_of(degree, 5.0, 0.7))
     direct, exchange = np.einsum("ijij", v), np.einsum("ijji", v)
     assert [direct / size**2, (direct - exchange) / (size * (size - 1))] == pytest.approx([5.0, 5.0 - 0.7])
     assert sorted(two_particle_levels(v)[1]) == list(range(1, 4 * degree + 2, 2))  # one term for each L

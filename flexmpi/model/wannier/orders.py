@@ -121,7 +121,8 @@ def _ranked(orders: list[np.ndarray], h_rij: np.ndarray, between_cells: np.ndarr
 
 def _unlike(h_rabst: np.ndarray, is_same: np.ndarray) -> np.ndarray:
     """The weight of what depends on spin, as far as the functions' phases cannot change it."""
-    up, down = h_rabst[..., 0, 0], h_rabst[..., 1, 1]
+    up = h_rabst[..., 0, 0]
+    down = h_rabst[..., 1, 1]
     differences = np.maximum(np.abs(np.abs(up) - np.abs(down)), np.abs(up.real - down.real) * is_same)
     flips = np.abs(h_rabst[..., 0, 1]) ** 2 + np.abs(h_rabst[..., 1, 0]) ** 2
     return (differences**2 / 2 + flips).sum(axis=0)

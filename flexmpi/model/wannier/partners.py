@@ -41,7 +41,8 @@ def of_spinors(
     functions: Functions, given: Order | None, has_kramers_pairs: bool, notes: list[str]
 ) -> Partners:
     """As the job gives them, or the .win file, or else the hoppings."""
-    name, size = functions.name, functions.hoppings.size
+    name = functions.name
+    size = functions.hoppings.size
     if size % 2:
         raise InputError(f"{name} has {size} functions, and spinors come in pairs")
     stated = None if given is None else _stated_pairs(name, given, size)
@@ -140,7 +141,8 @@ def _fixes_the_order(win: SideFile) -> bool:
 
 def _as_projected(functions: Functions) -> Partners | None:
     """In the order of Wannier90 itself. Partners are the same orbital with opposite spins."""
-    win, size = functions.win, functions.hoppings.size
+    win = functions.win
+    size = functions.hoppings.size
     projections = _selected(each_spin(win.projections), win, size) or _listed_twice(win, size)
     if not projections or win.lattice is None:
         return None
@@ -175,7 +177,9 @@ def _listed_twice(win: SideFile, size: int) -> tuple[Projection, ...]:
 
 def gathered(functions: Functions) -> tuple[Matrices, np.ndarray]:
     """The hoppings with functions of one place in one cell, and which functions share a place."""
-    lattice, centres, size = functions.lattice, functions.centres, functions.hoppings.size
+    lattice = functions.lattice
+    centres = functions.centres
+    size = functions.hoppings.size
     if lattice is None or centres is None:
         return functions.hoppings, np.ones((size, size), bool)
     is_near = distances(lattice, centres[:, None], centres) < PARTNERS_APART

@@ -21,7 +21,8 @@ _WEAKEST = 1e-3  # of the largest hopping; a link with less is noise
 _PLAIN = 0.9  # the share of a link's weight that one phase has to account for
 # How many times better a link has to be with phases, before they are believed. Without spin they have to
 # make it real but for noise, whereas a magnet's hoppings keep time reversal only roughly.
-_WITHOUT_SPIN, _WITH_SPIN = 100.0, 10.0
+_WITHOUT_SPIN = 100.0
+_WITH_SPIN = 10.0
 _SCATTER = 3.0  # times what the best phases leave unexplained, which simpler ones may leave too
 _TURNED_BY_SPIN_ORBIT = 0.12  # the share of a link between sites that this coupling may well turn
 _MOSTLY = 0.25  # a share of such a link that it hardly turns
@@ -43,10 +44,12 @@ class Phases(NamedTuple):
 def of_orbitals(hoppings: Matrices, sites: np.ndarray) -> Phases:
     """Those that make the hoppings real, if any do."""
     h_rab = hoppings.without_levels
-    between_cells, at_home = (
-        _Links((h**2).sum(axis=0), (np.abs(h) ** 2).sum(axis=0), _noise(hoppings))
-        for h in (h_rab[~hoppings.is_home], h_rab[hoppings.is_home])
-    )
+
+    def links(h_rab: np.ndarray) -> _Links:
+        return _Links((h_rab**2).sum(axis=0), (np.abs(h_rab) ** 2).sum(axis=0), _noise(hoppings))
+
+    between_cells = links(h_rab[~hoppings.is_home])
+    at_home = links(h_rab[hoppings.is_home])
     gamma = _common_phases(between_cells, at_home, _WITHOUT_SPIN)
     phases = Phases(np.diag(np.exp(1j * gamma)), np.flatnonzero(np.abs(gamma) > _NO_ANGLE))
     is_bridge = at_home.is_plain & (sites[:, None] == sites) & ~are_joined(between_cells.is_plain)
@@ -73,7 +76,8 @@ def of_spinors(hoppings: Matrices, sites: np.ndarray, axes: np.ndarray, is_colli
         if has_one_axis and (only_flips & _differ(gamma)).any():
             doubt = "some hoppings always flip the spin, as if an orbital's two functions had changed places"
     elif not _are_turns_evident(turns, is_one_site, noise):
-        delta, doubt = np.zeros_like(gamma), None
+        delta = np.zeros_like(gamma)
+        doubt = None
     elif is_collinear or not has_one_axis:
         # Runs for each spin cannot turn it, and programs differ in the phases of slanted spinors.
         delta, doubt = _simplest_turns(turns, gamma, is_one_site, noise)
@@ -119,7 +123,8 @@ def _differ(angles: np.ndarray) -> np.ndarray:
 
 def _are_turns_evident(turns: Turns, is_one_site: np.ndarray, noise: float) -> bool:
     """Whether hoppings depend on spin, and would not after turns. Between sites a little of that is usual."""
-    before, least = turns.misfits(np.zeros(len(is_one_site))), turns.least_misfits()
+    before = turns.misfits(np.zeros(len(is_one_site)))
+    least = turns.least_misfits()
     counts = turns.by_hopping & (is_one_site | (before > _MOSTLY * turns.weights))
     return bool(before[counts].sum() > _WITH_SPIN * least[counts].sum() + noise)
 
@@ -134,11 +139,14 @@ def _simplest_turns(
     fitted = turns.fitted()
     least = turns.misfits(fitted)
     allowed = _SCATTER * least + noise / 100
-    simple = [(np.zeros_like(gamma), allowed)]
+    delta = fitted
+    if (turns.misfits(np.zeros_like(gamma)) <= allowed).all():
+        delta = np.zeros_like(gamma)
     if (np.abs(np.sin(4 * gamma)) < _NO_ANGLE).all():
         powers_of_i = turns.best_of(np.column_stack([-gamma, np.pi / 2 - gamma]))
-        simple.insert(0, (powers_of_i, allowed + _TURNED_BY_SPIN_ORBIT * turns.weights * ~is_one_site))
-    delta = next((delta for delta, bound in simple if (turns.misfits(delta) <= bound).all()), fitted)
+        by_spin_orbit = _TURNED_BY_SPIN_ORBIT * turns.weights * ~is_one_site
+        if (turns.misfits(powers_of_i) <= allowed + by_spin_orbit).all():
+            delta = powers_of_i
 
     doubt = None
     is_untold = is_one_site & turns.is_coupled & ~are_joined(turns.by_hopping)
@@ -174,7 +182,9 @@ def _common_phases(between_cells: _Links, at_home: _Links, gain: float) -> np.nd
 
     none = np.zeros(len(weights))
     gamma = np.angle(_aligning(overlaps) * np.exp(2e-3j)) / 2 - 1e-3  # a factor i is undone by -i
-    before, after, least = defects(none), defects(gamma), weights - np.abs(overlaps)
+    before = defects(none)
+    after = defects(gamma)
+    least = weights - np.abs(overlaps)
     is_evident = (before > gain * after + at_home.noise).any()
     has_flux = (after - least).sum() > least.sum() + _NO_FLUX * (before - after).sum() + at_home.noise
     if has_flux or not is_evident:

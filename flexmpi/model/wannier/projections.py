@@ -20,7 +20,8 @@ _MEMBERS = {
     2: ("dz2", "dxz", "dyz", "dx2-y2", "dxy"),
     3: ("fz3", "fxz2", "fyz2", "fz(x2-y2)", "fxyz", "fx(x2-3y2)", "fy(3x2-y2)"),
 }
-_X, _Z = np.eye(3)[0], np.eye(3)[2]
+_X = np.eye(3)[0]
+_Z = np.eye(3)[2]
 _PARALLEL = 0.9999  # the cosine between axes that count as the same
 _SQUARE = 1e-2  # the cosine up to which Wannier90 makes an x axis perpendicular to z
 _SAME_PLACE = 0.1  # Å
@@ -117,7 +118,8 @@ def _of_row(row: str, unit: float, lattice: np.ndarray, atoms: list[Atom]) -> li
 def _axes(options: list[str], is_cylindrical: bool) -> np.ndarray:
     """An orbital such as pz needs no x axis that fits its z axis."""
     given = {option[0]: _direction(option[2:]) for option in options if option[:2] in ("z=", "x=")}
-    z, x = given.get("z", _Z), given.get("x", _X)
+    z = given.get("z", _Z)
+    x = given.get("x", _X)
     if abs(x @ z) > _SQUARE:
         if not is_cylindrical:
             raise ValueError(options)

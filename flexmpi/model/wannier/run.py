@@ -25,7 +25,8 @@ _SAME_LATTICE = 1e-3  # Å
 _MUCH_SPIN_DEPENDENCE = 0.3
 # A file's noise breaks time reversal by about as much as it splits the Kramers pairs.
 _BEYOND_NOISE = 3.0  # times that splitting
-_NEGLIGIBLE, _GROSS = 1e-3, 0.03  # of the largest hopping
+_NEGLIGIBLE = 1e-3  # of the largest hopping
+_GROSS = 0.03  # of the same
 
 
 class Spins(NamedTuple):
@@ -163,7 +164,8 @@ def _check_understood(functions: Functions, projections: tuple[Projection, ...],
 
 def _sign_of_spinors(functions: Functions, projections: tuple[Projection, ...]) -> str | None:
     """A different projection for each function shows that they are none."""
-    win, lattice = functions.win, functions.lattice
+    win = functions.win
+    lattice = functions.lattice
     if projections and lattice is not None:
         first = projections[0]
         if not any(first.is_same_orbital(other, lattice) for other in projections[1:]):
@@ -202,7 +204,8 @@ def _with_spin(
 ) -> WannierRun:
     order = found.pairs.ravel()
     of_functions = [found.projections[n // 2] for n in np.argsort(order)] if found.projections else []
-    hoppings, centres = functions.hoppings.in_order(order), _centres(functions, of_functions, notes)
+    hoppings = functions.hoppings.in_order(order)
+    centres = _centres(functions, of_functions, notes)
     if centres is not None:
         hoppings, centres = _with_partners_together(hoppings, functions.lattice, centres[order], notes)
     axes = np.einsum("as,ist,at->ai", found.frames[..., 0].conj(), PAULI[1:], found.frames[..., 0]).real
@@ -254,7 +257,8 @@ def _check_time_reversal(run: WannierRun, spins: Spins, notes: list[str]) -> Non
     """Kramers pairs mean that the model has it, or else is an antiferromagnet."""
     if spins.kramers_splitting is None:
         return
-    defect, largest = reversal_defect(run.hoppings), run.hoppings.largest_hopping
+    defect = reversal_defect(run.hoppings)
+    largest = run.hoppings.largest_hopping
     if defect <= max(_BEYOND_NOISE * spins.kramers_splitting, _NEGLIGIBLE * largest):
         return
     finding = (

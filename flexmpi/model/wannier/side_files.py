@@ -18,6 +18,9 @@ from flexmpi.model.wannier.projections import Atom, Projection, projections_in, 
 ANGSTROM_PER_BOHR = 0.529177210903
 _FLAGS = ("spinors", "translate_home_cell", "use_ws_distance")
 _NUMBER = r"(-?\d+\.\d+)"
+_LOGGED_LATTICE = re.compile(r"lattice vectors \((\w+)\)\s+a_1(.*)\s+a_2(.*)\s+a_3(.*)")
+_LOGGED_ATOM = re.compile(rf"^ *\| *([a-z]\w*) +\d+ [-\d. ]+\| *{_NUMBER} *{_NUMBER} *{_NUMBER} *\|", re.M)
+_LOGGED_CENTRE = re.compile(rf" *wf centre and spread *\d+ *\( *{_NUMBER}, *{_NUMBER}, *{_NUMBER}")
 
 
 @dataclass
@@ -45,9 +48,8 @@ def read_win(path: Path) -> SideFile:
                 raise InputError(
                     f"{path}, line {_line_of(setting)}: {name} is neither true nor false"
                 ) from None
-    if (setting := _setting(text, "mp_grid")) and re.fullmatch(r"([1-9]\d* ){3}", _first_three(setting[1])):
-        x, y, z = map(int, _first_three(setting[1]).split())
-        found.grid = x, y, z
+    if setting := _setting(text, "mp_grid"):
+        found.grid = _grid(setting[1])
     projections = _block(text, "projections")
     found.has_spins_or_axes = bool(projections and says_more_than_shapes(_rows(projections)[0]))
     if setting := _setting(text, "select_projections"):
@@ -79,23 +81,22 @@ def _selection(text: str) -> list[int]:
 
 def read_wout(path: Path, size: int) -> SideFile:
     """The log, whose last run counts."""
-    text, found = read_text(path, limits.WANNIER_BYTES)[0].lower(), SideFile()
-    if not (blocks := list(re.finditer(r"lattice vectors \((\w+)\)\s+a_1(.*)\s+a_2(.*)\s+a_3(.*)", text))):
-        unit = 1.0
-    else:
-        unit = ANGSTROM_PER_BOHR if blocks[-1][1] == "bohr" else 1.0
-        rows = [re.sub(r"(?<=\d)-", " -", row) for row in blocks[-1].groups()[1:]]
-        found.lattice = _lattice(path, _line_of(blocks[-1]), rows) * unit
-        atoms = re.findall(
-            rf"^ *\| *([a-z]\w*) +\d+ [-\d. ]+\|{f' *{_NUMBER}' * 3} *\|", text[blocks[-1].end() :], re.M
-        )
+    text = read_text(path, limits.WANNIER_BYTES)[0].lower()
+    found = SideFile()
+    unit = 1.0
+    if lattices := list(_LOGGED_LATTICE.finditer(text)):
+        last = lattices[-1]
+        unit_name, *rows = last.groups()
+        if unit_name == "bohr":
+            unit = ANGSTROM_PER_BOHR
+        rows = [re.sub(r"(?<=\d)-", " -", row) for row in rows]  # columns may run together
+        found.lattice = _lattice(path, _line_of(last), rows) * unit
+        atoms = _LOGGED_ATOM.findall(text[last.end() :])
         found.atoms = [(name, np.array(place, float) * unit) for name, *place in atoms]
     if "final state" in text:
         rows = text.rpartition("final state")[2].lstrip().split("\n")[:size]
-        matches = [
-            re.match(rf" *wf centre and spread *\d+ *\({','.join([f' *{_NUMBER}'] * 3)}", x) for x in rows
-        ]
-        if len(centres := [match.groups() for match in matches if match]) == size:
+        centres = [match.groups() for row in rows if (match := _LOGGED_CENTRE.match(row))]
+        if len(centres) == size:
             found.centres = np.array(centres, float) * unit
     return found
 
@@ -103,7 +104,8 @@ def read_wout(path: Path, size: int) -> SideFile:
 def read_xyz(path: Path, size: int) -> SideFile:
     """It marks the centres X, and lists the atoms after them."""
     lines = read_text(path, limits.WANNIER_BYTES)[0].rstrip().split("\n")
-    centres, atoms = [], []
+    centres = []
+    atoms = []
     for number, line in enumerate(lines[2:], 3):
         name, _, rest = " ".join(line.split()).partition(" ")
         try:
@@ -112,8 +114,10 @@ def read_xyz(path: Path, size: int) -> SideFile:
             if name.upper() == "X":
                 raise InputError(f"{path}, line {number}: expected X and three coordinates") from None
             continue
-        centres += [place] * (name.upper() == "X")
-        atoms += [(name.lower(), place)] * (name.upper() != "X")
+        if name.upper() == "X":
+            centres.append(place)
+        else:
+            atoms.append((name.lower(), place))
     if len(centres) != size:
         raise InputError(f"{path}, line {len(lines)}: ends with {len(centres)} centres for {size} functions")
     return SideFile(centres=np.array(centres), atoms=atoms)
@@ -136,8 +140,12 @@ def _setting(text: str, name: str) -> re.Match[str] | None:
     return re.search(rf"^[ \t]*{name}[ \t=:]+(.*)", text, re.MULTILINE)
 
 
-def _first_three(text: str) -> str:
-    return "".join(f"{word} " for word in values_in(text)[:3])
+def _grid(text: str) -> Cell | None:
+    words = values_in(text)[:3]
+    if len(words) < 3 or not all(re.fullmatch(r"[1-9]\d*", word) for word in words):
+        return None
+    x, y, z = map(int, words)
+    return x, y, z
 
 
 def _block(text: str, name: str) -> re.Match[str] | None:

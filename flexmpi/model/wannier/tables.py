@@ -129,7 +129,8 @@ def _read_at_once(lines: Lines, size: int, degeneracies: list[int]) -> Elements 
         return None
     if len(rows) != len(degeneracies) * size**2:
         return None
-    vectors, functions = rows["vector"], rows["functions"] - 1
+    vectors = rows["vector"]
+    functions = rows["functions"] - 1
     labels = cell_labels(vectors).reshape(-1, size**2)
     entries = (functions @ [size, 1]).reshape(-1, size**2)
     is_sound = (
@@ -170,7 +171,8 @@ def _rows(lines: Lines, size: int, most: int) -> Iterator[tuple[Element, complex
     for count, row in enumerate(lines):
         if count == most:
             raise lines.error(f"more than the {most} matrix elements that the heading announces")
-        previous, line = line, row
+        previous = line
+        line = row
         key, value = _element(lines, line)
         _check_range(lines, key, size, line)
         yield key, value

@@ -68,7 +68,8 @@ class Turns:
         is_placed = np.zeros(len(delta), bool)
         while not is_placed.all():
             a = np.where(is_placed, -1, self.weights @ is_placed).argmax()  # the one that is tied most
-            c_bq, c_np = _cos_sin(delta[is_placed]), _cos_sin(choices[a])
+            c_bq = _cos_sin(delta[is_placed])
+            c_np = _cos_sin(choices[a])
             gains = np.einsum("bpqrs,bq,bs,np,nr->n", self._signed_form[a, is_placed], c_bq, c_bq, c_np, c_np)
             delta[a] = choices[a, np.argmax(gains >= gains.max() - 1e-6 * self.weights[a] @ is_placed)]
             is_placed[a] = True

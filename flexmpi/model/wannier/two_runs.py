@@ -17,7 +17,8 @@ def partners_in_two_runs(up: Functions, down: Functions, both: Functions, notes:
     """`both` has the functions of spin up, and then those of spin down."""
     size = up.hoppings.size
     numbers = np.arange(size)
-    ups, downs = of_orbitals(up.win, size), of_orbitals(down.win, size)
+    ups = of_orbitals(up.win, size)
+    downs = of_orbitals(down.win, size)
     matches = None
     if ups and downs and both.lattice is not None:
         matches = _by_projections(ups, downs, both.lattice)
