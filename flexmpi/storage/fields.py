@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from flexmpi.fields.zone import Field
-from flexmpi.storage.writer import Array, Distributed, Tree
+from flexmpi.storage.tree import Array, Distributed, Tree
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from flexmpi.problem.problem import Problem
 from flexmpi.storage.fields import Stored
 from flexmpi.storage.sealed import COMPACT_FORMAT
 from flexmpi.storage.summary import channel_summary, momentum
-from flexmpi.storage.writer import Array, Distributed, Tree
+from flexmpi.storage.tree import Array, Distributed, Tree
 from flexmpi.terms.ladder.susceptibilities import susceptibilities
 
 _ORBITALS = ("k", "orbital_a", "orbital_b")

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import os
+import re
 from pathlib import Path
 from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.parallel.launch import start_mpi
-from flexmpi.parallel.team import Team
-from flexmpi.storage.stretches import checksum_of_own_part
+from flexmpi.storage.stretches import checksum_of_file
 
 FORMAT = 1
 COMPACT_FORMAT = 2  # the same, but that fields may be compact
@@ -43,7 +42,8 @@ def open_to_read(path: Path, seal_before: bytes | None = None) -> Any:
 def without_locks() -> dict[str, bool]:
     """Files are replaced, never changed, so HDF5's locks would only trouble network file systems."""
     version = hdf5().version.hdf5_version_tuple
-    return {"locking": False} if (1, 10, 7) <= version < (1, 11, 0) or version >= (1, 12, 1) else {}
+    has_the_option = (1, 10, 7) <= version < (1, 11, 0) or version >= (1, 12, 1)
+    return {"locking": False} if has_the_option else {}
 
 
 def read_json(group: Any, name: str) -> Any:
@@ -53,8 +53,19 @@ def read_json(group: Any, name: str) -> Any:
 def seal(path: Path, checksum: int) -> None:
     with open(path, "r+b") as file:
         file.write(_stamp(path, checksum))
-        file.flush()
-        os.fsync(file.fileno())
+
+
+def is_bare(path: Path) -> bool:
+    """Whether it is a copy that another program has made without the user block. It can have no seal."""
+    return seal_of(path).startswith(_HDF5_SIGNATURE)
+
+
+def sealed_checksum(path: Path) -> int:
+    """The one that its seal states."""
+    stated = re.match(rb"flexmpi crc32 ([0-9a-f]{8})", seal_of(path))
+    if stated is None:
+        raise Damaged(f"{path} was changed while the job ran")
+    return int(stated[1], 16)
 
 
 def seal_of(path: Path) -> bytes:
@@ -68,15 +79,11 @@ def seal_of(path: Path) -> bytes:
 def verify(path: Path) -> None:
     """Refuse a file that is missing, damaged, foreign, or from a later version."""
     try:
-        with open(path, "rb") as file:
-            start = file.read(USER_BLOCK)
-            # A copy without the user block has nothing to check.
-            whole = start.startswith(_HDF5_SIGNATURE) or start == _stamp(
-                path, checksum_of_own_part(Team(), path, USER_BLOCK)
-            )
+        whole = is_bare(path) or seal_of(path) == _stamp(path, checksum_of_file(path, USER_BLOCK))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    version, cause = None, ""
+    version = None
+    cause = ""
     try:  # a later version may seal its files in another way. HDF5 has its own checksums on the way to this.
         with open_to_read(path) as stored:
             version = int(stored.attrs["format"])

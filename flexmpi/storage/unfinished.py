@@ -15,7 +15,8 @@ from flexmpi.flex.observer import Notes
 from flexmpi.parallel.team import Team
 from flexmpi.storage.fields import rows_of
 from flexmpi.storage.sealed import open_to_read, read_json, verify
-from flexmpi.storage.writer import Distributed, write
+from flexmpi.storage.tree import Distributed
+from flexmpi.storage.writer import write
 
 
 def write_notes(team: Team, path: Path, key: str, notes: Notes) -> None:

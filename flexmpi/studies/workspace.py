@@ -26,7 +26,9 @@ from flexmpi.parallel.environment import freed_memory_kept
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import blas_threads
 from flexmpi.storage import layout
+from flexmpi.storage.backlog import Backlog
 from flexmpi.storage.channels import arrange, stored_channels, stored_pairing
+from flexmpi.storage.disk import flush_names
 from flexmpi.storage.faults import is_doubtful_channel, known_fault, lacked_reversed_bonds
 from flexmpi.storage.folder import (
     CHECKPOINT,
@@ -47,8 +49,10 @@ from flexmpi.storage.restart import is_foreign, read_seed, read_state
 from flexmpi.storage.scans import add_to_scan, read_scan
 from flexmpi.storage.sealed import FORMAT, open_to_read, read_json
 from flexmpi.storage.summary import solution_summary
+from flexmpi.storage.tree import Tree
 from flexmpi.storage.unfinished import read_notes, write_notes
-from flexmpi.storage.writer import Tree, write
+from flexmpi.storage.visibility import require_shared_file
+from flexmpi.storage.writer import Edit, failures_named, start_writing, write
 from flexmpi.studies.controls import Controls
 from flexmpi.symmetry.summary import lacking
 from flexmpi.terms.theory import Theory
@@ -80,6 +84,7 @@ class Workspace(Observer):
         self._behind: State | None = None  # where the present iteration started, without its Σ
         self._remarks = self.team.on_root(lambda: list(filter(None, [lacking(job.model)])))
         self._cost = Cost(self.team)
+        self._backlog = Backlog(self.team)
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[None]:
@@ -102,15 +107,15 @@ class Workspace(Observer):
             try:
                 yield
             except FlexError as error:
-                self._controls.progress.clear()
-                with contextlib.suppress(FlexError):  # the first failure is the one to tell
-                    status = {Stopped: "stopped", NotConverged: "not converged"}.get(type(error), "failed")
-                    self.report(status, message=str(error))
-                raise
+                raise self._reported(error) from None
+            finally:
+                self._backlog.wait_alone()  # nothing may be written once the lock is given up
 
     def start(self) -> tuple[State | None, bool]:
         """The best state to iterate from, and whether it is this job's own."""
         if self._stored:
+            self._backlog.finish()
+            require_shared_file(self.team, self.folder / self._stored)
             state: State | None = read_state(self.theory, self.folder / self._stored, is_own=True)
         else:
             state = self._seed or self._read_seed()
@@ -127,6 +132,7 @@ class Workspace(Observer):
         self._stop_if_asked(None)
 
     def within(self, group: Team) -> Observer:
+        self._backlog.finish()  # a group could not tell the others of a failure
         apart = copy.copy(self)
         apart.team = group
         return apart
@@ -169,9 +175,9 @@ class Workspace(Observer):
         tree |= layout.bands_tree(
             self.problem, bands.energy, bands.weight, projectors(bands, solution.temperature)
         )
-        write(self.team, self.folder / RESULT, layout.in_form(tree, self.job.output.compact))
-        self.team.on_root(lambda: (self.folder / CHECKPOINT).unlink(missing_ok=True))
-        self.report("running")
+        self._start_writing(RESULT, tree)
+        self._backlog.add(partial(self._remove, CHECKPOINT))
+        self._report_progress()
 
     def store_channel(self, index: int, found: ChannelSolution) -> None:
         tree = layout.channel_tree(found)
@@ -179,7 +185,7 @@ class Workspace(Observer):
         outdated = [SCAN] if found.scan else []
         self._add_to_result(f"channels/{index}", tree, *outdated)
         self.channels[index] = tree["summary"]
-        self.report("running")
+        self._report_progress()
 
     def store_paired(self, summary: Summary, solution: Solution | None) -> None:
         """Above Tc there is no solution."""
@@ -199,7 +205,36 @@ class Workspace(Observer):
         return _Aside(self)
 
     def report(self, status: str, **more: Any) -> Summary:
-        """Write summary.json. It says "converged" only when all that was asked for is there."""
+        """Write summary.json, once all else is on the disk.
+
+        It says "converged" only when all that was asked for is there.
+        """
+        self._backlog.finish()
+        summary = self._summary_with(status, **more)
+        with timing.timed("output"):
+            self.team.on_root(lambda: write_summary(self.folder, summary))
+            if status != "running":
+                self.team.on_root(lambda: flush_names(self.folder))
+        return summary
+
+    def _report_progress(self) -> None:
+        """The same in the midst of the work, which does not wait for it."""
+        summary = copy.deepcopy(self._summary_with("running"))
+        self._backlog.add(lambda: write_summary(self.folder, summary))
+
+    def _reported(self, ending: FlexError) -> FlexError:
+        """Leave in summary.json what ended the work early. The first failure is the one to tell."""
+        self._controls.progress.clear()
+        try:
+            self._backlog.finish()
+        except FlexError as earlier:
+            ending = earlier
+        status = {Stopped: "stopped", NotConverged: "not converged"}.get(type(ending), "failed")
+        with contextlib.suppress(FlexError):
+            self.report(status, message=str(ending))
+        return ending
+
+    def _summary_with(self, status: str, **more: Any) -> Summary:
         summary = {"format": FORMAT, "converged": status == "done", "status": status, **more}
         summary |= {"title": self.job.title, **self.summary, **self.paired}
         summary |= {
@@ -208,8 +243,6 @@ class Workspace(Observer):
         }
         summary |= {"ranks": self.team.size, "eigensolver": stack.eigensolver_name(), **self._cost.summary()}
         summary["identity"] = self._identity
-        with timing.timed("output"):
-            self.team.on_root(lambda: write_summary(self.folder, summary))
         return summary
 
     def _claim(self) -> str | None:
@@ -235,19 +268,32 @@ class Workspace(Observer):
             job.model, job.grid.mesh, job.solver.particle_particle
         )
 
+    def _start_writing(self, name: str, tree: Tree, edit: Edit | None = None) -> None:
+        formed = layout.in_form(tree, self.job.output.compact)
+        start_writing(self.team, self.folder / name, formed, self._backlog, edit)
+
     def _add_to_result(self, group: str, tree: Tree, *outdated: str) -> None:
-        placed = layout.in_form(layout.within(group, tree), self.job.output.compact)
-        write(self.team, self.folder / RESULT, placed, edit=lambda file: None)
-        for name in (UNFINISHED, *outdated):
-            self.team.on_root(partial((self.folder / name).unlink, missing_ok=True))
+        self._start_writing(RESULT, layout.within(group, tree), edit=lambda file: None)
+        # The notes may go only when the result has replaced them, and before the next channel makes its own.
+        names = (UNFINISHED, *outdated)
+        if self.team.on_root(lambda: any((self.folder / name).exists() for name in names)):
+            self._backlog.add(partial(self._remove, *names))
+            self._backlog.finish()
+
+    def _remove(self, *names: str) -> None:
+        for name in names:
+            with failures_named(self.folder / name):
+                (self.folder / name).unlink(missing_ok=True)
 
     def _stop_if_asked(self, unfinished: Solution | None) -> None:
+        self._backlog.look()
         if reason := self._controls.stop.reason(self.team):
             if unfinished is not None and not self.summary and self._leads_on(unfinished):
                 behind = self._behind or unfinished.state
                 self._store_checkpoint(
                     replace(unfinished.state, jumped_at=behind.jumped_at, branches=behind.branches)
                 )
+            self._backlog.finish()
             raise Stopped(
                 f"stopped by {reason}. The work so far is in {self.folder}, and the same command resumes it."
             )
@@ -267,11 +313,7 @@ class Workspace(Observer):
 
     def _store_checkpoint(self, state: State) -> None:
         about = {"identity": self._identity, "history": self.history | {"version": VERSION}}
-        write(
-            self.team,
-            self.folder / CHECKPOINT,
-            layout.in_form(layout.state_tree(state) | about, self.job.output.compact),
-        )
+        self._start_writing(CHECKPOINT, layout.state_tree(state) | about)
 
     def _take_up_result(self) -> None:
         """Put the stored channels in this job's order, and set aside those that it no longer has."""

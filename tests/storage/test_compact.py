@@ -1,6 +1,7 @@
 """Results that keep only the irreducible zone."""
 
 import zlib
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -8,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flexmpi
-from flexmpi.parallel.team import Team
 from flexmpi.storage import stretches
 from flexmpi.storage.fields import rows_of
 from flexmpi.storage.sealed import open_to_read
@@ -86,10 +86,11 @@ def test_it_is_smaller_and_seeds_and_resumes_like_the_other(tmp_path):
 def test_the_checksums_of_stretches_make_that_of_the_file(tmp_path_factory, size, start, ranks):
     path, content = tmp_path_factory.mktemp("x") / "file", np.random.default_rng(size).bytes(size)
     path.write_bytes(content)
-    team, total = Team(), 0
+    cuts = np.linspace(min(start, size), size, ranks + 1).astype(int).tolist()
+    total = 0
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(stretches, "_BLOCK", 700)
-        for team.rank in range(ranks):
-            team.size = ranks
-            total ^= stretches.checksum_of_own_part(team, path, start)
-    assert total == zlib.crc32(content[start:])
+        for first, last in pairwise(cuts):
+            written = np.frombuffer(content[first:last], np.uint8)
+            total ^= stretches.share_of_checksum(stretches.stretches_of_array(written, first), size)
+        assert total == stretches.checksum_of_file(path, start) == zlib.crc32(content[start:])
