@@ -13,8 +13,8 @@ from flexmpi.analysis.result import Result, open_result
 from flexmpi.errors import NotConverged, Stopped
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Job
+from flexmpi.parallel.across_nodes import on_every_node
 from flexmpi.parallel.launch import team_for
-from flexmpi.parallel.node import on_every_node
 from flexmpi.parallel.stopping import Stop, signals_caught
 from flexmpi.parallel.threads import binding_remark
 from flexmpi.reports.progress import Progress

@@ -8,6 +8,7 @@ from typing import Any
 from flexmpi.cli.options import add_job_arguments
 from flexmpi.errors import InputError
 from flexmpi.parallel import node
+from flexmpi.parallel.across_nodes import least_allowance
 from flexmpi.words import counted
 
 _LARGEST_MESH_BUILT = 1 << 20  # on a login node
@@ -36,7 +37,7 @@ def _check(arguments: argparse.Namespace) -> None:
     if arguments.memory:
         allowance = node.Allowance(node.bytes_in(arguments.memory, "--memory"))
     else:
-        allowance = node.least_allowance(team, planned=ranks)
+        allowance = least_allowance(team, planned=ranks)
     team.on_root(lambda: _report(arguments, ranks, allowance))
 
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from flexmpi.cli.options import add_study_arguments, study
 from flexmpi.errors import InputError
+from flexmpi.parallel.across_nodes import on_every_node
 from flexmpi.parallel.launcher import speaks
-from flexmpi.parallel.node import on_every_node
 from flexmpi.reports.sweep import table_lines
 
 if TYPE_CHECKING:

@@ -14,6 +14,7 @@ from flexmpi.job.read import with_overrides
 from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.krylov import GMRES_RESTART, most_rows, subspace_size
 from flexmpi.parallel import node
+from flexmpi.parallel.across_nodes import least_allowance
 from flexmpi.parallel.groups import grouped
 from flexmpi.parallel.team import Team
 from flexmpi.problem.window import window_indices
@@ -77,14 +78,14 @@ def fewest_ranks(job: Job, team: Team) -> int:
     """How many of the team's ranks the job needs. Collective."""
     if team.size == 1:
         return 1
-    allowance = node.least_allowance(team).size
+    allowance = least_allowance(team).size
     enough = team.on_root(lambda: ranks_that_fit(*largest_point(job), allowance))
     return min(enough or team.size, team.size)
 
 
 def admit(job: Job, lowest_temperature: float | None, team: Team) -> None:
     """Refuse a job that would not fit on each of the team's nodes. Collective."""
-    allowance = node.least_allowance(team)
+    allowance = least_allowance(team)
     team.on_root(lambda: require_memory(job, Sizes(job, lowest_temperature), team.size, allowance))
 
 
@@ -136,7 +137,7 @@ def ranks_for_a_momentum(channel: Channel, solution: Solution) -> int:
     if team.size == 1 or channel.q is not None:
         return team.size
     alone = replace(solution.problem.job, channels=(channel,), superconducting=None)
-    allowance = node.least_allowance(team).size * 2 // 3  # the rest holds the solution that all share
+    allowance = least_allowance(team).size * 2 // 3  # the rest holds the solution that all share
     enough = team.on_root(lambda: ranks_that_fit(alone, Sizes(alone, solution.temperature), allowance))
     return enough or team.size
 

@@ -7,17 +7,12 @@ import math
 import os
 import re
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from flexmpi.errors import InputError
 from flexmpi.parallel.launcher import number_in
-
-if TYPE_CHECKING:
-    from flexmpi.parallel.team import Team
-
-T = TypeVar("T")
 
 # Each launcher's variable for the number of ranks that it has started on this node.
 _RANKS_ON_NODE = (
@@ -40,21 +35,6 @@ class Allowance(NamedTuple):
 
 def node_name() -> str:
     return socket.gethostname()
-
-
-def on_every_node(team: Team, task: Callable[[], T]) -> T:
-    """Like `Team.on_each`, for a task that reads files. Input that only some nodes refuse is told as such."""
-    result: T
-    refusal = None
-    try:
-        result = task()
-    except InputError as error:
-        refusal = error
-    refusals = team.gather((node_name(), refusal))
-    for rank, (node, found) in enumerate(refusals):
-        if found is not None:
-            raise found if rank == 0 else InputError(f"on {node}, though not on rank 0: {found}")
-    return result
 
 
 def ranks_on_node() -> int:
@@ -81,15 +61,6 @@ def usable_cores() -> int:
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
         cores = min(cores, math.ceil(quota / period))
     return cores
-
-
-def least_allowance(team: Team, planned: int = 1) -> Allowance:
-    """That of the rank with the least memory, since all get equal shares of the work. Collective."""
-    nodes = team.gather(node_name())
-    neighbours = nodes.count(node_name())  # not every launcher tells their number
-    sizes = team.gather(team.on_each(lambda: memory_per_rank(planned, neighbours)))
-    least = min(sizes)
-    return Allowance(least, nodes[sizes.index(least)] if least < max(sizes) else None)
 
 
 def memory_per_rank(planned: int = 1, known: int = 1) -> int:

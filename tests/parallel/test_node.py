@@ -4,13 +4,13 @@ import pytest
 
 import flexmpi
 from flexmpi.costs.memory import fewest_ranks
-from flexmpi.parallel import node
+from flexmpi.parallel import across_nodes, node
 from tests.small_job import job, shared
 
 
 @pytest.fixture
 def a_node_each(team, monkeypatch):
-    monkeypatch.setattr(node, "node_name", lambda: f"node{team.rank + 1}")
+    monkeypatch.setattr(across_nodes, "node_name", lambda: f"node{team.rank + 1}")
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,7 @@ def test_the_rank_with_the_least_memory_decides(team, a_node_each, tmp_path, mon
 def test_ranks_share_their_node_even_if_the_launcher_does_not_count_them(team, monkeypatch):
     monkeypatch.setattr(node, "ranks_on_node", lambda: 1)
     monkeypatch.setattr(node, "node_memory", lambda: 6000)
-    assert node.least_allowance(team) == (6000 // team.size, None)
+    assert across_nodes.least_allowance(team) == (6000 // team.size, None)
 
 
 @pytest.mark.mpi
@@ -45,4 +45,4 @@ def test_input_that_one_node_lacks_is_refused_on_all(team, a_node_each):
             raise flexmpi.InputError("m_hr.dat: No such file")
 
     with pytest.raises(flexmpi.InputError, match="^on node3, though not on rank 0: m_hr.dat: No such file"):
-        node.on_every_node(team, read)
+        across_nodes.on_every_node(team, read)
