@@ -14,8 +14,7 @@ from flexmpi.analysis.oxygen import in_extended_oxygen_basis
 from flexmpi.analysis.partners import partners, spin_turn
 from flexmpi.errors import InputError
 from flexmpi.geometry.interpolation import Interpolation
-from flexmpi.model.rows import PAIRING
-from flexmpi.model.spin import pauli_components
+from flexmpi.model.rows import PAIRING, family_of
 from flexmpi.storage.sealed import read_json
 
 
@@ -40,7 +39,10 @@ class ChannelResult:
 
 class Eigenstate:
     def __init__(self, result: NormalState, group: Any, channel: dict[str, Any], index: int) -> None:
-        self._result, self.channel, entry = result, channel, channel["eigenvalues"][index]
+        entry = channel["eigenvalues"][index]
+        self._result = result
+        self.channel = channel
+        self._is_pair = channel["kind"] in PAIRING
         self.summary: dict[str, Any] = entry
         state = group[f"states/{index}"]
         self.right = _field(result, group, state["right"].name, state["static"].name)
@@ -50,16 +52,16 @@ class Eigenstate:
         self.symmetry: str | None = entry["symmetry"]
         self.name: str | None = entry["name"]
         self.even_weight: float = entry["even_weight"]
-        self.order: str | None = entry.get(
-            "order"
-        )  # of a particle and a hole: "sites", "bonds" or "currents"
+        # Of a particle and a hole: "sites", "bonds" or "currents".
+        self.order: str | None = entry.get("order")
 
     def __repr__(self) -> str:
         return f"<{self.symmetry or 'state'}, {self.value if self.value.imag else self.value.real:.6f}>"
 
     def in_momentum_space(self, n: ArrayLike = 0, *, left: bool = False) -> np.ndarray:
         """φ_ab(k, iω), where particle a carries k + q; or the `left` eigenvector."""
-        if (field := self._left if left else self.right) is None:
+        field = self._left if left else self.right
+        if field is None:
             raise InputError("this channel has no left eigenvectors: set left = true in the job")
         return field.on_mesh(n)
 
@@ -69,13 +71,14 @@ class Eigenstate:
 
     def pauli_parts(self, n: ArrayLike = 0) -> np.ndarray:
         """φ_μ[μ, mesh axes, a, b] of φ = Σ φ_μ σ_μ, or for a pair Σ φ_μ σ_μ iσy: the singlet, and then d."""
-        phi, axis = self.in_momentum_space(n), len(self._result.mesh)
-        if self._result.model.has_spin:
-            parts = pauli_components(
-                np.moveaxis(phi, (axis, axis + 1), (-2, -1)), self.channel["kind"] in PAIRING
-            )
-            return np.moveaxis(parts, (-2, -1), (axis + 1, axis + 2))
-        is_vector = self.channel["kind"] in ("triplet", "magnetic")
+        phi = self.in_momentum_space(n)
+        rows = self._result.model.rows
+        if rows.has_spin:
+            a = len(self._result.mesh)  # the axis of the first orbital
+            parts = rows.spin_parts(np.moveaxis(phi, (a, a + 1), (-2, -1)), self._is_pair)
+            return np.moveaxis(parts, (-2, -1), (a + 1, a + 2))
+        kind = self.channel["kind"]
+        is_vector = kind == family_of(kind).spin_1
         vector = self.summary.get("d_weights") or self.summary.get("spin_weights") or [0, 0, is_vector]
         return np.multiply.outer([1 - sum(vector), *vector], phi)
 
@@ -88,17 +91,19 @@ class Eigenstate:
         A particle and a hole have Δ = u(k)† φ(k) u(k).
         Between two bands the phase is as arbitrary as those of the two u.
         """
-        result, channel = self._result, self.channel
+        result = self._result
+        channel = self.channel
         if not np.allclose(channel["q"], np.rint(channel["q"])):
             raise InputError(f"the band basis is for states at q = 0, and this one has q = {channel['q']}")
         if np.ndim(n):
             raise InputError(f"n is the index of one Matsubara frequency, not {n!r}")
         k = result.momenta(k)
         phi = Interpolation(result.geometry, result.mesh, self.in_momentum_space(n))(k)
-        u = partner = result.quasiparticles(k).vectors
-        if channel["kind"] in PAIRING and result.model.has_spin:
+        u = result.quasiparticles(k).vectors
+        partner = u  # conj u(-k) of a pair
+        if self._is_pair and result.model.has_spin:
             partner = partners(result, k, self._spin_turn)
-        elif channel["kind"] in PAIRING and not result.model.is_real:
+        elif self._is_pair and not result.model.is_real:
             partner = result.quasiparticles(-k).vectors.conj()
             partner *= np.exp(-1j * np.angle((u.conj() * partner).sum(axis=-1, keepdims=True)))
         gap = u.conj() @ phi @ partner.swapaxes(-1, -2)
@@ -106,7 +111,8 @@ class Eigenstate:
 
     @cached_property
     def _spin_turn(self) -> np.ndarray | None:
-        return spin_turn(self._result, self.in_momentum_space(), self.pauli_parts()[1:])
+        d_vector = self.pauli_parts()[1:]
+        return spin_turn(self._result, self.in_momentum_space(), d_vector)
 
     def in_extended_oxygen_basis(self, n: ArrayLike = 0) -> np.ndarray:
         """φ_aB(ΔR, iω) of Eq. 53, where B runs over d, D, S, X, Y."""

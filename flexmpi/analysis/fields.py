@@ -50,8 +50,10 @@ class StoredField(ABC):
         """x[point, a, b, n] for some of the points at a time; by default of the whole mesh."""
         if np.asarray(n).dtype.kind not in "iu":
             raise InputError(f"n is the index of a Matsubara frequency, so an integer, not {n!r}")
-        wanted = (2.0 * np.ravel(n) + (not self.is_bosonic)) * np.pi * self.grids.temperature
-        evaluate, file = self._evaluator(wanted), self.grids.file
+        odd_part = 0 if self.is_bosonic else 1
+        wanted = (2.0 * np.ravel(n) + odd_part) * np.pi * self.grids.temperature
+        evaluate = self._evaluator(wanted)
+        file = self.grids.file
         points = np.arange(math.prod(self.grids.mesh)) if points is None else points
         for block in file.blocks(self.name, points, len(wanted)):
             static = file.rows(self.static, block)[..., None] if self.static else np.zeros(1)
@@ -90,8 +92,13 @@ class WindowField(StoredField):
 
     def _evaluator(self, wanted: np.ndarray) -> Evaluator:
         step = 2 * np.pi * self.grids.temperature
-        place, tail = (np.rint((w - self.omega[0]) / step).astype(int) for w in (wanted, np.array(self.tail)))
-        inside, beyond = (place >= 0) & (place < len(self.omega)), np.isin(place, tail)
+
+        def places_of(omega: np.ndarray) -> np.ndarray:
+            return np.rint((omega - self.omega[0]) / step).astype(int)
+
+        place = places_of(wanted)
+        inside = (place >= 0) & (place < len(self.omega))
+        beyond = np.isin(place, places_of(np.array(self.tail)))
         if self.static is None and beyond.any():
             raise InputError("a left eigenvector is stored only inside the fluctuating cutoff")
         return lambda x, static: np.where(inside, x[..., place * inside], static * beyond)

@@ -30,6 +30,8 @@ from flexmpi.storage.folder import PAIRED
 from flexmpi.storage.reader import ResultFile
 from flexmpi.storage.sealed import read_json
 
+_ON_MESH = 1e-3  # in steps of the mesh, so that 0.3333 is a third
+
 
 class NormalState:
     """`summary` is summary.json without the figures of the run itself, such as its time.
@@ -38,13 +40,15 @@ class NormalState:
     """
 
     def __init__(self, file: ResultFile, is_paired: bool = False) -> None:
-        self.is_paired, group = is_paired, f"{PAIRED}/" * is_paired
+        self.is_paired = is_paired
+        group = f"{PAIRED}/" if is_paired else ""
         with file.opened() as stored:
             self.model = from_record(read_json(stored, "model"))
             self.summary: dict[str, Any] = read_json(stored, "summary")
             if is_paired:
                 self.summary |= read_json(stored[PAIRED], "summary")
-                self.model = self.model.with_spin if stored[PAIRED].attrs["has_spin"] else self.model
+                if stored[PAIRED].attrs["has_spin"]:
+                    self.model = self.model.with_spin
             poles, omega, nu = (stored["basis"][name][()] for name in ("poles", "omega", "nu"))
             kinds = list(stored[f"{group}susceptibility"])
         self.temperature: float = self.summary["temperature"]
@@ -52,7 +56,8 @@ class NormalState:
         self.occupations = np.array(self.summary["occupations"])
         self.stoner: dict[str, float] = self.summary["stoner"]
         self.mesh: tuple[int, ...] = tuple(self.summary["mesh"])
-        self.grids = grids = Grids(file, self.mesh, self.temperature, poles)
+        grids = Grids(file, self.mesh, self.temperature, poles)
+        self.grids = grids
         self.fields = {
             "green": HermitianField(grids, f"{group}green", omega),
             "self_energy": HermitianField(grids, f"{group}self_energy", omega, f"{group}static_self_energy"),
@@ -66,37 +71,42 @@ class NormalState:
 
     def green(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
         """At any `k` it is Dyson's equation, with the exact H0 and the interpolated Σ."""
-        return self._block(self._whole_green(n, k), n, 0)
+        return self._block(self._whole_green(n, k), n)
 
     def self_energy(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
         """With its Hartree-Fock part, less any double counting. Any `k` is reached by a Fourier series."""
-        return self._block(self.whole_self_energy(n, k), n, 0)
+        return self._block(self.whole_self_energy(n, k), n)
 
     def whole_self_energy(self, n: ArrayLike, k: ArrayLike | None) -> np.ndarray:
+        """Of a paired state, the Nambu matrix."""
         sigma = self.fields["self_energy"].on_mesh(n)
-        return (
-            sigma
-            if k is None
-            else Interpolation(self.geometry, self.mesh, sigma, self.is_paired)(self.momenta(k))
-        )
+        if k is None:
+            return sigma
+        return Interpolation(self.geometry, self.mesh, sigma, self.is_paired)(self.momenta(k))
 
     def levels(self, k: np.ndarray) -> np.ndarray:
         """H0 - μ at k[point, 3], on the rows of the stored fields."""
-        h_kab, size = nambu_hamiltonian(self.model, k, self.mu), len(self.model.unfolded.orbitals)
-        return h_kab if self.is_paired else h_kab[:, :size, :size]
+        h_kab = nambu_hamiltonian(self.model, k, self.mu)
+        particles = slice(self.model.rows.particles)
+        return h_kab if self.is_paired else h_kab[:, particles, particles]
 
     def _whole_green(self, n: ArrayLike, k: ArrayLike | None) -> np.ndarray:
+        """G = (iω - H0 + μ - Σ)⁻¹."""
         if k is None:
             return self.fields["green"].on_mesh(n)
-        sigma, h_kab = self.whole_self_energy(n, k), self.levels(self.momenta(k).reshape(-1, 3))
-        z = np.multiply.outer(1j * (2 * np.ravel(n) + 1) * np.pi * self.temperature, np.eye(h_kab.shape[1]))
-        h = np.moveaxis(h_kab[..., None] + sigma.reshape(*h_kab.shape, len(z)), -1, -3)
-        return np.moveaxis(np.linalg.inv(z - h), -3, -1).reshape(sigma.shape)
+        sigma = self.whole_self_energy(n, k)
+        h_kab = self.levels(self.momenta(k).reshape(-1, 3))
+        i_omega = 1j * (2 * np.ravel(n) + 1) * np.pi * self.temperature
+        z_wab = np.multiply.outer(i_omega, np.eye(h_kab.shape[1]))
+        h_kwab = np.moveaxis(h_kab[..., None] + sigma.reshape(*h_kab.shape, len(i_omega)), -1, -3)
+        return np.moveaxis(np.linalg.inv(z_wab - h_kwab), -3, -1).reshape(sigma.shape)
 
-    def _block(self, x: np.ndarray, n: ArrayLike, column: int) -> np.ndarray:
-        """In the first row of a Nambu matrix."""
-        size = len(self.model.unfolded.orbitals)
-        return x[(..., slice(size), slice(column * size, (column + 1) * size), *[slice(None)] * np.ndim(n))]
+    def _block(self, x: np.ndarray, n: ArrayLike, is_anomalous: bool = False) -> np.ndarray:
+        """The particles' rows of x[..., a, b, axes of n], with the columns of the particles or the holes."""
+        size = self.model.rows.particles
+        columns = slice(size, 2 * size) if is_anomalous else slice(size)
+        frequencies = [slice(None)] * np.ndim(n)
+        return x[(..., slice(size), columns, *frequencies)]
 
     def susceptibility(self, kind: str, n: ArrayLike = 0, *, q: ArrayLike | None = None) -> np.ndarray:
         """The "spin", "charge" or "bare" χ_ab(q, iν) inside FLEX, for both spins.
@@ -109,9 +119,12 @@ class NormalState:
 
     def spin_tensor(self, n: ArrayLike = 0, *, q: ArrayLike | None = None) -> np.ndarray:
         """The spin susceptibility χ[..., i, j, a, b] between σ_i on orbital a and σ_j on orbital b."""
-        points, size = self.mesh_points(q), len(self.model.orbitals)
-        chi = self.fields["spin_tensor" if self.model.has_spin else "spin"].at(points.ravel(), np.ravel(n))
-        chi = chi if self.model.has_spin else np.kron(np.eye(3)[None, :, :, None], chi)
+        points = self.mesh_points(q)
+        size = self.model.rows.orbitals
+        if self.model.has_spin:
+            chi = self.fields["spin_tensor"].at(points.ravel(), np.ravel(n))
+        else:  # it is the same along each axis
+            chi = np.kron(np.eye(3)[None, :, :, None], self.fields["spin"].at(points.ravel(), np.ravel(n)))
         chi = chi.reshape(len(chi), 3, size, 3, size, -1).swapaxes(2, 3)
         return chi.reshape(*points.shape, 3, 3, size, size, *np.shape(n))
 
@@ -153,7 +166,8 @@ class NormalState:
 
     @cached_property
     def special_points(self) -> SpecialPoints:
-        return SpecialPoints(self.geometry, stacked=self.mesh[2:] > (1,))
+        has_layers = len(self.mesh) == 3 and self.mesh[2] > 1
+        return SpecialPoints(self.geometry, stacked=has_layers)
 
     def hamiltonian(self, k: np.ndarray) -> np.ndarray:
         h_kab = self.model.bloch_hamiltonian(k.reshape(-1, 3))
@@ -162,7 +176,8 @@ class NormalState:
     def momenta(self, k: Any) -> np.ndarray:
         """As a user gave them, as k[..., 3]; by default the mesh."""
         if isinstance(k, str):
-            return self.special_points.stop(k)[1]
+            _, momentum = self.special_points.stop(k)
+            return momentum
         if isinstance(k, list | tuple) and any(isinstance(item, str) for item in k):
             return np.array([self.momenta(item) for item in k])
         try:
@@ -176,7 +191,7 @@ class NormalState:
     def mesh_points(self, q: Any) -> np.ndarray:
         """The numbers of momenta that have to lie on the mesh."""
         points = self.momenta(q)[..., : len(self.mesh)] * self.mesh
-        if not np.allclose(points, np.rint(points), rtol=0, atol=1e-3):
+        if not np.allclose(points, np.rint(points), rtol=0, atol=_ON_MESH):
             raise InputError(f"q has to lie on the mesh {list(self.mesh)}, as k_path(on_mesh=True).k does")
         indices = tuple(np.moveaxis(np.rint(points).astype(int), -1, 0))
         return np.asarray(np.ravel_multi_index(indices, self.mesh, mode="wrap"))

@@ -15,7 +15,7 @@ from flexmpi.model.spin import PAULI, SINGLET
 _COMPLEX = 1e-3  # of the largest hopping: a smaller imaginary part is noise
 _SAME_LEVEL = 1e-3  # of the temperature
 _LARGER = 4.0  # times the weight between time-reversed states, for a state to be one of equal spins
-_TIE = 1e-9
+_TIE = 1e-9  # the overlap by which a state's own band wins where no other does
 
 
 def partners(result: NormalState, k: np.ndarray, turn: np.ndarray | None) -> np.ndarray:
@@ -31,17 +31,16 @@ def partners(result: NormalState, k: np.ndarray, turn: np.ndarray | None) -> np.
         return reversed_ones
 
     there = result.quasiparticles(-k)
-    bands = np.arange(here.energy.shape[-1])
-    overlaps = reversed_ones @ there.vectors.swapaxes(-1, -2) + _TIE * np.eye(
-        len(bands)
-    )  # [..., here, there]
+    bands = here.energy.shape[-1]
+    overlaps = reversed_ones @ there.vectors.swapaxes(-1, -2) + _TIE * np.eye(bands)  # [..., here, there]
     resolution = _SAME_LEVEL * result.temperature
     level = np.abs(there.energy[..., None] - there.energy[..., None, :]) < resolution
     if turn is None:
         weights = np.abs(overlaps) ** 2 @ level
         if _has_orbital_currents(model):  # then the reversed state may lie in a distant band
             distances = np.abs(here.energy[..., None] - there.energy[..., None, :])
-            weights *= distances < np.sort(distances)[..., 1:2] + resolution
+            second_nearest = np.sort(distances)[..., 1:2]
+            weights *= distances < second_nearest + resolution
         level = np.take_along_axis(level, weights.argmax(axis=-1)[..., None], axis=-2)
     overlaps = overlaps * level
     return overlaps / np.linalg.norm(overlaps, axis=-1, keepdims=True) @ there.vectors.conj()
@@ -59,7 +58,8 @@ def spin_turn(result: NormalState, phi: np.ndarray, d_vector: np.ndarray) -> np.
     if result.model.is_real:
         return None
     d = d_vector.reshape(3, -1)
-    axis = np.linalg.eigh((d @ d.conj().T).real)[1][:, -1]
+    _, principal_axes = np.linalg.eigh((d @ d.conj().T).real)
+    axis = principal_axes[:, -1]
     bands = result.quasiparticles()
     near_fermi_surface = 1 / (bands.energy**2 + (np.pi * result.temperature) ** 2)
 

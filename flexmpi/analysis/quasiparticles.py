@@ -14,6 +14,8 @@ import numpy as np
 from flexmpi.model.rows import Rows
 
 _DEGENERATE = 1e-6  # of the temperature
+_BEYOND_BANDS = 50  # in T: where the search for μ begins
+_BISECTIONS = 50
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,17 @@ def bare_mu(levels: np.ndarray, filling: float, temperature: float) -> float:
     """Of free bands levels[..., band] with two spins each. In a gap it is the middle of those that do."""
 
     def reaching(count: float) -> float:
-        low, high = levels.min() - 50 * temperature, levels.max() + 50 * temperature
-        for _ in range(50):
+        low = levels.min() - _BEYOND_BANDS * temperature
+        high = levels.max() + _BEYOND_BANDS * temperature
+        for _ in range(_BISECTIONS):
             mu = (low + high) / 2
-            has = (1 + np.tanh((mu - levels) / (2 * temperature))).sum(axis=-1).mean()
-            low, high = (mu, high) if has < count else (low, mu)
+            twice_fermi = 1 + np.tanh((mu - levels) / (2 * temperature))
+            if twice_fermi.sum(axis=-1).mean() < count:
+                low = mu
+            else:
+                high = mu
         return mu
 
+    # A little less and a little more than the filling lead to the two edges of a gap.
     slack = 1e-9 * min(filling, 2 * levels.shape[-1] - filling, 1)
     return (reaching(filling - slack) + reaching(filling + slack)) / 2

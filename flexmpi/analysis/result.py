@@ -51,14 +51,13 @@ class Result(NormalState):
 
     def __init__(self, file: ResultFile, as_normal: bool = False) -> None:
         with file.opened() as stored:
-            super().__init__(file, not as_normal and f"{PAIRED}/green" in stored)
-            self.path, self._normal = file.path, Result(file, True) if self.is_paired else None
+            super().__init__(file, is_paired=not as_normal and f"{PAIRED}/green" in stored)
+            self.path = file.path
+            self._normal = Result(file, as_normal=True) if self.is_paired else None
             self.job: dict[str, Any] = read_json(stored, "job")
             self.versions: dict[str, str] = read_json(stored, "versions")
-            self.channels, self.earlier_channels = (
-                [ChannelResult(self.normal, stored[group][n]) for n in sorted(stored.get(group, ()), key=int)]
-                for group in ("channels", "earlier_channels")
-            )
+            self.channels = self._channels_in(stored.get("channels", {}))
+            self.earlier_channels = self._channels_in(stored.get("earlier_channels", {}))
             if PAIRED in stored and not as_normal:
                 self.summary |= read_json(stored[PAIRED], "summary")
             self.fault = fault_in(stored)
@@ -73,12 +72,12 @@ class Result(NormalState):
     def anomalous_green(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
         """F(12) = -⟨T c(1) c(2)⟩. Where spin is no index, 1 has spin up and 2 spin down."""
         self._require_pairs()
-        return self._block(self._whole_green(n, k), n, 1)
+        return self._block(self._whole_green(n, k), n, is_anomalous=True)
 
     def anomalous_self_energy(self, n: ArrayLike = 0, *, k: ArrayLike | None = None) -> np.ndarray:
         """Δ, likewise."""
         self._require_pairs()
-        return self._block(self.whole_self_energy(n, k), n, 1)
+        return self._block(self.whole_self_energy(n, k), n, is_anomalous=True)
 
     def gap(self, kz: float | str = 0.0, *, plane: Any = None) -> Gap:
         """On the pieces that `fermi_surface` gives."""
@@ -124,6 +123,9 @@ class Result(NormalState):
     @cached_property
     def spectra(self) -> Spectra:
         return Spectra(self, self.job, Team())
+
+    def _channels_in(self, group: Any) -> list[ChannelResult]:
+        return [ChannelResult(self.normal, group[index]) for index in sorted(group, key=int)]
 
     def _require_pairs(self) -> None:
         if not self.is_paired:

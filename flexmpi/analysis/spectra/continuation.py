@@ -23,14 +23,36 @@ from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.parallel.threads import spread
 
 _LENGTH = 2.0  # over which ρ is correlated, in asinh(ω / scale)
-_SCALES, _SMOOTHINGS = (2.0, 2.5), (10.0, 7.0)  # for Σ and the bubble; in T, and in nodes of the envelope
 _ORDERS = (2.5, 2.0, 1.5, 1.0, 0.5)  # of Matérn's correlation: the lower, the rougher is ρ
-_ROUNDS, _SHRINKING = 10, 5.0  # of the envelope
-_FLOORS = (0.5, 0.125)  # of ρ, in its own error
+_NOISES = np.logspace(-13, -3, 41)  # that are tried, relative to the signal
 _GROSS = 8  # so many components of the data tell the overall shape, and nothing of the roughness
-_DOUBTS = (0.04, 0.1)  # the share of ρ that is left open, from which on its errors were found too small
+_SMALLEST_EXAMPLE = 0.1  # of the largest: a smaller one is not scaled up further, with its noise
+
+_ROUNDS = 10  # in which the envelope is learned
+_SHRINKING = 5.0  # the factor by which one round may lower it
+_FIRST_SHRINKING = 1e-3  # what the first round leaves at least, of the largest density
+
+_ROUNDING = 1e-12
+_TINY = 1e-300
+_NUMBERS_AT_ONCE = 1 << 16
 _SPIKY = "a gap or a coarse mesh leaves finer structure than the data resolve, so the error may be too small"
-_NOISES = np.logspace(-13, -3, 41)  # relative to the signal
+
+
+class Tuning(NamedTuple):
+    """What differs between the fields that are continued."""
+
+    is_bosonic: bool
+    scale: float  # in T: ρ is smooth in ω below it, and in ln ω above
+    smoothing: float  # of the envelope, in nodes
+    floor: float  # of ρ, in its own error
+    doubt: float  # the share of ρ that is left open, from which on its errors were found too small
+
+
+OF_SELF_ENERGY = Tuning(is_bosonic=False, scale=2.0, smoothing=10.0, floor=0.5, doubt=0.04)
+OF_BUBBLE = Tuning(is_bosonic=True, scale=2.5, smoothing=7.0, floor=0.125, doubt=0.1)
+_LEAST_DAMPING = (
+    OF_BUBBLE.floor / 2
+)  # in its own error; below every floor, so that it leaves a mended ρ alone
 
 
 class Reading(NamedTuple):
@@ -41,8 +63,18 @@ class Reading(NamedTuple):
 
     def deviation(self, factor: np.ndarray) -> np.ndarray:
         """The standard deviation of Im(factor[..., ω] e(ω))."""
-        mean_square, of_square = np.sum(np.abs(self.modes) ** 2, axis=0), np.sum(self.modes**2, axis=0)
+        mean_square = np.sum(np.abs(self.modes) ** 2, axis=0)  # ⟨|e|²⟩
+        of_square = np.sum(self.modes**2, axis=0)  # ⟨e²⟩
         return np.sqrt(np.abs(np.abs(factor) ** 2 * mean_square - (factor**2 * of_square).real) / 2)
+
+
+class _Posterior(NamedTuple):
+    """Of ρ at each node, and of a constant after them."""
+
+    estimate: np.ndarray  # [datum, node]: the way from the data to its mean
+    modes: np.ndarray  # [mode, node]: its error is their sum, with independent amounts of variance 1
+    whitened: np.ndarray  # [datum, component]: the way to those that tell the roughness
+    misfit: float  # how unlikely the data are under its prior
 
 
 class Continuation:
@@ -52,79 +84,106 @@ class Continuation:
     """
 
     def __init__(
-        self, nodes: Nodes, omega: np.ndarray, examples: np.ndarray, is_bosonic: bool, offset: float = 0.0
+        self, nodes: Nodes, omega: np.ndarray, examples: np.ndarray, tuning: Tuning, offset: float = 0.0
     ) -> None:
-        self.nodes, self._is_bosonic = nodes, is_bosonic
-        self._least = 1e-12 * nodes.weights.min()
+        self.nodes = nodes
+        self._tuning = tuning
+        self._least_broadening = _ROUNDING * nodes.weights.min()
         kernel = self._kernel(1j * omega, 0.0)
         self._to_data = np.concatenate([kernel.real, kernel.imag], axis=1)
+
         data = np.concatenate([examples.real, examples.imag], axis=1)
         sizes = np.linalg.norm(data, axis=1, keepdims=True)
-        data = data / np.maximum(sizes, 0.1 * sizes.max() or 1.0)
-        x, offset = np.arcsinh(np.sinh(nodes.x) * 2 / _SCALES[is_bosonic]), offset / (sizes.max() or 1.0)
-        priors = [_smooth(x, order) for order in _ORDERS]
-        envelope = 1 / np.cosh(nodes.x) if is_bosonic else np.ones(len(nodes.x))
-        for n in range(_ROUNDS):
-            self._fit(envelope, priors[0], data, offset, 10.0 ** (-2 - n))
-            found = np.sqrt(np.mean((data @ self._estimate[:, :-1]) ** 2, axis=0))
-            least = envelope / _SHRINKING if n else 1e-3 * found.max() * envelope
-            envelope = gaussian_filter1d(
-                np.maximum(found, least + 1e-100), _SMOOTHINGS[is_bosonic], mode="nearest"
-            )
-        best = int(np.argmin([self._fit(envelope, smooth, data, offset, 0.0) for smooth in priors]))
-        self._fit(envelope, priors[best], data, offset, 0.0)
-        self._deviations = np.linalg.norm(self._modes[:, :-1], axis=0)
-        rho, roughness = self.density(examples[:, None, None], False)
-        doubt = roughness.real.sum() * self._deviations @ nodes.weights
-        self.notes = (_SPIKY,) * bool(
-            doubt > _DOUBTS[is_bosonic] * np.abs(rho[..., :-1] @ nodes.weights).sum()
-        )
+        data = data / np.maximum(sizes, _SMALLEST_EXAMPLE * sizes.max() or 1.0)
+        offset = offset / (sizes.max() or 1.0)
+
+        x = np.arcsinh(np.sinh(nodes.x) * 2 / tuning.scale)
+        correlations = [_root_of_correlation(x, order) for order in _ORDERS]
+        envelope = self._envelope(correlations[0], data, offset)
+        posteriors = (self._fitted(envelope, root, data, offset) for root in correlations)
+        self._posterior = min(posteriors, key=lambda posterior: posterior.misfit)
+        self._deviations = np.linalg.norm(self._posterior.modes[:, :-1], axis=0)
+        self.notes = (_SPIKY,) if self._leaves_much_open(examples) else ()
 
     def _kernel(self, z: np.ndarray, broadening: np.ndarray | float) -> np.ndarray:
-        """Its last row is for a constant."""
-        if self._is_bosonic:
-            kernel = self.nodes.bosonic(z, 2 * broadening + self._least)
+        """[node, z]. Its last row is for a constant."""
+        if self._tuning.is_bosonic:  # a bubble has two broadened lines
+            kernel = self.nodes.bosonic(z, 2 * broadening + self._least_broadening)
         else:
-            kernel = self.nodes.fermionic(z + 1j * (broadening + self._least))
+            kernel = self.nodes.fermionic(z + 1j * (broadening + self._least_broadening))
         return np.vstack([kernel, np.ones(len(z))])
 
-    def _fit(
-        self, envelope: np.ndarray, smooth: np.ndarray, data: np.ndarray, offset: float, least_noise: float
-    ) -> float:
-        """Returns how unlikely the data are under this prior."""
-        prior = np.pad(smooth.T * envelope, (0, 1))
+    def _envelope(self, root: np.ndarray, data: np.ndarray, offset: float) -> np.ndarray:
+        """The smoothed size of the examples' densities. Each round trusts the data by one more digit."""
+        x = self.nodes.x
+        envelope = 1 / np.cosh(x) if self._tuning.is_bosonic else np.ones(len(x))
+        for n in range(_ROUNDS):
+            estimate = self._fitted(envelope, root, data, offset, least_noise=10.0 ** (-2 - n)).estimate
+            found = np.sqrt(np.mean((data @ estimate[:, :-1]) ** 2, axis=0))
+            least = envelope / _SHRINKING if n else _FIRST_SHRINKING * found.max() * envelope
+            never_zero = np.maximum(found, least + 1e-100)
+            envelope = gaussian_filter1d(never_zero, self._tuning.smoothing, mode="nearest")
+        return envelope
+
+    def _fitted(
+        self,
+        envelope: np.ndarray,
+        root: np.ndarray,
+        data: np.ndarray,
+        offset: float,
+        least_noise: float = 0.0,
+    ) -> _Posterior:
+        """With the noise that makes the data most likely.
+
+        The prior is a sum of independent modes, each of which gives one component of the data with a strength
+        s. Under a noise σ, its amount is s / (s² + σ²) times that component, with the error σ / √(s² + σ²).
+        """
+        prior = np.pad(root.T * envelope, (0, 1))
         prior /= np.linalg.norm(prior @ self._to_data)
         prior[-1, -1] = offset
         left, strengths, right = np.linalg.svd(prior @ self._to_data)
-        squares = np.mean((data @ right.T) ** 2, axis=0)[: len(strengths)]
+        seen = len(strengths)  # the other modes leave no trace in the data
+
+        squares = np.mean((data @ right.T) ** 2, axis=0)[:seen]
         misfits = _misfits(strengths, squares)
         noise = max(_NOISES[misfits.argmin()], least_noise)
-        spreads, modes = np.hypot(strengths, noise), left.T @ prior
-        right = right[: len(strengths)].T
-        self._estimate = (right * strengths / spreads**2) @ modes[: len(strengths)]
-        modes[: len(strengths)] *= (noise / spreads)[:, None]
+        spreads = np.hypot(strengths, noise)
+
+        modes = left.T @ prior
+        components = right[:seen].T
+        estimate = (components * strengths / spreads**2) @ modes[:seen]
+        modes[:seen] *= (noise / spreads)[:, None]
         telling = np.flatnonzero(strengths > noise)
         telling = telling[min(_GROSS, len(telling) // 2) :]
-        self._modes, self._whitened = modes, (right / spreads)[:, telling] / np.sqrt(len(telling))
-        return float(misfits.min())
+        whitened = (components / spreads)[:, telling] / np.sqrt(len(telling))
+        return _Posterior(estimate, modes, whitened, float(misfits.min()))
+
+    def _leaves_much_open(self, examples: np.ndarray) -> bool:
+        rho, roughness = self.density(examples[:, None, None], is_mended=False)
+        open_weight = roughness.real.sum() * self._deviations @ self.nodes.weights
+        whole_weight = np.abs(rho[..., :-1] @ self.nodes.weights).sum()
+        return bool(open_weight > self._tuning.doubt * whole_weight)
 
     def reading(self, omega: np.ndarray, broadening: np.ndarray | float) -> Reading:
         kernel = self._kernel(omega, broadening)
-        return Reading(kernel, self._modes @ kernel)
+        return Reading(kernel, self._posterior.modes @ kernel)
 
     def density(self, x_kabw: np.ndarray, is_mended: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """ρ[k, a, b, node] with the constant last, and S[k, a, b]."""
+        """ρ[k, a, b, node] with the constant last, and S[k, a, b]. A mended ρ is raised to its floor."""
         adjoint = x_kabw.conj().swapaxes(1, 2)
         data = np.concatenate([(x_kabw + adjoint) / 2, (x_kabw - adjoint) / 2j], axis=-1)  # real sums over ρ
-        parts = (data @ self._whitened).reshape(*data.shape[:2], -1)
+        parts = (data @ self._posterior.whitened).reshape(*data.shape[:2], -1)
         roughness = _power(parts @ parts.conj().swapaxes(1, 2), 0.5)
-        rho, least = _times(data, self._estimate), _FLOORS[self._is_bosonic] * self._deviations
-        if is_mended:
-            whole = rho[..., :-1] @ self.nodes.weights
-            rho[..., :-1] += _lack(rho[..., :-1], roughness, least)
-            if self._is_bosonic:  # χ(0) decides how near the instability is, and so it stays
-                scale = _power(whole, 0.5) @ _power(rho[..., :-1] @ self.nodes.weights, -0.5)
-                rho = np.einsum("kab,kbcn,kdc->kadn", scale, rho, scale.conj(), optimize=True)
+        rho = _times(data, self._posterior.estimate)
+        if not is_mended:
+            return rho, roughness
+
+        on_nodes = rho[..., :-1]
+        whole = on_nodes @ self.nodes.weights
+        on_nodes += _lack(on_nodes, roughness, self._tuning.floor * self._deviations)
+        if self._tuning.is_bosonic:  # χ(0) decides how near the instability is, and so it stays
+            scale = _power(whole, 0.5) @ _power(on_nodes @ self.nodes.weights, -0.5)
+            rho = np.einsum("kab,kbcn,kdc->kadn", scale, rho, scale.conj(), optimize=True)
         return rho, roughness
 
 
@@ -134,27 +193,28 @@ def causal_parts(
     """R and Γ of x = R + iΓ, as [k, a, b, ω]. Γ has these signs, even if ρ is interpolated or not mended."""
     both = _times(rho_kabn, np.hstack([reading.matrix.real, reading.matrix.imag * signs]))
     real, damping = np.split(both, 2, axis=-1)
-    return real, (
-        damping + _lack(damping, roughness_kab, reading.deviation(np.ones(1)) * min(_FLOORS) / 2)
-    ) * signs
+    least_w = reading.deviation(np.ones(1)) * _LEAST_DAMPING
+    return real, (damping + _lack(damping, roughness_kab, least_w)) * signs
 
 
 def _lack(x_kabw: np.ndarray, roughness_kab: np.ndarray, least_w: np.ndarray) -> np.ndarray:
     """The least positive matrices that raise x to least · S."""
-    lack, unit, size = np.zeros_like(x_kabw), np.eye(x_kabw.shape[1]), max(1, x_kabw[:1].size)
+    lack = np.zeros_like(x_kabw)
+    unit = np.eye(x_kabw.shape[1])
+    per_momentum = max(1, x_kabw[:1].size)
 
     def find(start: int, stop: int) -> None:
-        excess = (
-            np.moveaxis(x_kabw[start:stop], 3, 1) - least_w[:, None, None] * roughness_kab[start:stop, None]
-        )
-        slack = 1e-12 * np.einsum("kwaa->kw", np.abs(excess))[..., None, None] * unit + 1e-300 * unit
+        floor_kwab = least_w[:, None, None] * roughness_kab[start:stop, None]
+        excess = np.moveaxis(x_kabw[start:stop], 3, 1) - floor_kwab
+        # A quick test spares most of them their eigenvalues.
+        slack = _ROUNDING * np.einsum("kwaa->kw", np.abs(excess))[..., None, None] * unit + _TINY * unit
         tested = np.ascontiguousarray(excess + slack).reshape(-1, *unit.shape)
         is_low = ~is_positive_definite(tested).reshape(excess.shape[:2])
         values, vectors = np.linalg.eigh(excess[is_low])
         raised = (vectors * np.maximum(-values, 0)[:, None]) @ vectors.conj().swapaxes(1, 2)
         np.moveaxis(lack[start:stop], 3, 1)[is_low] = raised
 
-    spread(find, len(lack), 20 * size, 1 + (1 << 16) // size)
+    spread(find, len(lack), weight=20 * per_momentum, longest=1 + _NUMBERS_AT_ONCE // per_momentum)
     return lack
 
 
@@ -170,18 +230,17 @@ def _times(x: np.ndarray, real_matrix: np.ndarray) -> np.ndarray:
     return along_last_axis(x, real_matrix + 0j)
 
 
-def _smooth(x: np.ndarray, order: float) -> np.ndarray:
-    """A root of the correlation between the nodes."""
+def _root_of_correlation(x: np.ndarray, order: float) -> np.ndarray:
+    """Between the nodes: 1 + 2 (d/2)^ν K_ν(d) / Γ(ν), for the order ν and d = √(2ν) |x - x'| / length."""
     first, second = np.triu_indices(len(x), 1)
-    distance, correlation = np.sqrt(2 * order) * (x[second] - x[first]) / _LENGTH, np.eye(len(x))
-    correlation[second, first] = (
-        2 * (distance / 2) ** order * special.kv(order, distance) / special.gamma(order)
-    )
-    return np.linalg.cholesky(1 + correlation + 1e-12 * np.eye(len(x)))  # it reads the lower half
+    distance = np.sqrt(2 * order) * (x[second] - x[first]) / _LENGTH
+    matern = np.eye(len(x))
+    matern[second, first] = 2 * (distance / 2) ** order * special.kv(order, distance) / special.gamma(order)
+    return np.linalg.cholesky(1 + matern + _ROUNDING * np.eye(len(x)))  # it reads the lower half
 
 
 def _misfits(strengths: np.ndarray, squares: np.ndarray) -> np.ndarray:
     """For each noise. A component has the variance a² (strength² + noise²), with the best a."""
     start = min(_GROSS, len(squares) // 2)
     variances = strengths[start:] ** 2 + _NOISES[:, None] ** 2
-    return np.log(np.mean(squares[start:] / variances, axis=1) + 1e-300) + np.log(variances).mean(axis=1)
+    return np.log(np.mean(squares[start:] / variances, axis=1) + _TINY) + np.log(variances).mean(axis=1)

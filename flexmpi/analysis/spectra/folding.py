@@ -15,34 +15,40 @@ from flexmpi.parallel.team import Team
 from flexmpi.symmetry.groups import on_mesh
 from flexmpi.symmetry.operation import Operation
 
-_COARSE = 0.25
+_COARSE = 0.25  # the change from half the mesh to the whole, from which on it is told
+_SHORTEST_HALVED = 4  # points along an axis
+_ABSENT = 1e-9  # the weight of a direction
+_SAME_PLACE = 1e-9  # in lattice vectors
+_ROUNDED_PLACE = 1e-4  # likewise, for positions that are given to a few digits
 
 
 class Folding:
-    """`weights` has two rows: for the mesh, and for every second of its points along each long axis."""
+    """`half_weights` are those of a mesh with every second point along each long axis."""
 
     def __init__(self, operations: Sequence[Operation], shape: Cell, team: Team) -> None:
-        self.operations, self.team, mesh = on_mesh(operations, shape), team, Mesh(shape)
-        turns = np.unique(
-            [op.momentum_rotation * (-1) ** op.is_antiunitary for op in self.operations], axis=0
-        )
-        least = np.arange(mesh.size)
-        for turn in turns:
-            least = np.minimum(least, mesh.rotated(turn))
-        own = np.unique(least)[team.rank :: team.size]
-        is_kept = ~(mesh.steps_of(np.arange(mesh.size)) % np.where(np.array(shape) > 3, 2, 1)).any(axis=1)
+        self.operations = on_mesh(operations, shape)
+        self.team = team
+        mesh = Mesh(shape)
+        turns = [
+            -op.momentum_rotation if op.is_antiunitary else op.momentum_rotation for op in self.operations
+        ]
+        first_of_star = np.arange(mesh.size)
+        for turn in np.unique(turns, axis=0):
+            first_of_star = np.minimum(first_of_star, mesh.rotated(turn))
+        own = np.unique(first_of_star)[team.rank :: team.size]
         self.k = mesh.k_of(own)
-        self.weights = np.array([np.bincount(least, x / x.sum())[own] for x in (np.ones(mesh.size), is_kept)])
+
+        def weights_of(is_counted: np.ndarray) -> np.ndarray:
+            return np.bincount(first_of_star, is_counted / is_counted.sum())[own]
+
+        strides = np.where(np.array(shape) >= _SHORTEST_HALVED, 2, 1)
+        self.weights = weights_of(np.ones(mesh.size))
+        self.half_weights = weights_of(~(mesh.steps_of(np.arange(mesh.size)) % strides).any(axis=1))
 
     def diagonal(self, local_abw: np.ndarray) -> np.ndarray:
         """The whole mesh's x[a, ω], from the weighted sum of a Hermitian field over these momenta."""
-        return np.mean(
-            [
-                np.einsum("ba,bcw,ca->aw", op.mixing.conj(), local_abw, op.mixing).real
-                for op in self.operations
-            ],
-            axis=0,
-        )
+        mixings = (op.mixing for op in self.operations)
+        return np.mean([np.einsum("ba,bcw,ca->aw", u.conj(), local_abw, u).real for u in mixings], axis=0)
 
     def directions(self, lattice: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """At most three Cartesian vectors, whose squares stand for those of all images of the direction."""
@@ -50,7 +56,7 @@ class Folding:
             [direction @ np.linalg.inv(lattice) @ op.rotation.T @ lattice for op in self.operations]
         )
         values, vectors = np.linalg.eigh(images.T @ images / len(images))
-        return (vectors * np.sqrt(np.abs(values))).T[values > 1e-9]
+        return (vectors * np.sqrt(np.abs(values))).T[values > _ABSENT]
 
 
 def keeping_positions(operations: Sequence[Operation], model: Model) -> list[Operation]:
@@ -61,9 +67,12 @@ def keeping_positions(operations: Sequence[Operation], model: Model) -> list[Ope
         (places[op.image] + op.shifts - places @ op.rotation.T)[:, : model.dimension] for op in operations
     ]
     misfits = [np.ptp(x, axis=0).max() for x in moves]
-    return [op for op, x in zip(operations, misfits, strict=True) if max(misfits) < 1e-4 or x < 1e-9]
+    if max(misfits) < _ROUNDED_PLACE:
+        return list(operations)
+    return [op for op, misfit in zip(operations, misfits, strict=True) if misfit < _SAME_PLACE]
 
 
 def mesh_notes(whole: np.ndarray, halved: np.ndarray, what: str) -> Iterator[str]:
-    if (change := np.abs(whole - halved).max() / (np.abs(whole).max() or 1.0)) > _COARSE:
-        yield (f"with half as many momenta on each axis, {what} changes by {change:.0%}: try a finer mesh")
+    change = np.abs(whole - halved).max() / (np.abs(whole).max() or 1.0)
+    if change > _COARSE:
+        yield f"with half as many momenta on each axis, {what} changes by {change:.0%}: try a finer mesh"

@@ -10,7 +10,11 @@ import numpy as np
 from flexmpi.errors import InputError
 
 _DISCRETIZATION = 1e-3  # of a value, from the nodes and the quadratures
-_OF_VALUE, _OF_PEAK = 0.3, 0.02
+# A value is determined if its error is under one of these.
+_OF_VALUE = 0.3
+_OF_PEAK = 0.02
+
+LARGEST_ENERGY = 1e12  # that a user may give; its square is far from overflowing
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Spectrum:
 
 
 def total_error(values: np.ndarray, *errors: np.ndarray) -> np.ndarray:
+    """Of independent errors, and that of the discretization."""
     return np.sqrt(sum(np.abs(x) ** 2 for x in (_DISCRETIZATION * values, *errors)))
 
 
@@ -45,6 +50,6 @@ def frequencies(given: Any, name: str) -> np.ndarray:
         found = found.astype(float) if found.dtype.kind in "iuf" else np.array(np.nan)
     except ValueError:
         found = np.array(np.nan)
-    if not found.size or not (np.abs(found) < 1e12).all():
+    if not found.size or not (np.abs(found) < LARGEST_ENERGY).all():
         raise InputError(f"{name} is a real energy in the model's unit, or an array of them")
     return found

@@ -8,16 +8,17 @@ It is the susceptibility inside FLEX, for both spins and without vertex correcti
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import constants
 
-from flexmpi.analysis.spectra.continuation import Continuation, Reading, causal_parts
+from flexmpi.analysis.spectra.continuation import OF_BUBBLE, Continuation, Reading, causal_parts
 from flexmpi.analysis.spectra.propagator import Propagator, example_points
 from flexmpi.analysis.spectra.spectrum import Spectrum, total_error
 from flexmpi.fields.relations import every_pair
 from flexmpi.model.spin import AXES
-from flexmpi.parallel.batches import share
+from flexmpi.parallel.batches import in_batches, share
 from flexmpi.parallel.threads import spread
 from flexmpi.problem.green import Green
 from flexmpi.problem.problem import Problem
@@ -25,10 +26,17 @@ from flexmpi.terms.ladder.bubble import Bubble
 from flexmpi.terms.particle_hole import ParticleHoleLadders
 from flexmpi.terms.theory import Theory
 
-_AT_ONCE = 1 << 17
+_NUMBERS_AT_ONCE = 1 << 19
 _STATIC = 1e-7  # in T: the frequency that stands for ν → 0
 _SHARED = 0.5  # how much of the slope's error is the same at all momenta, as solutions on the real axis show
 _HYPERFINE = 1e-6  # eV
+
+
+class _Probed(NamedTuple):
+    """Matrices between some probes P, as [q, ν, m, m']."""
+
+    absorbed: np.ndarray  # P Im χ P†
+    change: np.ndarray  # P δχ P† / e(ν)
 
 
 class SpinResponse:
@@ -41,21 +49,19 @@ class SpinResponse:
         self._layout = ParticleHoleLadders(problem).layout_with_sites
         self._ladder = problem.rows.kernel_of("magnetic")
         bonds = self._layout.bonds
+        is_site = [[site == bond for bond in bonds.bonds] for site in problem.sites.bonds]
+        self._on_sites = np.array(is_site, float)
+
         basis = Theory(problem, terms=()).basis(1 / state.temperature)
         n = np.rint(basis.fermions.omega / (2 * np.pi * state.temperature) - 0.5).astype(int)
         g_kabw = np.ascontiguousarray(state.fields["green"].at(problem.zone.momenta, n))
         self._chi_qpw = Bubble.of(self._layout, Green(problem, basis, g_kabw)).chi(self._ladder)
-        is_diagonal = bonds.pairs[:, 0] == bonds.pairs[:, 1]
-        examples = self._layout.zone.values_at(self._chi_qpw, example_points(problem.mesh.size))[
-            :, is_diagonal
-        ]
-        self._continuation = Continuation(
-            propagator.nodes, basis.bosons.omega, examples.reshape(-1, examples.shape[2]), True
-        )
+
+        rows, columns = bonds.pairs.T
+        some_qpw = self._layout.zone.values_at(self._chi_qpw, example_points(problem.mesh.size))
+        examples = some_qpw[:, rows == columns].reshape(-1, len(basis.bosons.omega))
+        self._continuation = Continuation(propagator.nodes, basis.bosons.omega, examples, OF_BUBBLE)
         self._notes = propagator.notes or self._continuation.notes
-        self._on_sites = (
-            np.array([[site == bond for bond in bonds.bonds] for site in problem.sites.bonds]) * 1.0
-        )
 
     def spectrum(
         self,
@@ -66,60 +72,78 @@ class SpinResponse:
         broadening: np.ndarray | float,
     ) -> Spectrum:
         """[q, ν] at mesh points q[point, 3], with the phases of the positions."""
-        model, team, probes = self._problem.model, self._problem.team, self._probes(axis) @ self._on_sites
-        own, count = np.array(share(len(q), team.size, team.rank), int), len(model.orbitals)
-        waves = np.exp(-2j * np.pi * q[own] @ np.array(model.positions or np.zeros((count, 3))).T)
-        each = np.broadcast_to(probes, (len(own), *probes.shape))
-        p_qmi = np.concatenate([each, np.einsum("qa,mai->qmi", waves, probes)[:, :, None]], axis=2)
-        reading, chi_qpw = (
-            self._continuation.reading(nu, broadening),
-            self._layout.zone.values_at(self._chi_qpw, points[own]),
+        model = self._problem.model
+        team = self._problem.team
+        own = np.array(share(len(q), team.size, team.rank), int)
+        reading = self._continuation.reading(nu, broadening)
+        chi_qpw = self._layout.zone.values_at(self._chi_qpw, points[own])
+
+        # For each direction of the spin there is a probe on each orbital, and after them their sum.
+        probes = self._probes(axis) @ self._on_sites
+        directions, orbitals, bonds = probes.shape
+        the_sum = orbitals
+        waves = np.exp(-2j * np.pi * q[own] @ np.array(model.positions or np.zeros((orbitals, 3))).T)
+        on_orbitals = np.broadcast_to(probes, (len(own), *probes.shape))
+        summed = np.einsum("qa,mai->qmi", waves, probes)[:, :, None]
+        p_qmi = np.concatenate([on_orbitals, summed], axis=2).reshape(
+            len(own), directions * (orbitals + 1), bonds
         )
-        parts, error = np.zeros((len(q), count + 1, len(nu))), np.zeros((len(q), len(nu)))
-        flat, shape = (
-            p_qmi.reshape(len(own), len(probes) * (count + 1), probes.shape[2]),
-            (len(nu), len(probes), -1),
+
+        def of_each_probe(x_qwmm: np.ndarray) -> np.ndarray:
+            """The diagonal, added up over the directions."""
+            return np.einsum("qwmm->qwm", x_qwmm).reshape(len(x_qwmm), len(nu), directions, -1).sum(axis=2)
+
+        parts = np.zeros((len(q), orbitals + 1, len(nu)))
+        error = np.zeros((len(q), len(nu)))
+        for batch, probed in self._screened(chi_qpw, q[own], p_qmi, reading, np.sign(nu), is_mended=True):
+            parts[own[batch]] = of_each_probe(probed.absorbed).real.swapaxes(1, 2)
+            error[own[batch]] = reading.deviation(of_each_probe(probed.change)[..., the_sum])
+        parts = np.abs(team.sum(parts)) * np.sign(nu)
+        factor = model.electron_volts and 1 / model.electron_volts
+        return Spectrum(
+            values=parts[:, the_sum],
+            error=total_error(parts[:, the_sum], team.sum(error)),
+            by_orbital=parts[:, :orbitals],
+            unit="μB²/eV" if factor else None,
+            factor=factor,
+            notes=self._notes,
         )
-        for run, absorbed, change in self._screened(chi_qpw, q[own], flat, reading, np.sign(nu), True):
-            diagonal, moved = (
-                np.einsum("qwmm->qwm", x).reshape(len(x), *shape).sum(axis=2) for x in (absorbed, change)
-            )
-            parts[own[run]], error[own[run]] = diagonal.real.swapaxes(1, 2), reading.deviation(moved[..., -1])
-        parts, factor = (
-            np.abs(team.sum(parts)) * np.sign(nu),
-            model.electron_volts and 1 / model.electron_volts,
-        )
-        error = total_error(parts[:, -1], team.sum(error))
-        return Spectrum(parts[:, -1], error, parts[:, :-1], "μB²/eV" if factor else None, factor, self._notes)
 
     def relaxation(self, broadening: float) -> Spectrum:
-        """Of each site with itself. 1/T1T is k_B A² / 2ħ times this, for a hyperfine coupling A I·S."""
-        problem, zone, nu = self._problem, self._layout.zone, np.array([_STATIC * self._temperature])
-        model, probes, reading = problem.model, self._probes(None), self._continuation.reading(nu, broadening)
-        on_site = np.einsum(
-            "mai,ab,mbj->ij", probes, model.site_numbers[:, None] == model.site_numbers, probes.conj()
-        )
-        slopes, changes = np.zeros((len(zone.k), on_site.size), complex), np.zeros((len(zone.k), 1), complex)
-        every = np.broadcast_to(self._on_sites, (len(zone.k), *self._on_sites.shape))
+        """The mean over q of Im χ / ν at ν = 0, of each site with itself.
+
+        1/T1T is k_B A² / 2ħ times this, for a hyperfine coupling A I·S.
+        """
+        model = self._problem.model
+        zone = self._layout.zone
+        nu = np.array([_STATIC * self._temperature])
+        reading = self._continuation.reading(nu, broadening)
+        probes = self._probes(None)
+        is_one_site = model.site_numbers[:, None] == model.site_numbers
+        on_site = np.einsum("mai,ab,mbj->ij", probes, is_one_site, probes.conj())
+
+        slopes = np.zeros((len(zone.k), on_site.size), complex)
+        changes = np.zeros((len(zone.k), 1), complex)
+        p_qmi = np.broadcast_to(self._on_sites, (len(zone.k), *self._on_sites.shape))
         # The slope at ν = 0 needs no real part but χ0(0), so the other nodes are not mended.
-        for run, absorbed, change in self._screened(self._chi_qpw, zone.k, every, reading, np.ones(1), False):
-            slopes[run], changes[run] = (
-                absorbed.reshape(len(absorbed), -1) / nu,
-                np.tensordot(change, on_site) / nu,
-            )
-        values = zone.mean((slopes @ on_site.ravel()).real)
-        apart = problem.team.sum(np.sum((zone.weights * reading.deviation(changes)[:, 0]) ** 2))
-        error = total_error(values, _SHARED * reading.deviation(zone.mean(changes))[0], np.sqrt(apart))
+        for batch, probed in self._screened(
+            self._chi_qpw, zone.k, p_qmi, reading, np.ones(1), is_mended=False
+        ):
+            slopes[batch] = probed.absorbed.reshape(len(probed.absorbed), -1) / nu
+            changes[batch] = np.tensordot(probed.change, on_site) / nu
+
+        value = zone.mean((slopes @ on_site.ravel()).real)
+        own_variance = self._problem.team.sum(np.sum((zone.weights * reading.deviation(changes)[:, 0]) ** 2))
+        (common_error,) = _SHARED * reading.deviation(zone.mean(changes))
         rate = constants.k * _HYPERFINE**2 / (2 * constants.hbar)
         factor = model.electron_volts and rate / model.electron_volts**2
-        by_orbital = self._local(slopes, np.einsum("mai,maj->aij", probes, probes.conj()))
         return Spectrum(
-            np.array(values),
-            np.array(error),
-            by_orbital,
-            "1/(s K)" if factor else None,
-            factor,
-            self._notes,
+            values=np.array(value),
+            error=np.array(total_error(value, common_error, np.sqrt(own_variance))),
+            by_orbital=self._local(slopes, np.einsum("mai,maj->aij", probes, probes.conj())),
+            unit="1/(s K)" if factor else None,
+            factor=factor,
+            notes=self._notes,
         )
 
     def _probes(self, axis: str | None) -> np.ndarray:
@@ -137,21 +161,26 @@ class SpinResponse:
         reading: Reading,
         signs: np.ndarray,
         is_mended: bool,
-    ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        """For a few momenta at a time, P Im χ P† and P δχ P† / e(ν), as [q, ν, m, m']."""
-        bonds, count = self._layout.bonds, p_qmi.shape[1]
-        size = 1 + 4 * _AT_ONCE // (max(chi_qpw.shape[1], count**2) * max(len(signs), len(reading.matrix)))
-        for run in (slice(start, start + size) for start in range(0, len(q), size)):
-            v_qij = bonds.vertex(self._ladder, q[run])
-            total = np.zeros((2, len(v_qij), len(signs), count, count), complex)
-            for block, chi in zip(bonds.blocks, self._layout.in_blocks(chi_qpw[run], 1), strict=True):
-                if (p := p_qmi[run][..., block]).any():
-                    self._add_block(total, chi, v_qij[:, block][..., block], p, reading, signs, is_mended)
-            yield run, total[0], total[1]
+    ) -> Iterator[tuple[slice, _Probed]]:
+        """The whole ladder between the probes P[q, m, bond], for a few momenta at a time."""
+        bonds = self._layout.bonds
+        probes = p_qmi.shape[1]
+        per_momentum = max(chi_qpw.shape[1], probes**2) * max(len(signs), len(reading.matrix))
+        for batch in in_batches(len(q), 1 + _NUMBERS_AT_ONCE // per_momentum):
+            v_qij = bonds.vertex(self._ladder, q[batch])
+            shape = (len(v_qij), len(signs), probes, probes)
+            total = _Probed(absorbed=np.zeros(shape, complex), change=np.zeros(shape, complex))
+            for block, chi in zip(bonds.blocks, self._layout.in_blocks(chi_qpw[batch], 1), strict=True):
+                on_block = p_qmi[batch][..., block]
+                if on_block.any():
+                    self._add_block(
+                        total, chi, v_qij[:, block][..., block], on_block, reading, signs, is_mended
+                    )
+            yield batch, total
 
     def _add_block(
         self,
-        total: np.ndarray,
+        total: _Probed,
         chi_qijw: np.ndarray,
         v_qij: np.ndarray,
         p_qmi: np.ndarray,
@@ -159,17 +188,22 @@ class SpinResponse:
         signs: np.ndarray,
         is_mended: bool,
     ) -> None:
+        """Im χ = L Im χ0 L†, and δχ = L δχ0 (1 - V L χ0), where δχ0 is e(ν) times the roughness."""
+
         def add(start: int, stop: int) -> None:
-            v, p = v_qij[start:stop, None], p_qmi[start:stop, None]
+            v = v_qij[start:stop, None]
+            p = p_qmi[start:stop, None]
+            p_adjoint = p.conj().swapaxes(2, 3)
             rho, roughness = self._continuation.density(chi_qijw[start:stop], is_mended)
             real, gamma = (np.moveaxis(x, 3, 1) for x in causal_parts(rho, roughness, reading, signs))
-            chi, adjoint = real + 1j * gamma, p.conj().swapaxes(2, 3)
-            inverse = np.linalg.inv(np.eye(v.shape[2]) + chi @ v)
-            left, right = p @ inverse, adjoint - v @ (inverse @ (chi @ adjoint))
-            total[0, start:stop] += left @ gamma @ left.conj().swapaxes(2, 3)
-            total[1, start:stop] += left @ roughness[:, None] @ right
+            chi = real + 1j * gamma
+            ladder = np.linalg.inv(np.eye(v.shape[2]) + chi @ v)
+            left = p @ ladder
+            right = p_adjoint - v @ (ladder @ (chi @ p_adjoint))
+            total.absorbed[start:stop] += left @ gamma @ left.conj().swapaxes(2, 3)
+            total.change[start:stop] += left @ roughness[:, None] @ right
 
-        spread(add, len(v_qij), 50 * v_qij[:1].size * max(len(signs), 10))
+        spread(add, len(v_qij), weight=50 * v_qij[:1].size * max(len(signs), 10))
 
     def _local(self, x_qc: np.ndarray, weights_aij: np.ndarray) -> np.ndarray:
         """The mean over the whole mesh of Σ weights x, for a field on the sites."""

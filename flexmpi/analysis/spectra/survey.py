@@ -19,7 +19,13 @@ from flexmpi.errors import InputError
 from flexmpi.geometry.paths import ZonePath
 from flexmpi.geometry.planes import Plane
 
-_FREQUENCIES, _BOSONIC, _PIXELS, _CROSSINGS = 500, 120, 121, 4
+_FREQUENCIES = 500  # of the electrons' spectra, at most
+_BOSONIC = 120  # frequencies of the spin and the current
+_PIXELS = 121  # to an axis of the map
+_CROSSINGS = 4  # of the Fermi surface, at which Σ is given
+_BEYOND_BANDS = 1.2  # the usual window, over the farthest band's distance from μ
+_LEAST_WINDOW = 20  # in T
+_RESOLVED_SHARE = 0.75  # of the bands, the slowest, whose lines on the map are a pixel wide
 
 
 @dataclass(frozen=True)
@@ -60,13 +66,16 @@ class Survey:
     """Collective."""
 
     def __init__(self, spectra: Spectra, wishes: Wishes) -> None:
-        self.spectra, self.wishes, self.state = spectra, wishes, spectra.state
+        self.spectra = spectra
+        self.wishes = wishes
+        self.state = spectra.state
         self.broadening = spectra.broadening(wishes.broadening)
         if wishes.window is not None and not 0 < wishes.window < math.inf:
             raise InputError(f"the window is a positive energy, not {wishes.window}")
 
     @cached_property
     def path(self) -> ZonePath:
+        """Every second point of the usual one, and its corners."""
         whole = self.state.k_path(self.wishes.path)
         kept = np.isin(whole.distance, whole.ticks.round(12)) | (np.arange(len(whole.k)) % 2 == 0)
         return ZonePath(whole.k[kept], whole.distance[kept], whole.ticks, whole.labels)
@@ -82,9 +91,10 @@ class Survey:
     @cached_property
     def window(self) -> float:
         """By default it holds the bands."""
-        return self.wishes.window or max(
-            1.2 * np.abs(self.quasiparticles.energy).max(), 20 * self.state.temperature
-        )
+        if self.wishes.window:
+            return self.wishes.window
+        farthest = np.abs(self.quasiparticles.energy).max()
+        return max(_BEYOND_BANDS * farthest, _LEAST_WINDOW * self.state.temperature)
 
     @cached_property
     def _resolution(self) -> Resolution:
@@ -93,18 +103,15 @@ class Survey:
 
     @cached_property
     def _nu(self) -> np.ndarray:
-        scale, top = 2 * self.state.temperature, self.wishes.window or self.window / 2
+        scale = 2 * self.state.temperature
+        top = self.wishes.window or self.window / 2
         return scale * np.sinh(np.linspace(0, np.arcsinh(top / scale), _BOSONIC))
 
     @cached_property
     def spectral_function(self) -> Scan:
-        (omega, added), k = self._resolution, self.path.k
-        return Scan(
-            k,
-            omega,
-            self.spectra.spectral_function(k, omega, self.broadening, added),
-            self.broadening + added,
-        )
+        omega, added = self._resolution
+        found = self.spectra.spectral_function(self.path.k, omega, self.broadening, added)
+        return Scan(self.path.k, omega, found, self.broadening + added)
 
     @cached_property
     def density_of_states(self) -> Scan:
@@ -119,14 +126,18 @@ class Survey:
     @cached_property
     def spectral_map(self) -> Scan:
         """Row by row over the box around the zone. It is broadened until no line falls between two pixels."""
-        reach, energy = np.abs(self.plane.corners()).max(axis=0), np.array([self.wishes.energy])
+        reach = np.abs(self.plane.corners()).max(axis=0)
         xy = np.stack(np.meshgrid(*np.linspace(-reach, reach, _PIXELS).T), axis=-1).reshape(-1, 2)
-        k, bands = self.plane.momenta(xy, self.wishes.height or 0.0), self.quasiparticles
+        k = self.plane.momenta(xy, self.wishes.height or 0.0)
+        energy = np.array([self.wishes.energy])
+
+        bands = self.quasiparticles
         speeds = np.abs(np.gradient(bands.energy, self.path.distance, axis=0)) * bands.weight
-        needed = np.quantile(speeds, 0.75) * reach.max() / _PIXELS
-        width = self.broadening + max(0.0, needed - self._resolution.half_width_at(energy[0]))
+        needed = np.quantile(speeds, _RESOLVED_SHARE) * reach.max() / _PIXELS
+        width = self.broadening + max(0.0, needed - self._resolution.half_width_at(self.wishes.energy))
+        spectra = self.spectra
         found = electrons.spectral_function(
-            self.spectra.propagator, self.spectra.team, k, energy, width, False
+            spectra.propagator, spectra.team, k, energy, width, is_mended=False
         )
         return Scan(k, energy, found, width)
 
@@ -135,13 +146,16 @@ class Survey:
         """Where the path crosses the Fermi surface, or else at its corners."""
         crosses = np.flatnonzero(np.diff(np.sign(self.quasiparticles.energy), axis=0).any(axis=1))
         corners = np.flatnonzero(np.isin(self.path.distance, self.path.ticks.round(12)))
-        k, omega = self.path.k[(crosses if len(crosses) else corners)[:_CROSSINGS]], self._resolution.omega
+        places = crosses if len(crosses) else corners
+        k = self.path.k[places[:_CROSSINGS]]
+        omega = self._resolution.omega
         return Scan(k, omega, self.spectra.self_energy(k, omega, self.broadening), self.broadening)
 
     @cached_property
     def spin_spectrum(self) -> Scan:
         """Inside a gap, a resonance would fall between two frequencies unless it is broadened."""
-        q, added = self.mesh_path.k, np.gradient(self._nu) / 2 * self.state.is_paired
+        q = self.mesh_path.k
+        added = np.gradient(self._nu) / 2 if self.state.is_paired else np.zeros(len(self._nu))
         found = self.spectra.spin_spectrum(q, self._nu, self.broadening, None, added)
         return Scan(q, self._nu, found, self.broadening + added)
 
@@ -152,21 +166,18 @@ class Survey:
 
     @cached_property
     def scalars(self) -> dict[str, Spectrum]:
-        spectra, wishes = self.spectra, self.wishes
-        sigma = spectra.conductivity(0.0, self.broadening, wishes.mesh, wishes.direction)
-        return {
-            "density_of_states": spectra.density_of_states(0.0, self.broadening, wishes.mesh),
-            **({"relaxation": spectra.relaxation(self.broadening)} if is_stable(self.state) else {}),
-            "conductivity": sigma,
-            "resistivity": _resistivity(sigma, self.state.is_paired),
-        }
+        spectra = self.spectra
+        sigma = spectra.conductivity(0.0, self.broadening, self.wishes.mesh, self.wishes.direction)
+        scalars = {"density_of_states": spectra.density_of_states(0.0, self.broadening, self.wishes.mesh)}
+        if is_stable(self.state):
+            scalars["relaxation"] = spectra.relaxation(self.broadening)
+        return scalars | {"conductivity": sigma, "resistivity": _resistivity(sigma, self.state.is_paired)}
 
 
 def _resistivity(sigma: Spectrum, is_paired: bool) -> Spectrum:
     """Infinite in a direction without hopping."""
     unit, scale = {"S/cm": ("µΩ cm", 1e6), "S": ("Ω", 1.0)}.get(sigma.unit or "", (None, 0.0))
     with np.errstate(divide="ignore", invalid="ignore"):
-        values, error = (
-            (0 * sigma.values,) * 2 if is_paired else (1 / sigma.values, sigma.error / sigma.values**2)
-        )
-    return Spectrum(values, error, None, unit, sigma.factor and scale / sigma.factor, sigma.notes)
+        values = 0 * sigma.values if is_paired else 1 / sigma.values
+        error = values if is_paired else sigma.error / sigma.values**2
+    return Spectrum(values, error, unit=unit, factor=sigma.factor and scale / sigma.factor, notes=sigma.notes)
