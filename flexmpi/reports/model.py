@@ -17,7 +17,8 @@ _MOMENTA = {1: 240, 2: 48, 3: 12}  # to an axis, for the band width
 
 def model_lines(model: Model, mesh: tuple[int, ...]) -> list[str]:
     operations = space_group(model)
-    kept, group = on_mesh(operations, mesh), describe(model, operations)
+    kept = on_mesh(operations, mesh)
+    group = describe(model, operations)
     if len(kept) < len(operations):
         group += f"; the mesh keeps {little_group(model, kept, (0, 0, 0), operations).name}"
     rows = [("site", _site(model, first)) for first in np.unique(model.site_numbers).tolist()]
@@ -44,10 +45,9 @@ def _site(model: Model, first: int) -> str:
 
 
 def _bands(model: Model) -> str:
-    count, size = _MOMENTA[model.dimension], model.dimension
-    k = np.indices((count,) * size).reshape(size, -1).T / count @ np.eye(size, 3)
-    levels, unit = (
-        np.linalg.eigvalsh(model.bloch_hamiltonian(k)).round(9) + 0.0,
-        " eV" * (model.electron_volts == 1),
-    )
+    dimension = model.dimension
+    count = _MOMENTA[dimension]
+    k = np.indices((count,) * dimension).reshape(dimension, -1).T / count @ np.eye(dimension, 3)
+    levels = np.linalg.eigvalsh(model.bloch_hamiltonian(k)).round(9) + 0.0  # without -0.0
+    unit = " eV" if model.electron_volts == 1 else ""
     return f"from {levels.min():.4g} to {levels.max():.4g}, so the band width is {np.ptp(levels):.4g}{unit}"

@@ -9,14 +9,20 @@ from typing import TextIO
 
 from flexmpi.parallel.launcher import find_launcher
 
-_TERMINAL_SECONDS, _LOG_SECONDS = 0.1, 20.0
+# The least time between two lines on what is going on.
+_TERMINAL_SECONDS = 0.1
+_LOG_SECONDS = 20.0
+
+_ERASE_LINE = "\r\x1b[K"
 
 
 class Progress:
     """Silent when `stream` is None, as it is on all ranks but one."""
 
     def __init__(self, stream: TextIO | None = None) -> None:
-        self._stream, self._shown_at, self._live_line = stream, time.monotonic(), False
+        self._stream = stream
+        self._shown_at = time.monotonic()
+        self._has_live_line = False  # which the next one replaces
         # mpirun gives its ranks a terminal even when its own output goes to a file.
         self._is_terminal = stream is not None and stream.isatty() and find_launcher() is None
 
@@ -32,7 +38,7 @@ class Progress:
             return
         if self._is_terminal:
             self._write(line[: shutil.get_terminal_size().columns - 1])
-            self._live_line = True
+            self._has_live_line = True
         else:
             self.say(f"  ... {line}")
 
@@ -42,6 +48,7 @@ class Progress:
     def _write(self, text: str) -> None:
         if self._stream is not None:
             with contextlib.suppress(OSError):  # a closed pipe or a full log must not end the job
-                self._stream.write("\r\x1b[K" * self._live_line + text)
+                self._stream.write(_ERASE_LINE + text if self._has_live_line else text)
                 self._stream.flush()
-        self._shown_at, self._live_line = time.monotonic(), False
+        self._shown_at = time.monotonic()
+        self._has_live_line = False

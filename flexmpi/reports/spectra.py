@@ -24,7 +24,8 @@ _WORDS = {
 
 def scan_as_csv(scan: Scan, model: Model) -> str:
     """A row for each momentum and energy."""
-    found, columns = scan.spectrum, dict[str, Any]()
+    found = scan.spectrum
+    columns: dict[str, Any] = {}
     if scan.k is not None:
         columns |= {f"k{n + 1}": scan.k[:, n, None] for n in range(model.dimension)}
     columns["energy"] = scan.energy
@@ -47,34 +48,42 @@ def scan_as_csv(scan: Scan, model: Model) -> str:
     columns["broadening"] = scan.broadening
     numbers = np.stack(np.broadcast_arrays(*columns.values()), axis=-1).reshape(-1, len(columns))
     heading = as_csv([dict.fromkeys(columns)]).partition("\n")[0]
-    return f"{heading}\n" + (",".join(["%.7g"] * len(columns)) + "\n") * len(numbers) % tuple(
-        numbers.ravel().tolist()
-    )
+    line = ",".join(["%.7g"] * len(columns)) + "\n"
+    table = (line * len(numbers)) % tuple(numbers.ravel().tolist())  # at once, which is much quicker
+    return f"{heading}\n{table}"
 
 
 def scalar_entries(scalars: Mapping[str, Spectrum], model: Model) -> dict[str, Any]:
-    def entry(x: Spectrum) -> dict[str, Any]:
-        value, error = (float(y) if math.isfinite(y) else None for y in (x.values, x.error))
-        parts = (
-            None if x.by_orbital is None else dict(zip(model.orbitals, x.by_orbital.tolist(), strict=True))
-        )
-        about = {"value": value, "error": error, "is_determined": bool(x.is_determined)}
-        return about | {"factor": x.factor, "unit": x.unit, "by_orbital": parts}
+    def entry(scalar: Spectrum) -> dict[str, Any]:
+        by_orbital = None
+        if scalar.by_orbital is not None:
+            by_orbital = dict(zip(model.orbitals, scalar.by_orbital.tolist(), strict=True))
+        return {
+            "value": float(scalar.values) if math.isfinite(scalar.values) else None,
+            "error": float(scalar.error) if math.isfinite(scalar.error) else None,
+            "is_determined": bool(scalar.is_determined),
+            "factor": scalar.factor,
+            "unit": scalar.unit,
+            "by_orbital": by_orbital,
+        }
 
-    return {name: entry(x) for name, x in scalars.items()}
+    return {name: entry(scalar) for name, scalar in scalars.items()}
 
 
 def scalar_lines(entries: Mapping[str, Any]) -> Iterator[str]:
-    for name, x in entries.items():
-        error = float(f"{x['error'] or 0:.2g}")
-        if x["value"] is None:
+    for name, entry in entries.items():
+        value = entry["value"]
+        error = float(f"{entry['error'] or 0:.2g}")
+        if value is None:
             said = "infinite"
-        elif not x["is_determined"]:
-            said = f"not determined by the data: {x['value']:.2g} ± {error:g}"
+        elif not entry["is_determined"]:
+            said = f"not determined by the data: {value:.2g} ± {error:g}"
         else:
-            said = f"{x['value']:.4g} ± {error:g}"
-            said += f"   {x['value'] * x['factor']:.4g} {x['unit']}" if x["factor"] else ""
-            said += " for a hyperfine coupling of 1 µeV" * (name == "relaxation" and bool(x["factor"]))
+            said = f"{value:.4g} ± {error:g}"
+            if entry["factor"]:
+                said += f"   {value * entry['factor']:.4g} {entry['unit']}"
+                if name == "relaxation":
+                    said += " for a hyperfine coupling of 1 µeV"
         yield f"  {_WORDS[name]:24}{said}"
 
 
@@ -85,5 +94,6 @@ def doubts(scan: Scan, model: Model) -> Iterator[str]:
     if is_open.any():
         nearest = np.abs(scan.energy[is_open.any(axis=0)]).min()
         energy = f"{nearest * model.electron_volts:.2g} eV" if model.electron_volts else f"{nearest:.2g}"
-        where = f", the nearest to 0 at {energy}" * (len(scan.energy) > 1)
-        yield f"the data do not determine {max(is_open.mean(), 0.001):.1%} of its points{where}"
+        where = f", the nearest to 0 at {energy}" if len(scan.energy) > 1 else ""
+        share = max(is_open.mean(), 0.001)  # never 0.0%
+        yield f"the data do not determine {share:.1%} of its points{where}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from flexmpi.errors import is_warning
@@ -13,19 +14,31 @@ if TYPE_CHECKING:
 
 Entry = dict[str, Any]
 
+_FAR_ABOVE_BANDS = 2  # a temperature, in units of the energy scale
+# What is smaller would be shown as zero, or as the whole.
+_LEAST_IMAGINARY = 5e-6
+_LEAST_OCCUPANCY = 1e-5
+_LEAST_SYMMETRY_SHARE = 5e-4
+_LEAST_SPIN_SHARE = 0.005
+
+_ALONG_AXIS = 0.995  # the cosine of a direction that is named by its axis
+_OUT_OF_PLANE = 0.1  # the share of a vector below which it is said to lie in the plane
+_ABSENT = 1e-9  # of the largest component
+
 
 def job_lines(job: Job, problem: Problem) -> list[str]:
     from flexmpi.symmetry.summary import describe
 
     mesh = "×".join(map(str, job.grid.mesh[: job.model.dimension]))
     filling = f"filling {job.model.filling:g}" if job.model.mu is None else f"μ = {job.model.mu:g}"
+    spin = " with spin terms" if job.model.has_spin else ""
     about = (
-        f"{counted(len(job.model.orbitals), 'orbital')}{' with spin terms' * job.model.has_spin}, "
+        f"{counted(len(job.model.orbitals), 'orbital')}{spin}, "
         f"{counted(len(problem.bonds), 'bond')}, "
         f"{filling}, mesh {mesh}, {describe(job.model, problem.symmetries.operations)}"
     )
     notes = list(job.notes)
-    if (job.grid.temperature or 0) > 2 * problem.scales.energy:
+    if (job.grid.temperature or 0) > _FAR_ABOVE_BANDS * problem.scales.energy:
         notes.append(
             'the temperature is far above the band width; a temperature in kelvin is written "300 K"'
         )
@@ -33,31 +46,7 @@ def job_lines(job: Job, problem: Problem) -> list[str]:
 
 
 def summary_lines(summary: Entry) -> list[str]:
-    lines = []
-    if "mu" in summary:
-        pairs = zip(summary["orbitals"], summary["occupations"], strict=True)
-        lines += [
-            f"{summary['method'].upper()} at T = {_temperature(summary['temperature'], summary['kelvin'])}"
-            + ", in the paired state" * (summary.get("superconducting", {}).get("state") == "paired"),
-            f"  chemical potential  {summary['mu']:.6f}",
-            "  occupations         " + ", ".join(f"{name} {value:.5f}" for name, value in pairs),
-            "  Stoner factors      "
-            + ", ".join(f"{kind} {value:.5f}" for kind, value in summary["stoner"].items()),
-        ]
-        if "thouless" in summary:
-            lines.append(f"  Thouless factor     {round(summary['thouless'], 5) + 0.0:.5f}")
-        if summary.get("energy") is not None:
-            doubles = zip(summary["orbitals"], summary["double_occupancy"], strict=True)
-            lines += [
-                "  double occupancy    "
-                + ", ".join(f"{name} {value:.5f}" for name, value in doubles)
-                + " (below 0: the interaction is too strong for FLEX to give it)"
-                * (min(summary["double_occupancy"]) < -1e-5),
-                f"  energy              {summary['energy']:.6f}, free energy {summary['free_energy']:.6f}, "
-                f"entropy {summary['entropy']:.5f}",
-            ]
-        if any(moment := [round(x, 6) + 0.0 for x in summary.get("magnetization", ())]):
-            lines.append(f"  magnetization ⟨σ⟩   {in_brackets(moment)}")
+    lines = _state_lines(summary) if "mu" in summary else []
     if jump := summary.get("jumped_at"):
         lines.append(
             f"  on cooling the solution jumped to another branch above T = {jump:.4g}; try a finer mesh"
@@ -69,16 +58,48 @@ def summary_lines(summary: Entry) -> list[str]:
     if "superconducting" in summary:
         lines += ["", *_paired_lines(summary["superconducting"])]
     if "tc" in summary:
-        lines += [
-            "",
-            *(point_line(point, summary["followed"]) for point in summary["passed"]),
-            _tc_line(summary),
-        ]
+        trials = [point_line(point, summary["followed"]) for point in summary["passed"]]
+        lines += ["", *trials, _tc_line(summary)]
     if warnings := [f"note: {note}" for note in summary.get("notes", []) if is_warning(note)]:
         lines += ["", *warnings]  # a quiet run, or one read later, would otherwise never tell
     if not summary.get("converged", True):
         lines += ["", f"INCOMPLETE ({summary['status']}). {summary.get('message', '')}".rstrip()]
     return lines
+
+
+def _state_lines(summary: Entry) -> list[str]:
+    heading = f"{summary['method'].upper()} at T = {_temperature(summary['temperature'], summary['kelvin'])}"
+    if summary.get("superconducting", {}).get("state") == "paired":
+        heading += ", in the paired state"
+    lines = [
+        heading,
+        f"  chemical potential  {summary['mu']:.6f}",
+        f"  occupations         {_named_numbers(summary['orbitals'], summary['occupations'])}",
+        f"  Stoner factors      {_named_numbers(summary['stoner'], summary['stoner'].values())}",
+    ]
+    if "thouless" in summary:
+        lines.append(f"  Thouless factor     {_rounded(summary['thouless'], 5):.5f}")
+    if summary.get("energy") is not None:
+        doubles = _named_numbers(summary["orbitals"], summary["double_occupancy"])
+        if min(summary["double_occupancy"]) < -_LEAST_OCCUPANCY:
+            doubles += " (below 0: the interaction is too strong for FLEX to give it)"
+        lines += [
+            f"  double occupancy    {doubles}",
+            f"  energy              {summary['energy']:.6f}, free energy {summary['free_energy']:.6f}, "
+            f"entropy {summary['entropy']:.5f}",
+        ]
+    moment = [_rounded(x, 6) for x in summary.get("magnetization", ())]
+    if any(moment):
+        lines.append(f"  magnetization ⟨σ⟩   {in_brackets(moment)}")
+    return lines
+
+
+def _named_numbers(names: Iterable[str], values: Iterable[float]) -> str:
+    return ", ".join(f"{name} {value:.5f}" for name, value in zip(names, values, strict=True))
+
+
+def _rounded(value: float, digits: int) -> float:
+    return round(value, digits) + 0.0  # which turns -0.0 into 0.0
 
 
 def paired_figures(entry: Entry) -> dict[str, str]:
@@ -115,25 +136,25 @@ def _paired_lines(entry: Entry) -> list[str]:
 
 def _order_in_words(entry: Entry) -> str:
     shares = [
-        f"{name} ({x:.1%})" if x < 0.9995 else name
-        for name, x in entry["symmetry_weights"].items()
-        if x > 5e-4
+        f"{name} ({weight:.1%})" if weight < 1 - _LEAST_SYMMETRY_SHARE else name
+        for name, weight in entry["symmetry_weights"].items()
+        if weight > _LEAST_SYMMETRY_SHARE
     ]
-    broken = ["nematic"] * entry["is_nematic"] + ["breaks time reversal"] * bool(
-        entry["breaks_time_reversal"]
-    )
-    return ", ".join([" + ".join(shares) or "no name", *broken])
+    words = [" + ".join(shares) or "no name"]
+    if entry["is_nematic"]:
+        words.append("nematic")
+    if entry["breaks_time_reversal"]:
+        words.append("breaks time reversal")
+    return ", ".join(words)
 
 
 def _along_axes(values: list[float | None]) -> str:
     """One number, if it is the same along each axis that has any."""
-    largest = max(abs(x or 0) for x in values)
-    shown = {axis: f"{x:.4g}" for axis, x in zip("xyz", values, strict=True) if x and abs(x) > 1e-9 * largest}
-    return (
-        ", ".join(f"{axis} {x}" for axis, x in shown.items())
-        if len(set(shown.values())) > 1
-        else next(iter(shown.values()), "0")
-    )
+    least = _ABSENT * max(abs(x or 0) for x in values)
+    shown = {axis: f"{x:.4g}" for axis, x in zip("xyz", values, strict=True) if x and abs(x) > least}
+    if len(set(shown.values())) > 1:
+        return ", ".join(f"{axis} {x}" for axis, x in shown.items())
+    return next(iter(shown.values()), "0")
 
 
 def _branches_line(branches: Entry) -> str:
@@ -163,45 +184,63 @@ def channel_lines(channel: Entry) -> list[str]:
     lines = [", ".join([channel_heading(channel), f"in {channel['group']}", *settings])]
     values = [f"λ = {_eigenvalue(state)}" for state in channel["eigenvalues"]]
     names = [_name(state) for state in channel["eigenvalues"]]
+    value_width = max(map(len, values), default=0)
+    name_width = max(map(len, names), default=0)
     for state, value, name in zip(channel["eigenvalues"], values, names, strict=True):
         share = max(state["even_weight"], 1 - state["even_weight"])
-        remarks = (
-            [f"order of {state['order']} ({max(state['order_weights'].values()):.0%})"]
-            if "order" in state
-            else []
-        )
-        remarks += filter(None, ["staggered" if state.get("staggered") else None, spin_in_words(state)])
-        remarks += [f"{state['multiplicity']}-fold"] * (state["multiplicity"] > 1)
-        remarks += ["complex pair"] * (_is_complex(state) and "total_frequency" not in channel)
-        lines.append(
-            f"  {value:<{max(map(len, values))}}  {name:<{max(map(len, names))}}  "
-            f"{state['parity']:>4} in frequency ({share:4.0%})  residual {state['residual']:.0e}"
-            + "".join(f"  {remark}" for remark in remarks)
-        )
+        cells = [
+            value.ljust(value_width),
+            name.ljust(name_width),
+            f"{state['parity']:>4} in frequency ({share:4.0%})",
+            f"residual {state['residual']:.0e}",
+            *_remarks_on(state, channel),
+        ]
+        lines.append("  " + "  ".join(cells))
     if "susceptibility" in channel:
         lines.append(f"  susceptibility {channel['susceptibility']:.6g}")
-    return lines + [f"  {channel['note']}"] if "note" in channel else lines
+    if "note" in channel:
+        lines.append(f"  {channel['note']}")
+    return lines
+
+
+def _remarks_on(state: Entry, channel: Entry) -> Iterator[str]:
+    if "order" in state:
+        yield f"order of {state['order']} ({max(state['order_weights'].values()):.0%})"
+    if state.get("staggered"):
+        yield "staggered"
+    if spin := spin_in_words(state):
+        yield spin
+    if state["multiplicity"] > 1:
+        yield f"{state['multiplicity']}-fold"
+    if _is_complex(state) and "total_frequency" not in channel:
+        yield "complex pair"
 
 
 def spin_in_words(state: Entry) -> str:
     """Such as "triplet (97%), d ∥ z"."""
     if "singlet_weight" in state:
-        names, symbol, keys = ("singlet", "triplet"), "d", ("singlet_weight", "d_vector", "d_weights")
+        scalar = state["singlet_weight"]
+        words = "triplet" if scalar < 0.5 else "singlet"
+        orientation = _orientation("d", state["d_vector"], state["d_weights"])
     elif "charge_weight" in state:
-        names, symbol, keys = ("charge", "spin"), "S", ("charge_weight", "spin_direction", "spin_weights")
+        scalar = state["charge_weight"]
+        words = "spin" if scalar < 0.5 else "charge"
+        orientation = _orientation("S", state["spin_direction"], state["spin_weights"])
     else:
         return ""
-    scalar, direction, weights = (state[key] for key in keys)
-    words = names[scalar < 0.5] + f" ({max(scalar, 1 - scalar):.0%})" * (0.005 < scalar < 0.995)
-    if scalar >= 0.5:
-        return words
+    if _LEAST_SPIN_SHARE < scalar < 1 - _LEAST_SPIN_SHARE:
+        words += f" ({max(scalar, 1 - scalar):.0%})"
+    return f"{words}, {orientation}" if scalar < 0.5 and orientation else words
+
+
+def _orientation(symbol: str, direction: list[float] | None, weights: list[float]) -> str | None:
+    """Along a direction, or else in a plane."""
     if direction is not None:
-        axes = [axis for axis, x in zip("xyz", direction, strict=True) if abs(x) > 0.995]
-        return (
-            f"{words}, {symbol} ∥ {axes[0] if axes else in_brackets([round(x, 2) + 0.0 for x in direction])}"
-        )
-    is_planar = min(weights) < 0.1 * sum(weights)
-    return words + f", {symbol} ⊥ {'xyz'[weights.index(min(weights))]}" * is_planar
+        axes = [axis for axis, x in zip("xyz", direction, strict=True) if abs(x) > _ALONG_AXIS]
+        return f"{symbol} ∥ {axes[0] if axes else in_brackets([_rounded(x, 2) for x in direction])}"
+    if min(weights) < _OUT_OF_PLANE * sum(weights):
+        return f"{symbol} ⊥ {'xyz'[weights.index(min(weights))]}"
+    return None
 
 
 def point_line(point: Entry, kind: str) -> str:
@@ -214,15 +253,18 @@ def _tc_line(summary: Entry) -> str:
     if (tc := summary["tc"]) is None:
         return summary["reason"]
     line = f"Tc = {_temperature(tc['value'], tc['kelvin'])}: {_described(tc, summary['followed'])}"
-    line += f"; {tc['note']}" if "note" in tc else ""
-    return line + "; the eigenvalue is complex, and only its real part reaches 1" * _is_complex(tc)
+    if "note" in tc:
+        line += f"; {tc['note']}"
+    if _is_complex(tc):
+        line += "; the eigenvalue is complex, and only its real part reaches 1"
+    return line
 
 
 def _described(state: Entry, kind: str) -> str:
-    where = f"{kind} at q = {in_brackets(state['q'])}" if any(state["q"]) else kind
-    return ", ".join(
-        [where, *([_name(state)] if state["symmetry"] else []), f"{state['parity']} in frequency"]
-    )
+    words = [f"{kind} at q = {in_brackets(state['q'])}" if any(state["q"]) else kind]
+    if state["symmetry"]:
+        words.append(_name(state))
+    return ", ".join([*words, f"{state['parity']} in frequency"])
 
 
 def _name(state: Entry) -> str:
@@ -233,14 +275,14 @@ def _name(state: Entry) -> str:
 
 
 def _is_complex(state: Entry) -> bool:
-    return abs(state["imag"]) >= 5e-6
+    return abs(state["imag"]) >= _LEAST_IMAGINARY
 
 
 def _eigenvalue(state: Entry) -> str:
-    imaginary = (
-        f" {'+' if state['imag'] > 0 else '-'} {abs(state['imag']):.5f}i" if _is_complex(state) else ""
-    )
-    return f"{state['real']:.5f}{imaginary}"
+    if not _is_complex(state):
+        return f"{state['real']:.5f}"
+    sign = "+" if state["imag"] > 0 else "-"
+    return f"{state['real']:.5f} {sign} {abs(state['imag']):.5f}i"
 
 
 def _temperature(value: float, kelvin: float | None) -> str:

@@ -4,50 +4,66 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from flexmpi.storage.table import Row
 from flexmpi.words import aligned, in_brackets
 
-# The column, its heading and its format.
+
+class _Column(NamedTuple):
+    key: str  # in a row of the table
+    heading: str
+    style: str = ""  # the format of its values
+
+
 _FINDINGS = (
-    ("stoner", "Stoner", ".5f"),
-    ("gap", "gap", ".5g"),
-    ("tc", "Tc", ".5g"),
-    ("tc_kelvin", "in K", ".4g"),
-    ("channel", "channel", "d"),
-    ("kind", "kind", "s"),
-    ("q", "q", "s"),
-    ("real", "λ", ".5f"),
-    ("imag", "Im λ", ".5f"),
-    ("change", "change", "+.3%"),
-    ("symmetry", "state", "s"),
-    ("parity", "frequency", "s"),
-    ("order", "order", "s"),
-    ("singlet_weight", "singlet", ".1%"),
-    ("charge_weight", "charge", ".1%"),
-    ("susceptibility", "susceptibility", ".6g"),
+    _Column("stoner", "Stoner", ".5f"),
+    _Column("gap", "gap", ".5g"),
+    _Column("tc", "Tc", ".5g"),
+    _Column("tc_kelvin", "in K", ".4g"),
+    _Column("channel", "channel", "d"),
+    _Column("kind", "kind", "s"),
+    _Column("q", "q", "s"),
+    _Column("real", "λ", ".5f"),
+    _Column("imag", "Im λ", ".5f"),
+    _Column("change", "change", "+.3%"),
+    _Column("symmetry", "state", "s"),
+    _Column("parity", "frequency", "s"),
+    _Column("order", "order", "s"),
+    _Column("singlet_weight", "singlet", ".1%"),
+    _Column("charge_weight", "charge", ".1%"),
+    _Column("susceptibility", "susceptibility", ".6g"),
 )
 
 
 def table_lines(rows: list[Row]) -> list[str]:
     if not rows:
         return []
-    names = list(rows[0])
-    axes = [(key, short(key), "") for key in names[: names.index("status")]]
     shown = [row | {"q": _momentum(row), "imag": round(row.get("imag") or 0, 5) or None} for row in rows]
-    columns = [
-        [heading, *(_cell(row.get(key), style) for row in shown)]
-        for key, heading, style in (*axes, *_FINDINGS)
-        if not style or any(row.get(key) not in (None, 0) for row in shown)
-    ]
+    columns = [_Column(key, short(key)) for key in swept_keys(rows)]
+    columns += [x for x in _FINDINGS if any(row.get(x.key) not in (None, 0) for row in shown)]
+    cells = [[x.heading, *(_cell(row.get(x.key), x.style) for row in shown)] for x in columns]
+
     warnings = list(dict.fromkeys(text for row in rows for text in _warnings(row)))
-    lines = aligned([*columns, ["", *(_remark(row, warnings) for row in rows)]])
-    lines += [""] * bool(warnings) + [f"[{n}] {text}" for n, text in enumerate(warnings, 1)]
-    statuses = Counter({row["folder"]: row["status"] for row in rows}.values())
+    remarks = ["", *(_remark(row, warnings) for row in rows)]
+    lines = aligned([*cells, remarks])
+    if warnings:
+        lines += ["", *(f"[{n}] {text}" for n, text in enumerate(warnings, 1))]
+    statuses = points_by_status(rows)
     if statuses.keys() != {"done"}:
         lines += ["", f"INCOMPLETE: {', '.join(f'{n} {status}' for status, n in statuses.items())}"]
     return lines
+
+
+def swept_keys(rows: list[Row]) -> list[str]:
+    """They are the table's first columns."""
+    names = list(rows[0])
+    return names[: names.index("status")]
+
+
+def points_by_status(rows: list[Row]) -> Counter[str]:
+    """A point can have several rows."""
+    return Counter({row["folder"]: row["status"] for row in rows}.values())
 
 
 def outcome(record: Row) -> str:
@@ -97,7 +113,10 @@ def _warnings(row: Row) -> list[str]:
 
 def _remark(row: Row, warnings: list[str]) -> str:
     remarks = [f"[{warnings.index(text) + 1}]" for text in _warnings(row)]
-    remarks = remarks or [row["status"]] * (row["status"] != "done") + (row["message"] or "").splitlines()[:1]
+    if not remarks:
+        if row["status"] != "done":
+            remarks.append(row["status"])
+        remarks += (row["message"] or "").splitlines()[:1]
     if row["jumped"]:
         remarks.append("cooling jumped to another branch")
     return "; ".join(remarks)
