@@ -42,9 +42,8 @@ def plot(
         from flexmpi.plots.catalogue import Choices, write_figures
 
         choices = Choices(states, against, _path(measured), groups, plane, height)
-        return list(
-            write_figures(_source(folder), _path(out), [only] if isinstance(only, str) else only, choices)
-        )
+        names = [only] if isinstance(only, str) else only
+        return list(write_figures(_source(folder), _path(out), names, choices))
 
     return team_for(comm).on_root(draw)
 
@@ -75,8 +74,10 @@ def figure(
     found = chosen(_source(result), [name], Choices(states, against, _path(measured), groups, plane, height))
     if len(found) > 1:
         raise InputError(f'"{name}" stands for several figures: {", ".join(found)}')
+    (draw,) = found.values()
     with styled() if ax is None and fig is None else contextlib.nullcontext():
-        found.popitem()[1](canvas := Canvas(ax, fig))
+        canvas = Canvas(ax, fig)
+        draw(canvas)
     return canvas.figure
 
 

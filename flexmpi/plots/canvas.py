@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,11 +14,16 @@ from matplotlib.figure import Figure, FigureBase
 
 from flexmpi.errors import InputError
 
+_LETTERS_PER_INCH = 15  # of a note
+_LETTERS_UNDER_AXES = 50
+_WARNING_COLOR = "#D55E00"
+
 
 class OwnFigure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows it, though pyplot does not know of it."""
-        self.savefig(picture := io.BytesIO(), format="png", dpi=130)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=130)
         return picture.getvalue()
 
 
@@ -26,7 +32,8 @@ class Canvas:
 
     def __init__(self, ax: Any = None, fig: Any = None) -> None:
         if isinstance(ax, FigureBase) and fig is None:
-            ax, fig = None, ax
+            fig = ax
+            ax = None
         self._given = [] if ax is None else list(np.ravel(np.array(ax, object)))
         self._shown: list[Axes] = [axes for axes in self._given if axes is not None]
         fits = all(isinstance(axes, Axes) for axes in self._shown) and (ax is None or self._shown)
@@ -48,9 +55,10 @@ class Canvas:
         self, count: int = 1, columns: int = 1, size: tuple[float, float] = (3.4, 2.6), **shared: Any
     ) -> list[Axes]:
         """Row by row. `size` is that of a panel in inches: one journal column."""
-        rows = -(-count // columns)
+        rows = math.ceil(count / columns)
         if isinstance(self._figure, OwnFigure):
-            self._figure.set_size_inches(columns * size[0], rows * size[1])
+            width, height = size
+            self._figure.set_size_inches(columns * width, rows * height)
         grid = list(self._figure.subplots(rows, columns, squeeze=False, **shared).ravel())
         for spare in grid[count:]:
             spare.remove()
@@ -80,12 +88,18 @@ class Canvas:
 
     def note(self, text: str, is_warning: bool = True) -> None:
         """What the reader has to know, below the panels."""
-        look: dict[str, Any] = {"color": "#D55E00" if is_warning else "0.2", "fontsize": 8}
+        look: dict[str, Any] = {"color": _WARNING_COLOR if is_warning else "0.2", "fontsize": 8}
         if self._given:
             place: dict[str, Any] = {"xycoords": self._shown[0].xaxis.label, "ha": "center", "va": "top"}
-            self._shown[0].annotate(textwrap.fill(text, 50), (0.5, -0.3), **place, **look)
+            self._shown[0].annotate(textwrap.fill(text, _LETTERS_UNDER_AXES), (0.5, -0.3), **place, **look)
         else:
-            self._figure.supxlabel(textwrap.fill(text, int(15 * self.figure.get_figwidth())), **look)
+            letters = int(_LETTERS_PER_INCH * self.figure.get_figwidth())
+            self._figure.supxlabel(textwrap.fill(text, letters), **look)
 
 
 Drawing = Callable[[Canvas], None]
+
+
+def columns_for(panels: int) -> int:
+    """Up to three, but four panels make a square."""
+    return 2 if panels == 4 else min(panels, 3)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache, partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from flexmpi.analysis.eigenstates import Eigenstate
+from flexmpi.analysis.eigenstates import ChannelResult, Eigenstate
 from flexmpi.analysis.result import Result, open_result
 from flexmpi.analysis.spectra.source import UNSTABLE
 from flexmpi.analysis.spectra.survey import Survey, Wishes, scan_names
@@ -65,7 +65,11 @@ def write_figures(
     if out is None:
         home = source.path if isinstance(source, Result) else source
         is_scratch = isinstance(source, Result) and source.grids.file.scratch is not None
-        out = (Path() if is_scratch else home if home.is_dir() else home.parent) / "figures"
+        if is_scratch:  # its folder is temporary
+            home = Path()
+        elif not home.is_dir():
+            home = home.parent
+        out = home / "figures"
     return write_all(chosen(source, only, choices), out)
 
 
@@ -75,15 +79,10 @@ def chosen(source: Result | Path, only: Sequence[str], choices: Choices) -> dict
         raise InputError(f"states is how many of each channel to draw, so 0 or more, not {choices.states!r}")
     drawings = _drawings(source, choices, only)
     if not only:
-        return {name: x for name, x in drawings.items() if _state_number(name) < choices.states}
+        return {name: x for name, x in drawings.items() if _is_among_first(name, choices.states)}
     for pattern in only:
         if not any(fnmatchcase(name, pattern) for name in drawings):
-            known = pattern.partition("_")[0] in {name.partition("_")[0] for name in drawings}
-            reasons = [why for kind, why in _REASONS.items() if re.fullmatch(kind, pattern)]
-            hint = (
-                reasons[0] if reasons and (known or "state" not in pattern) else suggestion(pattern, drawings)
-            )
-            raise InputError(f'there is no figure "{pattern}"; {hint}')
+            raise InputError(f'there is no figure "{pattern}"; {_why_missing(pattern, drawings)}')
     return {name: x for name, x in drawings.items() if any(fnmatchcase(name, pattern) for pattern in only)}
 
 
@@ -97,8 +96,20 @@ def spectral_figures(folder: Path, survey: Survey | None, groups: Any) -> dict[s
     return _of_spectra(subject, lambda: survey)
 
 
-def _state_number(name: str) -> int:
-    return int(match[1]) if (match := re.search(r"_state(\d+)_", name)) else -1
+def _is_among_first(name: str, states: int) -> bool:
+    """A figure that is of no state always is."""
+    match = re.search(r"_state(\d+)_", name)
+    return match is None or int(match[1]) < states
+
+
+def _why_missing(pattern: str, drawings: dict[str, Drawing]) -> str:
+    """The reason, or else a name like it."""
+    channel, *_ = pattern.split("_")
+    is_of_unknown_channel = "state" in pattern and all(name.split("_")[0] != channel for name in drawings)
+    for kind, reason in _REASONS.items():
+        if re.fullmatch(kind, pattern) and not is_of_unknown_channel:
+            return reason
+    return suggestion(pattern, drawings)
 
 
 def _drawings(source: Result | Path, choices: Choices, only: Sequence[str]) -> dict[str, Drawing]:
@@ -112,19 +123,13 @@ def _drawings(source: Result | Path, choices: Choices, only: Sequence[str]) -> d
             f"{path} holds no sweep, so it has no use for measurements or a parameter to draw against"
         )
     if not is_sweep(summary):
-        result = source if isinstance(source, Result) else open_result(source)
-        subject = partial(Subject, groups=choices.groups, plane=choices.plane, height=choices.height)
-        drawings = _of_result(subject(result.normal)) | (
-            _of_pairs(subject(result)) if result.is_paired else {}
-        )
-        wishes = Wishes(plane=choices.plane, height=choices.height)
-        # Spectra take a continuation, so they are drawn by their full names alone.
-        spectral = _of_spectra(subject(result), cache(lambda: Survey(result.spectra, wishes)))
-        return drawings | {name: x for name, x in spectral.items() if name in only}
-    if replace(choices, groups=None, plane=None, height=None) != choices:
+        return _of_result(source if isinstance(source, Result) else open_result(source), choices, only)
+
+    if any(choice is not None for choice in (choices.groups, choices.plane, choices.height)):
         raise InputError(f"{path} holds a study: groups, plane and height are for the folder of one point")
     rows = open_sweep(folder)
-    if not (done := [row for row in rows if row["status"] == "done"]):
+    done = [row for row in rows if row["status"] == "done"]
+    if not done:
         raise InputError(f"no point in {source} is finished, so there is nothing to draw")
     if summary["study"] == "converge":
         return {"convergence": partial(convergence, rows, choices.states, summary["reference"])}
@@ -133,38 +138,57 @@ def _drawings(source: Result | Path, choices: Choices, only: Sequence[str]) -> d
     return sweep_figures(rows, choices.against, choices.states, choices.measured, electron_volts, only)
 
 
-def _of_result(subject: Subject) -> dict[str, Drawing]:
-    result, surface = subject.result, FermiSurface(subject)
-    drawings: dict[str, Drawing | None] = {
-        "lambda_T": partial(eigenvalues.against_temperature, subject) if "passed" in result.summary else None,
-        "bands": partial(normal_state.bands, subject),
-        "fermi_surface": surface.weights,
-        "self_energy": None
-        if result.summary["method"] == "rpa"
-        else partial(normal_state.self_energy, subject),
-        "susceptibility": partial(normal_state.susceptibility, subject),
-    }
+def _of_result(result: Result, choices: Choices, only: Sequence[str]) -> dict[str, Drawing]:
+    subject = Subject(result, choices.groups, choices.plane, choices.height)
+    if result.is_paired:
+        normal = Subject(result.normal, choices.groups, choices.plane, choices.height)
+        drawings = _of_normal_state(normal) | _of_pairs(subject)
+    else:
+        drawings = _of_normal_state(subject)
+    # Spectra take a continuation, so they are drawn by their full names alone.
+    wishes = Wishes(plane=choices.plane, height=choices.height)
+    spectral = _of_spectra(subject, cache(lambda: Survey(result.spectra, wishes)))
+    return drawings | {name: drawing for name, drawing in spectral.items() if name in only}
+
+
+def _of_normal_state(subject: Subject) -> dict[str, Drawing]:
+    result = subject.result
+    surface = FermiSurface(subject)
+    drawings: dict[str, Drawing] = {}
+    if "passed" in result.summary:
+        drawings["lambda_T"] = partial(eigenvalues.against_temperature, subject)
+    drawings["bands"] = partial(normal_state.bands, subject)
+    drawings["fermi_surface"] = surface.weights
+    if result.summary["method"] != "rpa":
+        drawings["self_energy"] = partial(normal_state.self_energy, subject)
+    drawings["susceptibility"] = partial(normal_state.susceptibility, subject)
     if result.model.has_spin:
-        drawings |= {
-            "spin_texture": surface.spin_texture,
-            "spin_tensor": partial(normal_state.spin_tensor, subject),
-        }
+        drawings["spin_texture"] = surface.spin_texture
+        drawings["spin_tensor"] = partial(normal_state.spin_tensor, subject)
     for channel in result.channels:
-        prefix = f"{channel.kind}{channel.index}"
-        if channel.scan is not None:
-            drawings[f"{prefix}_lambda_q"] = partial(eigenvalues.against_momentum, subject, channel)
-        for n, state in enumerate(channel.states):
-            wave = WaveFunction(subject, state)
-            views: dict[str, Drawing | None] = {
-                "zone": wave.over_the_zone,
-                "real_space": wave.in_real_space,
-                "frequency": wave.against_frequency,
-                "fermi_surface": None if (channel.q % 1).any() else partial(surface.gap, state),
-                "lattice": None if channel.kind in PAIRING else partial(on_the_lattice, subject, state),
-            }
-            for view, drawing in views.items():
-                drawings[f"{prefix}_state{n}_{view}"] = drawing and partial(_titled, subject, state, drawing)
-    return {name: drawing for name, drawing in drawings.items() if drawing is not None}
+        drawings |= _of_channel(subject, surface, channel)
+    return drawings
+
+
+def _of_channel(subject: Subject, surface: FermiSurface, channel: ChannelResult) -> dict[str, Drawing]:
+    prefix = f"{channel.kind}{channel.index}"
+    drawings: dict[str, Drawing] = {}
+    if channel.scan is not None:
+        drawings[f"{prefix}_lambda_q"] = partial(eigenvalues.against_momentum, subject, channel)
+    for n, state in enumerate(channel.states):
+        wave = WaveFunction(subject, state)
+        views: dict[str, Drawing] = {
+            "zone": wave.over_the_zone,
+            "real_space": wave.in_real_space,
+            "frequency": wave.against_frequency,
+        }
+        if not (channel.q % 1).any():
+            views["fermi_surface"] = partial(surface.gap, state)
+        if channel.kind not in PAIRING:
+            views["lattice"] = partial(on_the_lattice, subject, state)
+        for view, drawing in views.items():
+            drawings[f"{prefix}_state{n}_{view}"] = partial(_titled, subject, state, drawing)
+    return drawings
 
 
 def _of_pairs(subject: Subject) -> dict[str, Drawing]:
@@ -180,7 +204,8 @@ def _of_spectra(subject: Subject, survey: Callable[[], Survey]) -> dict[str, Dra
 
 def _titled(subject: Subject, state: Eigenstate, drawing: Drawing, canvas: Canvas) -> None:
     drawing(canvas)
-    value = f"{state.value if abs(state.value.imag) > 5e-5 else state.value.real:.4f}".replace("j", "i")
+    is_complex = abs(state.value.imag) > 5e-5  # to the four digits shown
+    value = f"{state.value if is_complex else state.value.real:.4f}".replace("j", "i")
     title = f"{subject.channel_name(state.channel['kind'], state.channel['q'])}, λ = {value}"
     total = state.channel.get("total_frequency")
     canvas.title(f"{title}\n{state_name(state.summary)}" + (f", Ω = {2 * total}πT" if total else ""))

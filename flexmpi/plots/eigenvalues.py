@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import groupby, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,10 @@ from flexmpi.symmetry.search import space_group, time_reversal
 
 
 def against_temperature(subject: Subject, canvas: Canvas) -> None:
-    (axes,), result = canvas.panels(size=(3.8, 2.9)), subject.result
-    summary, kelvin = result.summary, result.model.kelvin(1.0)
+    (axes,) = canvas.panels(size=(3.8, 2.9))
+    result = subject.result
+    summary = result.summary
+    kelvin = result.model.kelvin(1.0)
     points = [point for point in summary["passed"] if point["real"] is not None]
     temperature = np.array([point["temperature"] for point in points]) * (kelvin or 1)
     value = np.array([point["real"] for point in points])
@@ -48,37 +50,55 @@ def against_temperature(subject: Subject, canvas: Canvas) -> None:
 
 def against_momentum(subject: Subject, channel: ChannelResult, canvas: Canvas) -> None:
     assert channel.scan is not None
-    (axes,), result, plane = canvas.panels(size=(4.0, 3.1)), subject.result, subject.plane
-    mesh, asked = padded(result.mesh, 1), result.job["channels"][channel.index]
-    momenta, values = Momenta(mesh, len(result.mesh), result.model), np.full(mesh, np.nan)
-    q = channel.scan[0] @ np.eye(len(result.mesh), 3)
+    (axes,) = canvas.panels(size=(4.0, 3.1))
+    result = subject.result
+    mesh = padded(result.mesh, 1)
+    asked = result.job["channels"][channel.index]
+    momenta = Momenta(mesh, len(result.mesh), result.model)
+
+    scanned, eigenvalues = channel.scan
+    q = scanned @ np.eye(len(result.mesh), 3)
+    values = np.full(mesh, np.nan)
     for image in [q] if "path" in asked or "patch" in asked else _images(result, q):
-        values[tuple((np.rint(image * mesh).astype(int) % mesh).T)] = channel.scan[1].real
+        values[tuple((np.rint(image * mesh).astype(int) % mesh).T)] = eigenvalues.real
+
+    caption = ""
     if "path" in asked:
         _along_path(axes, subject, momenta, asked["path"], values)
-        caption = ""
     else:
         values = values.reshape(result.mesh)
-        weight = values - np.nanmin(values) + 1e-3
-        picture = subject.picture(weight, margin=1.3)
         if "patch" in asked and len(result.mesh) > 1:
             ends = np.array([padded(momenta.written(corner), 0.0) for corner in asked["patch"]])
-            box = plane.seen(np.array(list(product(*ends.T))))
-            step = np.abs(plane.seen(np.eye(3) / mesh))[np.array(mesh) > 1].sum(axis=0) / 2
-            window = np.array([box.min(axis=0) - step, box.max(axis=0) + step])[:, :2]
-            peak = np.sort(ends, axis=0)[0] - 1e-6
-            peak = peak + (result.momenta(channel.q) - peak) % 1
-            height = plane.seen(peak)[2] / (plane.top or 1) if subject.height is None else subject.height
-            picture = MeshPicture(plane, result.mesh, height, window=window)
+            picture = _picture_of_patch(subject, ends, result.momenta(channel.q))
+        else:
+            positive = values - np.nanmin(values) + 1e-3
+            picture = subject.picture(positive, margin=1.3)
         picture.draw(axes, picture.of(values), "q", cmap=POSITIVE)
         caption = picture.caption("q")
     largest = f"largest {np.nanmax(values):.4g}, at q = {subject.momentum_name(channel.q)}"
     axes.set_title(f"{channel.kind} Re λ(q){caption}\n{largest}")
 
 
+def _picture_of_patch(subject: Subject, ends: np.ndarray, peak: np.ndarray) -> MeshPicture:
+    """Of the box between two corners ends[corner, 3]. By default it is cut at the height of the peak."""
+    plane = subject.plane
+    mesh = np.array(padded(subject.result.mesh, 1))
+    corners = plane.seen(np.array(list(product(*ends.T))))
+    half_pixel = np.abs(plane.seen(np.eye(3) / mesh))[mesh > 1].sum(axis=0) / 2
+    window = np.array([corners.min(axis=0) - half_pixel, corners.max(axis=0) + half_pixel])[:, :2]
+
+    height = subject.height
+    if height is None:
+        lowest = ends.min(axis=0) - 1e-6  # so that a peak on the edge stays there
+        peak_in_patch = lowest + (peak - lowest) % 1
+        height = plane.seen(peak_in_patch)[2] / (plane.top or 1)
+    return MeshPicture(plane, subject.result.mesh, height, window=window)
+
+
 def _images(result: Result, q: np.ndarray) -> list[np.ndarray]:
     """The irreducible zone under each symmetry; the identity comes last, so that it has the last word."""
-    operations = on_mesh(crystal := space_group(result.model), padded(result.mesh, 1))
+    crystal = space_group(result.model)
+    operations = on_mesh(crystal, padded(result.mesh, 1))
     signs = (-1, 1) if time_reversal(result.model, crystal) else (1,)
     return [sign * q @ op.momentum_rotation.T for sign in signs for op in reversed(operations)]
 
@@ -86,9 +106,10 @@ def _images(result: Result, q: np.ndarray) -> list[np.ndarray]:
 def _along_path(
     axes: Axes, subject: Subject, momenta: Momenta, corners: list[Any], values: np.ndarray
 ) -> None:
-    k = [padded(momenta.written(corner), 0.0) for corner in corners]
-    k = [corner for corner, before in zip(k, [None, *k], strict=False) if corner != before]
-    x, y = [0.0], [values[momenta.point(corners[0])]]
+    written = [padded(momenta.written(corner), 0.0) for corner in corners]
+    k = [corner for corner, _ in groupby(written)]  # without repetitions
+    x = [0.0]
+    y = [values[momenta.point(corners[0])]]
     if len(k) > 1:
         label_of = subject.result.special_points.label_of
         path = subject.result.k_path(k)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,151 +15,183 @@ from flexmpi.analysis.eigenstates import Eigenstate
 from flexmpi.analysis.fermi_surface import fermi_lines, fermi_points
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.labels import energy_unit
-from flexmpi.plots.style import GUIDE, POSITIVE
+from flexmpi.plots.style import GUIDE, POSITIVE, constant_stretches
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.zone import at_height, color_bar, component, zone_axes
 
 _COLOR_STEPS = 64  # so that a line is drawn in long pieces
 _WIDTH = 2.8
+_HEIGHTS = (0.0, 0.5, 1.0)  # of the cuts, where 1 is the zone's top
+
+_NO_GAP = 1e-3  # φ has a norm of 1, and rounding must look like zero
+_VISIBLE = 0.02  # of the largest gap, for its imaginary part to be drawn
+_INTERBAND = 3  # times the gap within a band, for that between bands to be drawn
+_SAME_LEVEL = 1e-3  # of the temperature
+_SIGNED = 0.9  # of the size of the gap within a level, that its trace has to hold
+
+_ARROW_SPACING = 0.24  # of the zone's half width
+_SHORTEST_ARROW = 0.05
+_NO_SPIN = 0.01
+_ARROWS: dict[str, Any] = {"pivot": "mid", "scale": 12, "width": 0.005, "headwidth": 5, "zorder": 4}
+
+
+class _FermiLine(NamedTuple):
+    cut: int  # the index of its height
+    band: int
+    k: np.ndarray  # [point, 3]; in a chain it is one point
+
+
+class _GapOnLines(NamedTuple):
+    """At the points of all lines together."""
+
+    within: np.ndarray  # each point's own band or level
+    is_signed: bool  # whether its phase means anything
+    between: np.ndarray  # the size of the gap with all other bands
 
 
 class FermiSurface:
     """Found once for all its figures. With a third axis in the mesh, it is cut at three heights."""
 
     def __init__(self, subject: Subject) -> None:
-        self._subject, self._result, self._plane = subject, subject.result, subject.plane
+        self._subject = subject
+        self._result = subject.result
+        self._plane = subject.plane
+        self._is_chain = subject.geometry.dimension == 1
         self._is_stacked = subject.height is not None or (self._plane.top > 0 and min(self._result.mesh) > 1)
-        self._heights = [subject.height] if subject.height is not None else [0.0, 0.5, 1.0]
-        self._heights = self._heights if self._is_stacked else [0.0]
+        if subject.height is not None:
+            self._heights = [subject.height]
+        else:
+            self._heights = list(_HEIGHTS) if self._is_stacked else [0.0]
 
     @cached_property
-    def _lines(self) -> list[tuple[int, int, np.ndarray]]:
-        """Each with its cut, its band and its momenta."""
-        at, temperature = self._result.quasiparticles, self._result.temperature
-        if self._plane.geometry.dimension == 1:
-            return [(0, band, k) for band, k in fermi_points(at, temperature)]
+    def _lines(self) -> list[_FermiLine]:
+        at = self._result.quasiparticles
+        temperature = self._result.temperature
+        if self._is_chain:
+            return [_FermiLine(0, band, k) for band, k in fermi_points(at, temperature)]
         return [
-            (cut, band, self._plane.momenta(xy, height))
+            _FermiLine(cut, band, self._plane.momenta(xy, height))
             for cut, height in enumerate(self._heights)
             for band, xy in fermi_lines(self._plane, at, height, temperature)
         ]
 
     def weights(self, canvas: Canvas) -> None:
-        count, groups = len(self._heights), self._subject.groups
-        panels = canvas.panels(2 * count, max(count, 2), (3.2, 2.8))
-        found = [(self._result.quasiparticles(k), band) for _, band, k in self._lines]
-        shares = [there.orbital_weights[:, band] for there, band in found]
+        """Those of the orbitals, and then Z."""
+        cuts = len(self._heights)
+        groups = self._subject.groups
+        panels = canvas.panels(2 * cuts, max(cuts, 2), (3.2, 2.8))
+        shares = []
+        weights = []
+        for line in self._lines:
+            there = self._result.quasiparticles(line.k)
+            shares.append(there.orbital_weights[:, line.band])
+            weights.append(there.weight[:, line.band])
+
         title = "orbital weights" if len(groups) > 1 else "Fermi surface"
-        for axes, lines in self._cuts(panels[:count], shares, title):
-            if self._plane.geometry.dimension > 1:
-                groups.draw(axes, lines, _WIDTH * (1 + 0.4 * (len(groups) > 1)))
-            for xy, share in lines if self._plane.geometry.dimension == 1 else ():
+        for axes, lines in self._cuts(panels[:cuts], shares, title):
+            if not self._is_chain:
+                groups.draw(axes, lines, 1.4 * _WIDTH if len(groups) > 1 else _WIDTH)
+                continue
+            for xy, share in lines:  # a dot for each group, one on top of the other
+                (areas,) = 70 * groups.enclosed(share)
                 axes.scatter(
-                    xy[:, 0].repeat(len(groups)),
-                    np.zeros(len(groups)),
-                    70 * groups.enclosed(share)[0],
-                    groups.colors,
-                    zorder=3,
+                    xy[:, 0].repeat(len(groups)), np.zeros(len(groups)), areas, groups.colors, zorder=3
                 )
-        weights = [there.weight[:, band] for there, band in found]
+
         every = np.concatenate(weights or [np.ones(1)])
         scale = Normalize(0.99 * every.min(), 1.01 * every.max())
-        self._draw_values(panels[count:], weights, "quasiparticle weight Z", scale, POSITIVE)
+        self._draw_values(panels[cuts:], weights, "quasiparticle weight Z", scale, POSITIVE)
         groups.legend(canvas)
         if remarks := self._remarks():
             canvas.note(remarks)
 
     def gap(self, state: Eigenstate, canvas: Canvas) -> None:
         """With the phase that makes it most nearly real. If it lies between bands, its size there too."""
-        parts, remarks, top = {"Δ": np.zeros(0)}, self._remarks(), 1.0
+        remarks = self._remarks()
+        parts = {"Δ": np.zeros(0)}
+        top = 1.0
         if self._lines:
-            band = np.concatenate([np.full(len(k), band) for _, band, k in self._lines])
-            gap, is_signed, size = self._gap_within_levels(
-                state, np.concatenate([k for *_, k in self._lines]), band
-            )
-            between = np.sqrt(np.abs(size**2 - np.abs(gap) ** 2))
-            # The 45° keep the cut of the root away from gaps that are real or imaginary.
-            gap = gap * np.exp(0.25j * np.pi - 0.5j * np.angle(1j * np.sum(gap**2)))
-            top = max(np.abs(gap).max(), 1e-3)  # φ has a norm of 1, and rounding must look like zero
-            is_complex = np.abs(gap.imag).max() > 0.02 * top
-            parts = {"Re Δ": gap.real, "Im Δ": gap.imag} if is_complex else {"Δ": gap.real}
-            parts = parts if is_signed else {"|Δ|": np.abs(gap)}
-            if between.max() > 3 * top:
-                parts, top = parts | {"interband |Δ|": between}, between.max()
+            gap = self._gap_on_lines(state)
+            parts = _parts_of(gap)
+            top = max(np.abs(gap.within).max(), _NO_GAP)
+            if gap.between.max() > _INTERBAND * top:
+                parts["interband |Δ|"] = gap.between
+                top = gap.between.max()
                 remarks = f"This is an interband state: it has little or no gap within one band. {remarks}"
-            elif np.abs(gap).max() < 1e-3:
+            elif np.abs(gap.within).max() < _NO_GAP:
                 remarks = f"The gap vanishes on this Fermi surface, which lies on its nodes. {remarks}"
-        count, ends = len(self._heights), np.cumsum([len(k) for *_, k in self._lines])[:-1]
-        panels = canvas.panels(count * len(parts), count if count > 1 else len(parts), (3.6, 3.2))
+
+        cuts = len(self._heights)
+        ends_of_lines = np.cumsum([len(line.k) for line in self._lines])[:-1]
+        panels = canvas.panels(cuts * len(parts), cuts if cuts > 1 else len(parts), (3.6, 3.2))
         for n, (name, part) in enumerate(parts.items()):
-            row, title = panels[n * count : (n + 1) * count], f"{name}(k, iπT)"
-            self._draw_values(row, np.split(part, ends), title, Normalize(-top, top), "coolwarm")
+            row = panels[n * cuts : (n + 1) * cuts]
+            values = np.split(part, ends_of_lines)
+            self._draw_values(row, values, f"{name}(k, iπT)", Normalize(-top, top), "coolwarm")
         if remarks:
             canvas.note(remarks)
 
-    def _gap_within_levels(
-        self, state: Eigenstate, k: np.ndarray, band: np.ndarray
-    ) -> tuple[np.ndarray, bool, np.ndarray]:
-        """The gap, whether its phase means anything, and its size with all bands together."""
+    def _gap_on_lines(self, state: Eigenstate) -> _GapOnLines:
+        model = self._subject.model
+        k = np.concatenate([line.k for line in self._lines])
+        band = np.concatenate([np.full(len(line.k), line.band) for line in self._lines])
+        points = np.arange(len(k))
         matrices = state.in_band_basis(k, interband=True)
-        if self._subject.model.has_spin and not self._subject.model.is_real:
+        if model.has_spin and not model.is_real:
             # Split spins admix the other parity in frequency, which would only add a phase to each band.
             sign = 1 if state.even_weight > 0.5 else -1
             matrices = (matrices + sign * state.in_band_basis(k, -1, interband=True)) / 2
-        points = np.arange(len(k))
-        rows = matrices[points, band]
-        sizes = np.linalg.norm(rows, axis=1)
-        if not self._subject.model.has_spin:
-            return rows[points, band], True, sizes
-        # Within a Kramers pair the basis is arbitrary, so only the trace has a sign.
-        energy = self._result.quasiparticles(k).energy
-        level = np.abs(energy - energy[points, band, None]) < 1e-3 * self._result.temperature
-        mean = np.einsum("knn,kn->k", matrices, level) / level.sum(axis=1)
-        within = np.linalg.norm(rows * level, axis=1)
-        is_signed = bool(np.linalg.norm(mean) > 0.9 * np.linalg.norm(within))
-        return mean if is_signed else within, is_signed, sizes
+        with_each_band = matrices[points, band]
+
+        within = with_each_band[points, band]
+        is_signed = True
+        if model.has_spin:  # within a Kramers pair the basis is arbitrary, so only the trace has a sign
+            energy = self._result.quasiparticles(k).energy
+            level = np.abs(energy - energy[points, band, None]) < _SAME_LEVEL * self._result.temperature
+            mean = np.einsum("knn,kn->k", matrices, level) / level.sum(axis=1)
+            size = np.linalg.norm(with_each_band * level, axis=1)
+            is_signed = bool(np.linalg.norm(mean) > _SIGNED * np.linalg.norm(size))
+            within = mean if is_signed else size
+        between = np.sqrt(np.abs(np.linalg.norm(with_each_band, axis=1) ** 2 - np.abs(within) ** 2))
+        # The 45° keep the cut of the root away from gaps that are real or imaginary.
+        phase = np.exp(0.25j * np.pi - 0.5j * np.angle(1j * np.sum(within**2)))
+        return _GapOnLines(within * phase, is_signed, between)
 
     def spin_texture(self, canvas: Canvas) -> None:
         """⟨σ⟩ of each band: arrows within the cut, and colour across it."""
         panels = canvas.panels(len(self._heights), len(self._heights), (3.8, 3.3))
-        spins = [
-            self._result.quasiparticles(k).spin[:, band] @ self._plane.axes.T for _, band, k in self._lines
-        ]
+        spins = [self._result.quasiparticles(x.k).spin[:, x.band] @ self._plane.axes.T for x in self._lines]
         title = f"{component(self._plane, 2, '⟨σ⟩')} and, as arrows, the rest"
         self._draw_values(panels, [spin[:, 2] for spin in spins], title, Normalize(-1, 1), "coolwarm")
-        step = 0.24 * np.abs(self._plane.corners()).max() if self._plane.geometry.dimension > 1 else 0.24
-        for (cut, _, k), spin in zip(self._lines, spins, strict=True):
-            xy = self._plane.seen(k)[:, :2]
+
+        half_width = 1.0 if self._is_chain else np.abs(self._plane.corners()).max()
+        for line, spin in zip(self._lines, spins, strict=True):
+            xy = self._plane.seen(line.k)[:, :2]
             along = np.append(0, np.linalg.norm(np.diff(xy, axis=0), axis=1).cumsum())
-            shown = np.unique(along // step, return_index=True)[1]
-            if len(shown := shown[np.linalg.norm(spin[shown, :2], axis=1) > 0.05]):
-                look: dict[str, Any] = {
-                    "pivot": "mid",
-                    "scale": 12,
-                    "width": 0.005,
-                    "headwidth": 5,
-                    "zorder": 4,
-                }
-                panels[cut].quiver(*xy[shown].T, *spin[shown, :2].T, **look)
+            _, spaced = np.unique(along // (_ARROW_SPACING * half_width), return_index=True)
+            shown = spaced[np.linalg.norm(spin[spaced, :2], axis=1) > _SHORTEST_ARROW]
+            if len(shown):
+                panels[line.cut].quiver(*xy[shown].T, *spin[shown, :2].T, **_ARROWS)
         if remarks := self._remarks():
             canvas.note(remarks)
-        elif max(np.abs(spin).max() for spin in spins) < 0.01:
+        elif max(np.abs(spin).max() for spin in spins) < _NO_SPIN:
             canvas.note("Every band is one of a Kramers pair, whose spins cancel.", is_warning=False)
 
     def _remarks(self) -> str:
         """Why there is nothing to see, or less than there should be."""
-        energy = np.abs(
-            self._result.quasiparticles().energy.reshape(-1, len(self._subject.model.unfolded.orbitals))
-        )
-        thermal, nearest = np.pi * self._result.temperature, energy.min()
-        if len(flat := np.flatnonzero(energy.max(axis=0) < thermal)):
+        energy = self._result.quasiparticles().energy.reshape(-1, self._subject.model.rows.particles)
+        thermal = np.pi * self._result.temperature
+        nearest = np.abs(energy).min()
+        flat = np.flatnonzero(np.abs(energy).max(axis=0) < thermal)
+        if len(flat):
             return (
                 f"The whole of band {', '.join(map(str, flat))} lies within πT of the Fermi level: "
                 "it is a flat band, and has no Fermi surface to speak of."
             )
         if self._lines:
             return ""
-        if self._is_stacked and (np.ptp(self._result.quasiparticles().energy > 0, axis=(0, 1, 2))).any():
+        crosses = (energy > 0).any(axis=0) & ~(energy > 0).all(axis=0)
+        if self._is_stacked and crosses.any():
             return "The Fermi surface misses these cuts: choose another height or plane."
         if nearest < thermal:
             return "No band crosses the Fermi level, but one comes within πT of it, as at a Dirac point."
@@ -169,17 +201,16 @@ class FermiSurface:
         self, row: list[Axes], values: list[np.ndarray], title: str, scale: Normalize, colors: Any
     ) -> None:
         for axes, lines in self._cuts(row, values, title):
-            pieces, shades = [], []
+            pieces = []
+            shades = []
             for xy, value in lines:
                 if len(xy) == 1:
                     axes.scatter(xy[:, 0], xy[:, 1], 45, value, cmap=colors, norm=scale, zorder=3)
                     continue
                 step = np.rint(_COLOR_STEPS * np.asarray(scale((value[1:] + value[:-1]) / 2)))
-                ends = [0, *(np.flatnonzero(np.diff(step)) + 1), len(step)]
-                pieces += [xy[start : stop + 1] for start, stop in zip(ends, ends[1:], strict=False)]
-                shades += [
-                    value[start : stop + 1].mean() for start, stop in zip(ends, ends[1:], strict=False)
-                ]
+                for start, stop in constant_stretches(step):
+                    pieces.append(xy[start : stop + 1])
+                    shades.append(value[start : stop + 1].mean())
             look: dict[str, Any] = {"cmap": colors, "norm": scale, "linewidths": _WIDTH, "capstyle": "round"}
             axes.add_collection(LineCollection(pieces, array=shades, **look), autolim=False)
         if self._lines:
@@ -192,12 +223,13 @@ class FermiSurface:
         cuts = []
         for n, (axes, height) in enumerate(zip(row, self._heights, strict=True)):
             zone_axes(axes, self._plane, height)
-            axes.set_title(title + at_height(self._plane, height) * self._is_stacked)
-            if self._plane.geometry.dimension == 1:
+            axes.set_title(title + at_height(self._plane, height) if self._is_stacked else title)
+            if self._is_chain:
                 self._dispersion(axes)
             pairs = zip(self._lines, values, strict=False)
-            cuts.append((axes, [(self._plane.seen(k)[:, :2], x) for (cut, _, k), x in pairs if cut == n]))
-            if not cuts[-1][1]:
+            lines = [(self._plane.seen(line.k)[:, :2], value) for line, value in pairs if line.cut == n]
+            cuts.append((axes, lines))
+            if not lines:
                 axes.text(0.5, 0.5, "no Fermi surface", ha="center", transform=axes.transAxes)
         return cuts
 
@@ -207,3 +239,13 @@ class FermiSurface:
         axes.plot(2 * k, self._result.quasiparticles(k[:, None]).energy, color="0.3", linewidth=0.8)
         axes.axhline(0, **GUIDE)
         axes.set_ylabel("ε + Re Σ − μ" + energy_unit(self._subject.model))
+
+
+def _parts_of(gap: _GapOnLines) -> dict[str, np.ndarray]:
+    """Those of the gap within a band that there is to see, by name."""
+    values = gap.within
+    if not gap.is_signed:
+        return {"|Δ|": np.abs(values)}
+    if np.abs(values.imag).max() > _VISIBLE * max(np.abs(values).max(), _NO_GAP):
+        return {"Re Δ": values.real, "Im Δ": values.imag}
+    return {"Δ": values.real}

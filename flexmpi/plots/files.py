@@ -27,14 +27,16 @@ def write_all(drawings: dict[str, Drawing], out: Path) -> Iterator[Path]:
     """In their order."""
 
     def write(name: str) -> list[Path]:
-        drawings[name](canvas := Canvas())
+        canvas = Canvas()
+        drawings[name](canvas)
         return save(canvas.figure, out / name)
 
     with styled(), _plain_font(), warnings.catch_warnings(), contextlib.ExitStack() as stack:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
         warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning)  # MPI's, which is idle
         written: Iterator[list[Path]] = map(write, drawings)
-        if (processes := min(_free_cores(), len(drawings), _MOST_PROCESSES)) > 1:
+        processes = min(_free_cores(), len(drawings), _MOST_PROCESSES)
+        if processes > 1:
             _tasks[:] = [write]
             stack.callback(_tasks.clear)
             pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"))
@@ -45,7 +47,8 @@ def write_all(drawings: dict[str, Drawing], out: Path) -> Iterator[Path]:
 
 
 def _carry_out(name: str) -> list[Path]:
-    return _tasks[0](name)
+    (write,) = _tasks
+    return write(name)
 
 
 def _free_cores() -> int:

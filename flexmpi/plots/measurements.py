@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,66 +33,95 @@ class Measurements:
     label: str
 
 
+class _Columns(NamedTuple):
+    """Their indices in the sheet."""
+
+    x: int
+    y: int
+    error: int | None
+    are_named: bool  # whether x and y were found by their names
+
+
+class _Heading(NamedTuple):
+    name: str
+    unit: str
+
+
 def read_measurements(path: Path, x: Quantity, y: Quantity) -> Measurements:
     """Columns are found by name, or else in the order x, y and the error of y."""
     sheet = read_spreadsheet(path)
-    columns, by_name = _columns(sheet, x, y)
-    points = []
-    for (line, _), cells in zip(sheet.lines, sheet.numbers(columns), strict=True):
-        if cells[0] is None or cells[1] is None:
+    columns = _columns(sheet, x, y)
+    wanted = [n for n in (columns.x, columns.y, columns.error) if n is not None]
+    x_values = []
+    y_values = []
+    errors = []
+    for (line, _), (x_cell, y_cell, *error_cells) in zip(sheet.lines, sheet.numbers(wanted), strict=True):
+        if x_cell is None or y_cell is None:
             continue
-        # An error is in the unit of its value, unless it says otherwise.
-        units = [
-            cell[1] or _heading(sheet, n)[1] if cell else "" for cell, n in zip(cells, columns, strict=True)
-        ]
-        units[2:] = [unit or units[1] for unit in units[2:]]
-        factors = [
-            _factor(unit, axis, f"{path}, line {line}") for unit, axis in zip(units, (x, y, y), strict=False)
-        ]
-        if units[2:] == ["%"] and units[1] != "%":
-            factors[2] *= cells[1][0] * factors[1]
-        points.append(
-            [cell[0] * factor if cell else 0.0 for cell, factor in zip(cells, factors, strict=True)]
-        )
-    if not points:
+        where = f"{path}, line {line}"
+        x_number, x_unit = _with_unit(x_cell, sheet, columns.x)
+        y_number, y_unit = _with_unit(y_cell, sheet, columns.y)
+        x_values.append(x_number * _factor(x_unit, x, where))
+        y_values.append(y_number * _factor(y_unit, y, where))
+
+        error = 0.0
+        if columns.error is not None and error_cells[0] is not None:
+            number, unit = _with_unit(error_cells[0], sheet, columns.error)
+            error = number * _factor(unit or y_unit, y, where)
+            if unit == "%" and y_unit != "%":  # of its value
+                error *= y_values[-1]
+        errors.append(abs(error))
+    if not x_values:
         raise InputError(f"{path} has no line with both {x.names[0]} and {y.names[0]}")
-    values = np.array(points).T
-    # Where the names are not ours, the legend tells what was taken.
-    taken = (
-        ""
-        if by_name or not sheet.header
-        else f": {sheet.header[columns[1]]} against {sheet.header[columns[0]]}"
-    )
+
+    label = path.stem
+    if sheet.header and not columns.are_named:  # so that the legend tells what was taken
+        label += f": {sheet.header[columns.y]} against {sheet.header[columns.x]}"
     return Measurements(
-        values[0], values[1], np.abs(values[2]) if len(values) > 2 else None, path.stem + taken
+        np.array(x_values), np.array(y_values), None if columns.error is None else np.array(errors), label
     )
 
 
-def _columns(sheet: Spreadsheet, x: Quantity, y: Quantity) -> tuple[list[int], bool]:
+def _with_unit(cell: tuple[float, str], sheet: Spreadsheet, column: int) -> tuple[float, str]:
+    """Its own, or else that of its column."""
+    number, unit = cell
+    return number, unit or _heading(sheet, column).unit
+
+
+def _columns(sheet: Spreadsheet, x: Quantity, y: Quantity) -> _Columns:
     filled = sorted({n for _, row in sheet.lines for n, cell in enumerate(row) if NUMBER.fullmatch(cell)})
-    if not sheet.header and len(filled) <= 3:
-        return filled, False
-    names = {n: _heading(sheet, n)[0] for n in filled}
-    of_x, of_y = ("|".join(re.escape(_plain(name)) for name in axis.names) for axis in (x, y))
-    patterns = (of_x, of_y, rf"(?!d$)(?:(?:{of_y})?{_ERROR}|{_ERROR}(?:of)?(?:{of_y}))")
-    found = [[n for n, name in names.items() if re.fullmatch(pattern, name)] for pattern in patterns]
-    others = [n for n in filled if not any(n in each for each in found)]
-    lacking = [each for each in found[:2] if not each]
-    if max(map(len, found)) > 1 or (lacking and len(others) != len(lacking)):
+    if not sheet.header and len(filled) in (2, 3):
+        x_column, y_column, *more = filled
+        return _Columns(x_column, y_column, more[0] if more else None, are_named=False)
+
+    def called(pattern: str) -> list[int]:
+        return [n for n in filled if re.fullmatch(pattern, _heading(sheet, n).name)]
+
+    x_names, y_names = ("|".join(re.escape(_plain(name)) for name in axis.names) for axis in (x, y))
+    of_x = called(x_names)
+    of_y = called(y_names)
+    of_error = called(rf"(?!d$)(?:(?:{y_names})?{_ERROR}|{_ERROR}(?:of)?(?:{y_names}))")
+    others = [n for n in filled if n not in of_x + of_y + of_error]
+    lacking = (not of_x) + (not of_y)
+    if max(len(of_x), len(of_y), len(of_error)) > 1 or (lacking and len(others) != lacking):
         raise InputError(
             f"{sheet.path}: cannot tell which of its {len(filled)} columns of numbers to draw; "
             f'name one "{x.names[0]}", one "{y.names[0]}" and, if it has error bars, one "error"'
         )
-    for each, n in zip(lacking, others, strict=False):
-        each.append(n)
-    return [each[0] for each in found if each], not lacking
+    return _Columns(
+        x=of_x[0] if of_x else others[0],
+        y=of_y[0] if of_y else others[-1],
+        error=of_error[0] if of_error else None,
+        are_named=not lacking,
+    )
 
 
-def _heading(sheet: Spreadsheet, column: int) -> tuple[str, str]:
-    """The name and the unit of "T_c (K)"."""
+def _heading(sheet: Spreadsheet, column: int) -> _Heading:
+    """Of "T_c (K)", or of "Tc in K"."""
     match = _HEADING.fullmatch(sheet.header[column].lower() if column < len(sheet.header) else "")
     assert match is not None
-    return _plain(match[1]), match[2] or match[3] or ""
+    name, unit_in_brackets, unit_after = match.groups()
+    return _Heading(_plain(name), unit_in_brackets or unit_after or "")
 
 
 def _plain(name: str) -> str:

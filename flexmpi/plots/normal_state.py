@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
 
 from flexmpi.analysis.quasiparticles import bare_mu, quasiparticles
 from flexmpi.model.spin import AXES
 from flexmpi.plots.canvas import Canvas
-from flexmpi.plots.labels import energy_unit
+from flexmpi.plots.labels import energy_unit, inverse_energy_unit
 from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, plain_log_ticks
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.zone import path_axes
 from flexmpi.symmetry.translations import orbital_positions
 
 _EQUAL = 1e-4  # relative: eigenvalues that differ by less are one level
+_VANISHES = 1e-4  # of the largest part of a tensor
 _IN_STEP = 0.5  # the least coherence of sites that are in phase
 _ON_SITES = 0.1  # of an eigenvector: where less is left in the sums over sites, its order is one of orbitals
 
 
 def bands(subject: Subject, canvas: Canvas) -> None:
     """With their orbital weights, from the Fermi level that they have without interactions."""
-    (axes,), result, groups = canvas.panels(size=(4.2, 3.0)), subject.result, subject.groups
-    filling = result.summary["filling"] * subject.model.rows.per_orbital
-    path, mu = result.k_path(), bare_mu(subject.levels, filling, result.temperature)
+    (axes,) = canvas.panels(size=(4.2, 3.0))
+    result = subject.result
+    groups = subject.groups
+    filling = result.summary["filling"] * subject.model.rows.per_orbital  # as if each band had two spins
+    mu = bare_mu(subject.levels, filling, result.temperature)
+    path = result.k_path()
     h_kab = result.hamiltonian(path.k)
     bare = quasiparticles(h_kab, 0 * h_kab, mu, result.temperature, subject.model.rows)
     lines = [
@@ -38,17 +44,27 @@ def bands(subject: Subject, canvas: Canvas) -> None:
 
 def self_energy(subject: Subject, canvas: Canvas) -> None:
     """For each orbital the mean over the zone, and as a shade the range."""
-    n, result, unit = subject.matsubara_indices, subject.result, energy_unit(subject.model)
-    omega, low, high, total = (2 * n + 1) * np.pi * result.temperature, np.inf, -np.inf, 0.0
+    result = subject.result
+    unit = energy_unit(subject.model)
+    n = subject.matsubara_indices
+    omega = (2 * n + 1) * np.pi * result.temperature
+
+    # Each is [real or imaginary, row, ω].
+    shape = (2, subject.model.rows.particles, len(n))
+    least = np.full(shape, np.inf)
+    most = np.full(shape, -np.inf)
+    mean = np.zeros(shape)
     for block in result.fields["self_energy"].blocks(n):
         parts = np.einsum("pkaaw->kpaw", [block.real, block.imag])
-        low, high = np.minimum(low, parts.min(axis=0)), np.maximum(high, parts.max(axis=0))
-        total += parts.sum(axis=0) / np.prod(result.mesh)
-    for axes, name, *curves in zip(canvas.panels(2, 2), ("Re", "Im"), low, high, total, strict=True):  # type: ignore[call-overload]
-        for orbital, (least, most, mean) in enumerate(zip(*curves, strict=True)):
-            color = subject.groups.color_of(orbital // subject.model.rows.per_orbital)
-            axes.fill_between(omega, least, most, color=color, alpha=0.2, lw=0)
-            axes.plot(omega, mean, "o-", color=color, markersize=2.5)
+        least = np.minimum(least, parts.min(axis=0))
+        most = np.maximum(most, parts.max(axis=0))
+        mean += parts.sum(axis=0) / np.prod(result.mesh)
+
+    for part, (axes, name) in enumerate(zip(canvas.panels(2, 2), ("Re", "Im"), strict=True)):
+        for row in range(subject.model.rows.particles):
+            color = subject.groups.color_of(row // subject.model.rows.per_orbital)
+            axes.fill_between(omega, least[part, row], most[part, row], color=color, alpha=0.2, lw=0)
+            axes.plot(omega, mean[part, row], "o-", color=color, markersize=2.5)
         axes.set(xscale="log", xlabel="ωₙ" + unit, ylabel=f"{name} Σₐₐ(iωₙ){unit}")
         plain_log_ticks(axes.xaxis)
     subject.groups.legend(canvas)
@@ -74,12 +90,13 @@ def susceptibility(subject: Subject, canvas: Canvas) -> None:
             staggered.append(f"{kind} at q = {subject.momentum_name(peak)}")
 
         chi = result.susceptibility(kind, q=path.k)
-        for a in range(chi.shape[1]) if has_several else ():
-            line.plot(path.distance, chi[:, a, a].real, color=subject.groups.color_of(a), linewidth=1)
+        if has_several:
+            for a in range(chi.shape[1]):
+                line.plot(path.distance, chi[:, a, a].real, color=subject.groups.color_of(a), linewidth=1)
         name = "largest eigenvalue" if has_several else kind
         line.plot(path.distance, np.linalg.eigvalsh(chi)[:, -1], "ko-", markersize=2.5, lw=1, label=name)
         line.plot(path.distance, bare, "--", color="0.5", linewidth=1, label="bubble")
-        line.set_ylabel(f"{kind} χ(q, 0)" + energy_unit(subject.model, "inverse"))
+        line.set_ylabel(f"{kind} χ(q, 0)" + inverse_energy_unit(subject.model))
         line.update_datalim([(0, 0)])
         path_axes(line, path)
     panels[1].legend(loc="best")
@@ -112,16 +129,17 @@ def _is_staggered(subject: Subject, chi_ab: np.ndarray, q: np.ndarray) -> bool:
 
 def spin_tensor(subject: Subject, canvas: Canvas) -> None:
     """Of all orbitals together, with the phases of their positions. Parts that vanish are left out."""
-    result, unit = subject.result, energy_unit(subject.model, "inverse")
+    result = subject.result
+    unit = inverse_energy_unit(subject.model)
     path = result.k_path(on_mesh=True)
     waves = np.exp(-2j * np.pi * path.k @ subject.geometry.positions.T)
     chi = np.einsum("qa,qijab,qb->ijq", waves, result.spin_tensor(q=path.k), waves.conj())
-    diagonal = {2 * axis: chi[i, i].real for i, axis in enumerate(AXES)}
+    diagonal = {f"{axis}{axis}": chi[i, i].real for i, axis in enumerate(AXES)}
     others = {
         f"{name} {AXES[i]}{AXES[j]}": part
-        for i, j in ((0, 1), (0, 2), (1, 2))
+        for i, j in combinations(range(3), 2)
         for name, part in (("Re", chi[i, j].real), ("Im", chi[i, j].imag))
-        if np.abs(part).max() > 1e-4 * np.abs(chi).max()
+        if np.abs(part).max() > _VANISHES * np.abs(chi).max()
     }
     sets = [curves for curves in (diagonal, others) if curves]
     for axes, curves in zip(canvas.panels(len(sets), len(sets), (3.8, 2.9)), sets, strict=True):

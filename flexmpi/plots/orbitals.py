@@ -18,12 +18,14 @@ from flexmpi.geometry.crystal import Geometry
 from flexmpi.job.values import suggestion
 from flexmpi.model.hamiltonian import Model
 from flexmpi.plots.canvas import Canvas
-from flexmpi.plots.style import COLORS, literal
+from flexmpi.plots.style import COLORS, constant_stretches, literal
 from flexmpi.symmetry.equivalence import equivalent_sites
 from flexmpi.symmetry.smallest_cell import smallest_cell
 
 _RULES = ("orbital", "character", "equivalent", "site", "layer")
 _WIDTHS = 12  # a line has so many, so that it is drawn in long pieces
+_MOST_LISTED = 3  # orbitals in the name of a group
+_SAME_PLACE = 0.05  # in lattice constants
 
 
 class Groups:
@@ -36,11 +38,16 @@ class Groups:
             members = _listed(model, rule)
         elif str(rule).lower() not in _RULES:
             raise InputError(f"groups: unknown rule {rule!r}; {suggestion(str(rule), _RULES)}")
-        elif not (members := _by_rule(model, geometry, str(rule).lower())):
-            lacking = "characters" if str(rule).lower() == "character" else "positions"
-            raise InputError(f"groups: the job gives no model.{lacking}; name the groups and their orbitals")
+        else:
+            members = _by_rule(model, geometry, str(rule).lower())
+            if not members:
+                lacking = "characters" if str(rule).lower() == "character" else "positions"
+                raise InputError(
+                    f"groups: the job gives no model.{lacking}; name the groups and their orbitals"
+                )
         self.names = list(members)
-        self.matrix = np.array([np.isin(range(len(model.orbitals)), own) for own in members.values()]).T * 1.0
+        is_member = [np.isin(range(len(model.orbitals)), own) for own in members.values()]
+        self.matrix = np.array(is_member, float).T  # [orbital, group]
         many = [to_hex(rgb) for rgb in colormaps["turbo"](np.linspace(0.03, 0.97, len(members)))]
         self.colors = list(COLORS[: len(members)]) if len(members) <= len(COLORS) else many
 
@@ -54,11 +61,12 @@ class Groups:
         """Lines xy[point, 2] with their orbital weights. Each group has its share of the width."""
         shares = [np.rint(_WIDTHS * self.enclosed((weights[1:] + weights[:-1]) / 2)) for _, weights in lines]
         for group, color in enumerate(self.colors):
-            pieces, widths = [], []
+            pieces = []
+            widths = []
             for (xy, _), share in zip(lines, shares, strict=True):
-                own = share[:, group] * (share[:, group] > np.c_[share, np.zeros(len(share))][:, group + 1])
-                ends = [0, *(np.flatnonzero(np.diff(own)) + 1), len(own)]
-                for start, stop in zip(ends, ends[1:], strict=False):
+                on_top = share[:, group + 1] if group + 1 < len(self) else 0
+                own = np.where(share[:, group] > on_top, share[:, group], 0)  # or else it would be hidden
+                for start, stop in constant_stretches(own):
                     if own[start]:
                         pieces.append(xy[start : stop + 1])
                         widths.append(width * own[start] / _WIDTHS)
@@ -97,7 +105,7 @@ def _equivalent(model: Model) -> dict[str, list[int]]:
 
     def name(own: list[int]) -> str:
         names = [model.orbitals[n] for n in own]
-        return ", ".join(names) if len(own) < 4 else f"{names[0]} and {len(own) - 1} like it"
+        return ", ".join(names) if len(own) <= _MOST_LISTED else f"{names[0]} and {len(own) - 1} like it"
 
     return {name(own): own for own in members.values()}
 
@@ -113,11 +121,11 @@ def _by_rule(model: Model, geometry: Geometry, rule: str) -> dict[str, list[int]
     elif model.positions:
         places = geometry.positions @ geometry.lattice
         places = places if rule == "site" else (places @ geometry.axis)[:, None]
-        first = (np.linalg.norm(places[:, None] - places, axis=-1) < 0.05).argmax(axis=1)
-        order = sorted(set(first), key=lambda n: n if rule == "site" else places[n, 0])
-        for number, leader in enumerate(order, 1):
-            own = np.flatnonzero(first == leader).tolist()
-            listed = f" ({', '.join(model.orbitals[n] for n in own)})" * (len(own) < 4)
+        first_there = (np.linalg.norm(places[:, None] - places, axis=-1) < _SAME_PLACE).argmax(axis=1)
+        order = sorted(set(first_there), key=lambda n: n if rule == "site" else places[n, 0])
+        for number, first in enumerate(order, 1):
+            own = np.flatnonzero(first_there == first).tolist()
+            listed = f" ({', '.join(model.orbitals[n] for n in own)})" if len(own) <= _MOST_LISTED else ""
             members[f"{rule} {number}{listed}"] = own
     return dict(members)
 
@@ -125,12 +133,13 @@ def _by_rule(model: Model, geometry: Geometry, rule: str) -> dict[str, list[int]
 def _listed(model: Model, rule: Any) -> dict[str, list[int]]:
     """From a mapping, or from text such as "Cu=d; O=x,y". Orbitals left out are one more group."""
     if not isinstance(rule, Mapping):
-        rule = dict(part.partition("=")[::2] for part in str(rule).split(";") if part.strip())
+        parts = [part.partition("=") for part in str(rule).split(";") if part.strip()]
+        rule = {name: listed for name, _, listed in parts}
     members: dict[str, list[int]] = {}
-    left = dict(zip(model.orbitals, range(len(model.orbitals)), strict=True))
+    left = {orbital: n for n, orbital in enumerate(model.orbitals)}
     for name, listed in rule.items():
         names = listed.split(",") if isinstance(listed, str) else listed
-        members[str(name).strip()] = own = []
+        own = []
         for orbital in (str(each).strip() for each in names):
             if orbital not in left:
                 cause = (
@@ -138,4 +147,5 @@ def _listed(model: Model, rule: Any) -> dict[str, list[int]]:
                 )
                 raise InputError(f'groups: the orbital "{orbital}": {cause}')
             own.append(left.pop(orbital))
+        members[str(name).strip()] = own
     return members | ({"others": list(left.values())} if left else {})

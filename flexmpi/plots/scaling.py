@@ -25,7 +25,8 @@ _PARTS = {
 
 
 def plot_scaling(rows: list[dict[str, Any]], weak: bool, folder: Path) -> None:
-    ranks, places = np.array([row["ranks"] for row in rows]), np.arange(len(rows))
+    ranks = np.array([row["ranks"] for row in rows])
+    places = np.arange(len(rows))
     with styled():
         figure, ((left, right),) = panels(1, 2, (3.8, 2.8))
         for (key, label), marker in zip(_EFFICIENCIES.items(), MARKERS, strict=False):
@@ -45,7 +46,8 @@ def plot_scaling(rows: list[dict[str, Any]], weak: bool, folder: Path) -> None:
             bottom = bottom + heights
         right.set_xticks(places, map(str, ranks))
         right.set(xlabel="ranks", ylabel="seconds" if weak else "seconds × ranks")
-        right.legend(*(items[::-1] for items in right.get_legend_handles_labels()), loc=(1.02, 0.3))
+        handles, labels = right.get_legend_handles_labels()
+        right.legend(handles[::-1], labels[::-1], loc=(1.02, 0.3))  # from the top, as the bars are stacked
         meshes = " to ".join(dict.fromkeys(row["mesh"].replace("x", "×") for row in (rows[0], rows[-1])))
         figure.suptitle(f"{'Weak' if weak else 'Strong'} scaling, mesh {meshes}")
         save(figure, folder / "scaling")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,127 +13,159 @@ from flexmpi.analysis.eigenstates import Eigenstate
 from flexmpi.geometry.images import shortest_images
 from flexmpi.geometry.planes import Plane
 from flexmpi.model.rows import PAIRING
-from flexmpi.model.spin import pauli_components
-from flexmpi.plots.canvas import Canvas
+from flexmpi.plots.canvas import Canvas, columns_for
 from flexmpi.plots.labels import energy_unit
 from flexmpi.plots.style import COLORS, GUIDE, SIGNED, literal
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.zone import color_bar
 
 _MOST_PANELS = 9
+_MOST_CURVES = 6
 _VISIBLE = 0.02  # of the largest component
+_ROUNDING = 1e-3  # of the largest component, which must look like zero
 _REACH = 4.4  # in lattice constants
-Pair = tuple[int, int, int]  # which Pauli matrix, and two orbitals
-_PARTS = {True: ("singlet", "d$_x$", "d$_y$", "d$_z$"), False: ("charge", "S$_x$", "S$_y$", "S$_z$")}
+_SAME_LAYER = 0.02  # likewise
+_SPINS_OF_PAIR = ("singlet", "d$_x$", "d$_y$", "d$_z$")
+_SPINS_OF_PARTICLE_AND_HOLE = ("charge", "S$_x$", "S$_y$", "S$_z$")
+
+
+class _Component(NamedTuple):
+    spin: int  # which Pauli matrix
+    a: int
+    b: int
+
+
+class _Part(NamedTuple):
+    """What one panel shows."""
+
+    name: str  # "Re" or "Im"
+    component: _Component
+    values: np.ndarray
+
+    @property
+    def size(self) -> float:
+        return np.abs(self.values).max()
 
 
 class WaveFunction:
     """Of the two orders of a pair's orbitals one is shown, since Pauli's principle gives the other."""
 
     def __init__(self, subject: Subject, state: Eigenstate) -> None:
-        self._subject, self._result, self._geometry = subject, subject.result, subject.geometry
+        self._subject = subject
+        self._result = subject.result
+        self._geometry = subject.geometry
         self._state = state
+        self._is_pair = state.channel["kind"] in PAIRING
 
     @cached_property
     def _phi(self) -> np.ndarray:
         """[mesh axes, Pauli matrix, a, b]."""
-        return self._in_parts(self._state.in_momentum_space())
+        return self._by_spin(self._state.in_momentum_space())
 
-    def _in_parts(self, x_ab: np.ndarray) -> np.ndarray:
-        if not self._result.model.has_spin:
-            return x_ab[..., None, :, :]
-        return np.moveaxis(pauli_components(x_ab, self._state.channel["kind"] in PAIRING), 0, -3)
+    def _by_spin(self, x_ab: np.ndarray) -> np.ndarray:
+        return np.moveaxis(self._result.model.rows.spin_parts(x_ab, self._is_pair), 0, -3)
 
     @cached_property
-    def _pairs(self) -> list[Pair]:
+    def _components(self) -> list[_Component]:
+        """The largest, in that order."""
         size = np.abs(self._phi).reshape(-1, *self._phi.shape[-3:]).max(axis=0)
-        pairing = self._state.channel["kind"] in PAIRING
-        pairs = [(part, a, b) for part, a, b in np.ndindex(size.shape) if a <= b or not pairing]
-        return sorted(pairs, key=lambda pair: -size[pair].round(6))[:_MOST_PANELS]
+        shown = [
+            _Component(spin, a, b) for spin, a, b in np.ndindex(size.shape) if a <= b or not self._is_pair
+        ]
+        return sorted(shown, key=lambda component: -size[component].round(6))[:_MOST_PANELS]
 
     def over_the_zone(self, canvas: Canvas) -> None:
         """With the phases of the orbitals' positions, in which φ has the symmetry of its name."""
         picture = self._subject.picture((np.abs(self._phi) ** 2).sum(axis=(-1, -2, -3)))
-        fields = {
-            pair: picture.of(self._phi[(..., *pair)])
-            * np.exp(-2j * np.pi * picture.k @ self._offset(*pair[1:]))
-            for pair in self._pairs
-        }
-        least = 1e-3 * np.abs(self._phi).max()  # rounding must look like zero
-        for axes, _, values in self._panels(canvas, fields):
-            top = max(np.abs(values).max(), least)
-            picture.draw(axes, values, cmap=SIGNED, vmin=-top, vmax=top)
+        fields = {}
+        for component in self._components:
+            phases = np.exp(-2j * np.pi * picture.k @ self._offset(component))
+            fields[component] = picture.of(self._phi[(..., *component)]) * phases
+        least = _ROUNDING * np.abs(self._phi).max()
+        for axes, part in self._panels(canvas, fields):
+            top = max(part.size, least)
+            picture.draw(axes, part.values, cmap=SIGNED, vmin=-top, vmax=top)
             axes.set_title(axes.get_title() + picture.caption())
         if max(np.abs(values).max() for values in fields.values()) < least:
             canvas.note("This cut is a plane of nodes: choose another height or plane.")
 
     def in_real_space(self, canvas: Canvas) -> None:
         """At the true bond from b to a; in three dimensions, in the layer with the largest value."""
-        phi, geometry, plane = (
-            self._in_parts(self._state.in_real_space()),
-            self._geometry,
-            self._subject.plane,
-        )
-        fields, bonds = {}, {}
-        for part, a, b in self._pairs:
-            source, cells = shortest_images(geometry.stretched, self._result.mesh, self._offset(a, b))
-            xyz = (cells + self._offset(a, b)) @ geometry.lattice @ plane.axes.T
-            values = phi[..., part, a, b].ravel()[source]
+        phi = self._by_spin(self._state.in_real_space())
+        plane = self._subject.plane
+        fields = {}
+        bonds = {}
+        for component in self._components:
+            offset = self._offset(component)
+            source, cells = shortest_images(self._geometry.stretched, self._result.mesh, offset)
+            xyz = (cells + offset) @ self._geometry.lattice @ plane.axes.T
+            values = phi[(..., *component)].ravel()[source]
             height = xyz[np.argmax(np.abs(values).round(9)), 2]
-            level = np.abs(xyz[:, 2] - height) < 0.02
-            fields[part, a, b], bonds[part, a, b] = values[level], xyz[level]
-        for axes, pair, values in self._panels(canvas, fields):
-            _draw_bonds(axes, plane, bonds[pair], values)
+            is_in_layer = np.abs(xyz[:, 2] - height) < _SAME_LAYER
+            fields[component] = values[is_in_layer]
+            bonds[component] = xyz[is_in_layer]
+        for axes, part in self._panels(canvas, fields):
+            _draw_bonds(axes, plane, bonds[part.component], part.values)
 
     def against_frequency(self, canvas: Canvas) -> None:
         """Each component at the momentum where it is largest, with the phase that makes that value real."""
-        (axes,), result, n = canvas.panels(size=(4.0, 3.0)), self._result, self._subject.matsubara_indices
-        n, pairs = np.concatenate([-1 - n[::-1], n]), self._pairs[:6]
-        peaks = np.array([np.argmax(np.abs(self._phi[(..., *pair)]).round(6)) for pair in pairs])
-        at_peaks = self._in_parts(np.moveaxis(self._state.right.at(peaks, n), 3, 1))
-        curves = [phi[(..., *pair)] for pair, phi in zip(pairs, at_peaks, strict=True)]
-        omega, top, lowest = (2 * n + 1) * np.pi * result.temperature, np.abs(curves).max(), len(n) // 2
-        for pair, values, color in zip(pairs, curves, COLORS, strict=False):
-            values = values * np.exp(-1j * np.angle(values[lowest]))
-            if np.abs(values).max() > _VISIBLE * top:
-                axes.plot(omega, values.real, "o-", color=color, markersize=2.5, label=self._name(*pair))
-            if np.abs(values.imag).max() > _VISIBLE * top:
-                axes.plot(omega, values.imag, "--", color=color, label="Im, " + self._name(*pair))
-        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(omega[lowest] * 2)))
+        (axes,) = canvas.panels(size=(4.0, 3.0))
+        positive = self._subject.matsubara_indices
+        n = np.concatenate([-1 - positive[::-1], positive])
+        omega = (2 * n + 1) * np.pi * self._result.temperature
+        at_pi_t = len(positive)
+
+        components = self._components[:_MOST_CURVES]
+        peaks = np.array([np.argmax(np.abs(self._phi[(..., *x)]).round(6)) for x in components])
+        at_peaks = self._by_spin(np.moveaxis(self._state.right.at(peaks, n), 3, 1))
+        curves = [phi[(..., *component)] for component, phi in zip(components, at_peaks, strict=True)]
+        least = _VISIBLE * np.abs(curves).max()
+        for component, values, color in zip(components, curves, COLORS, strict=False):
+            values = values * np.exp(-1j * np.angle(values[at_pi_t]))
+            name = self._name(component)
+            if np.abs(values).max() > least:
+                axes.plot(omega, values.real, "o-", color=color, markersize=2.5, label=name)
+            if np.abs(values.imag).max() > least:
+                axes.plot(omega, values.imag, "--", color=color, label=f"Im, {name}")
+
+        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(omega[at_pi_t] * 2)))
         axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}".replace("-", "−"))
         axes.axhline(0, **GUIDE)
-        axes.set(xlabel="ωₙ" + energy_unit(result.model), ylabel="φ(iωₙ) at its peak in k")
+        axes.set(xlabel="ωₙ" + energy_unit(self._result.model), ylabel="φ(iωₙ) at its peak in k")
         axes.tick_params(axis="x", labelsize=7)
-        if len(axes.get_legend_handles_labels()[1]) > 1:
-            canvas.legend_beside(axes, *axes.get_legend_handles_labels())
+        handles, labels = axes.get_legend_handles_labels()
+        if len(labels) > 1:
+            canvas.legend_beside(axes, handles, labels)
 
-    def _offset(self, a: int, b: int) -> np.ndarray:
-        return self._geometry.positions[a] - self._geometry.positions[b]
+    def _offset(self, component: _Component) -> np.ndarray:
+        return self._geometry.positions[component.a] - self._geometry.positions[component.b]
 
-    def _name(self, part: int, a: int, b: int) -> str:
-        model, spin = self._result.model, _PARTS[self._state.channel["kind"] in PAIRING][part]
-        orbitals = literal(f"{model.orbitals[a]}, {model.orbitals[b]}")
-        return orbitals if not model.has_spin else spin + f"; {orbitals}" * (len(model.orbitals) > 1)
+    def _name(self, component: _Component) -> str:
+        model = self._result.model
+        orbitals = literal(f"{model.orbitals[component.a]}, {model.orbitals[component.b]}")
+        if not model.has_spin:
+            return orbitals
+        spin = (_SPINS_OF_PAIR if self._is_pair else _SPINS_OF_PARTICLE_AND_HOLE)[component.spin]
+        return f"{spin}; {orbitals}" if len(model.orbitals) > 1 else spin
 
-    def _panels(self, canvas: Canvas, fields: dict[Pair, np.ndarray]) -> list[tuple[Axes, Pair, np.ndarray]]:
+    def _panels(self, canvas: Canvas, fields: dict[_Component, np.ndarray]) -> list[tuple[Axes, _Part]]:
         """One for each real or imaginary part that can be seen, the largest first."""
-        parts = [
-            (np.abs(part).max(), name, pair, part)
-            for pair, values in fields.items()
-            for name, part in (("Re", values.real), ("Im", values.imag))
-        ]
-        parts.sort(key=lambda part: -part[0].round(6))
-        parts = parts[:1] + [part for part in parts[1:_MOST_PANELS] if part[0] > _VISIBLE * parts[0][0]]
-        columns = 2 if len(parts) == 4 else min(len(parts), 3)
-        size = (3.7, 3.2) if len(parts) == 1 else (2.8, 2.45)
-        panels = canvas.panels(len(parts), columns, size)
-        for axes, (_, name, pair, _) in zip(panels, parts, strict=True):
-            axes.set_title(f"{name} φ ({self._name(*pair)})")
-        return [(axes, pair, part) for axes, (_, _, pair, part) in zip(panels, parts, strict=True)]
+        parts = []
+        for component, values in fields.items():
+            parts += [_Part("Re", component, values.real), _Part("Im", component, values.imag)]
+        largest, *others = sorted(parts, key=lambda part: -np.round(part.size, 6))[:_MOST_PANELS]
+        shown = [largest, *(part for part in others if part.size > _VISIBLE * largest.size)]
+
+        size = (3.7, 3.2) if len(shown) == 1 else (2.8, 2.45)
+        panels = list(zip(canvas.panels(len(shown), columns_for(len(shown)), size), shown, strict=True))
+        for axes, part in panels:
+            axes.set_title(f"{part.name} φ ({self._name(part.component)})")
+        return panels
 
 
 def _draw_bonds(axes: Axes, plane: Plane, xyz: np.ndarray, values: np.ndarray) -> None:
-    geometry, top = plane.geometry, np.abs(values).max() or 1.0
+    geometry = plane.geometry
+    top = np.abs(values).max() or 1.0
     x, y, z = (f"Δ{plane.direction_name(n)}" for n in range(3))
     axes.set_xlabel(f"{x}/a")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -149,6 +182,6 @@ def _draw_bonds(axes: Axes, plane: Plane, xyz: np.ndarray, values: np.ndarray) -
     )
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", ylabel=f"{y}/a")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    if geometry.dimension == 3 or abs(xyz[0, 2]) > 0.02:
+    if geometry.dimension == 3 or abs(xyz[0, 2]) > _SAME_LAYER:
         axes.set_title(axes.get_title() + f", {z} = {round(xyz[0, 2], 2) + 0:g}a")
     color_bar(axes, dots)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,9 @@ from flexmpi.errors import InputError
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.6, "zorder": 0}  # for lines such as λ = 1
-SIGNED, POSITIVE = "RdBu_r", "viridis"  # colour maps
+# Colour maps.
+SIGNED = "RdBu_r"
+POSITIVE = "viridis"
 
 _SETTINGS = {
     "font.size": 9,
@@ -70,12 +73,23 @@ def panels(
 def plain_log_ticks(axis: Axis) -> None:
     """100, 200, 500 in place of powers of ten. Call it once the data are drawn."""
     low, high = axis.get_view_interval()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else np.arange(1, 10)
-    axis.set_major_locator(LogLocator(subs=tuple(steps)))
+    spans_decades = high > 300 * low
+    steps: tuple[int, ...] = tuple(range(1, 10))
+    if spans_decades:
+        steps = (1,)
+    elif high > 4 * low:
+        steps = (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
-    if high > 300 * low:
+    if spans_decades:
         axis.set_minor_locator(NullLocator())
+
+
+def constant_stretches(values: np.ndarray) -> list[tuple[int, int]]:
+    """The start and stop of each run of equal values. A line is much quicker to draw in long pieces."""
+    changes = np.flatnonzero(np.diff(values)) + 1
+    return list(pairwise([0, *changes, len(values)]))
 
 
 def literal(text: object) -> str:

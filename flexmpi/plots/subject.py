@@ -16,6 +16,11 @@ from flexmpi.geometry.points import in_figures
 from flexmpi.plots.orbitals import Groups
 from flexmpi.plots.zone import MeshPicture
 
+_AT_PEAK = 0.999  # of the largest weight
+_MOST_PEAKS = 100  # whose heights are compared
+_FREQUENCIES = 40  # that are drawn, at most
+_FEWEST_FREQUENCIES = 8
+
 
 class Subject:
     """`plane` and `height` choose the cut through a zone of three dimensions."""
@@ -23,8 +28,11 @@ class Subject:
     def __init__(self, result: Result, groups: Any = None, plane: Any = None, height: Any = None) -> None:
         if height is not None and not (isinstance(height, Real) and math.isfinite(height)):
             raise InputError(f"height is a number, where 1 is the top of the zone, not {height!r}")
-        self.result, self.model, self.geometry = result, result.model, result.geometry
-        self.plane, self.height = Plane(self.geometry, plane), None if height is None else float(height)
+        self.result = result
+        self.model = result.model
+        self.geometry = result.geometry
+        self.plane = Plane(self.geometry, plane)
+        self.height = None if height is None else float(height)
         self.groups = Groups(self.model, self.geometry, groups)
         self._pictures: dict[tuple[float, float], MeshPicture] = {}
 
@@ -38,8 +46,9 @@ class Subject:
     def height_for(self, weight: np.ndarray) -> float:
         if self.height is not None or self.geometry.dimension < 3:
             return self.height or 0.0
-        peaks = self.result.k[weight >= 0.999 * np.nanmax(weight)][:100]
-        return min((round(self.plane.height_of(k), 9) for k in peaks), key=lambda h: (abs(h), -h))
+        peaks = self.result.k[weight >= _AT_PEAK * np.nanmax(weight)][:_MOST_PEAKS]
+        heights = (round(self.plane.height_of(k), 9) for k in peaks)
+        return min(heights, key=lambda height: (abs(height), -height))  # of two alike, the upper
 
     def coordinates(self, k: np.ndarray) -> str:
         """Cartesian, in π/a, like the axes of the figures."""
@@ -52,7 +61,8 @@ class Subject:
         """Such as "M = (1, 1) π/a"."""
         k = self.geometry.in_first_zone(self.result.momenta(q))
         label = self.result.special_points.label_of(k)
-        return f"{label} = " * bool(label) + f"{self.coordinates(k)} π/a"
+        coordinates = f"{self.coordinates(k)} π/a"
+        return f"{label} = {coordinates}" if label else coordinates
 
     def channel_name(self, kind: str, q: Any) -> str:
         return kind + (f" at q = {self.momentum_name(q)}" if np.any(np.asarray(q) % 1) else "")
@@ -60,8 +70,8 @@ class Subject:
     @cached_property
     def matsubara_indices(self) -> np.ndarray:
         """Every n ≥ 0 at first, and then ever fewer, up to twice the band width."""
-        last = max(np.ptp(self.levels) / (np.pi * self.result.temperature), 8)
-        return np.unique(np.geomspace(1, last, 40).astype(int)) - 1
+        last = max(np.ptp(self.levels) / (np.pi * self.result.temperature), _FEWEST_FREQUENCIES)
+        return np.unique(np.geomspace(1, last, _FREQUENCIES).astype(int)) - 1
 
     @cached_property
     def levels(self) -> np.ndarray:

@@ -15,6 +15,8 @@ from flexmpi.job.values import padded
 from flexmpi.plots.style import GUIDE
 
 _PIXELS = 360
+_LETTERS_ACROSS = 50  # the axes of a path
+_POINT_AS_NUMBER = (1 << 42, 1 << 21, 1)  # sorting numbers is much quicker than sorting rows
 
 
 def component(plane: Plane, n: int, symbol: str) -> str:
@@ -24,7 +26,8 @@ def component(plane: Plane, n: int, symbol: str) -> str:
 def at_height(plane: Plane, height: float, symbol: str = "k") -> str:
     """For a title."""
     value = round(height * plane.top, 3) + 0.0
-    return f", {component(plane, 2, symbol)} = {value:g}" + " π/a" * bool(value)
+    unit = " π/a" if value else ""
+    return f", {component(plane, 2, symbol)} = {value:g}{unit}"
 
 
 def zone_axes(axes: Axes, plane: Plane, height: float = 0.0, symbol: str = "k", margin: float = 1.0) -> None:
@@ -46,11 +49,11 @@ def path_axes(axes: Axes, path: ZonePath, coordinates: Callable[[np.ndarray], st
         if coordinates is not None and labels[n].startswith("("):
             labels[n] = coordinates(path.k[np.abs(path.distance - tick).argmin()])
             axes.set_xlabel("q (π/a)")
-    crowded = max(map(len, labels)) > 50 * np.diff(path.ticks).min() / path.ticks[-1]
+    crowded = max(map(len, labels)) > _LETTERS_ACROSS * np.diff(path.ticks).min() / path.ticks[-1]
     axes.set_xticks(path.ticks, labels, fontsize=9)
     for label in axes.get_xticklabels():
         if label.get_text().startswith("("):
-            label.set(fontsize=7, rotation=90 * crowded)
+            label.set(fontsize=7, rotation=90 if crowded else 0)
     axes.set_xlim(path.ticks[0], path.ticks[-1])
     for tick in path.ticks[1:-1]:
         axes.axvline(tick, **GUIDE)
@@ -71,19 +74,21 @@ class MeshPicture:
         margin: float = 1.0,
         window: np.ndarray | None = None,
     ) -> None:
-        self._plane, self._height, self._margin, self._window = plane, height, margin, window
+        self._plane = plane
+        self._margin = margin
+        self._window = window
         shape = np.array(padded(mesh, 1))
         if len(mesh) == 1:
             points = np.outer(np.arange(-(mesh[0] // 2), mesh[0] // 2 + 1), [1, 0, 0])
         else:
             reach = margin * np.abs(plane.corners()).max(axis=0)
             self._box = np.array([-reach, reach]) if window is None else window
-            x, y = np.linspace(self._box[0], self._box[1], 2 * _PIXELS + 1)[1::2].T
+            lower_left, upper_right = self._box
+            x, y = np.linspace(lower_left, upper_right, 2 * _PIXELS + 1)[1::2].T  # the pixels' centres
             points = plane.nearest_points(np.stack(np.meshgrid(x, y), axis=-1), height, shape).reshape(-1, 3)
-            _, first, which = np.unique(
-                points @ (1 << 42, 1 << 21, 1), return_index=True, return_inverse=True
-            )
-            points, self.pixels = points[first], which.reshape(_PIXELS, _PIXELS)
+            _, first, which = np.unique(points @ _POINT_AS_NUMBER, return_index=True, return_inverse=True)
+            points = points[first]
+            self.pixels = which.reshape(_PIXELS, _PIXELS)  # the index in `k` of each
         self.k = points / shape
         self._index = tuple((points % shape).T)[: len(mesh)]
         self._is_stacked = len(mesh) == 3 and (height != 0 or min(mesh) > 1)
