@@ -39,6 +39,7 @@ _SAME_NODE = 4e-3  # their distance, in reciprocal lattice vectors
 _HALVINGS = 20
 _FIRST_STEP = 1.5  # in ξ, times E / Z on the Fermi surface. The minimum is at most 1 + √2 times that away.
 _LONGEST_STEP = 0.05  # in π/a, for where the band is flat
+_UNSPLIT = 1e-8  # of the gap: a smaller splitting is rounding
 _GAPLESS = 1e-4  # of the energy on the Fermi surface: a minimum below it is a crossing of zero
 
 
@@ -129,6 +130,8 @@ class _PairedBands:
         if self._model.is_real:
             return on_surface
         step_in_energy = np.minimum(self._splitting(k) / 2, _FIRST_STEP * on_surface / z)
+        if step_in_energy.max() <= _UNSPLIT * on_surface.max():  # complex orbitals, but no field
+            return on_surface
         step = self._step_along(velocity, step_in_energy)
         least = on_surface
         for _ in range(_HALVINGS):

@@ -27,7 +27,7 @@ _INDEPENDENT = 1e-8  # the least eigenvalue of a matrix of overlaps, over its la
 # if it is a state, it comes up again.
 _LEAST_NEW_PART = 0.05
 
-# How a checkpoint says in which form of the operator the start lies.
+# How a checkpoint says in which form of the operator the start lies. Stored ones have these words.
 _IN_ROUGH_FORM = "sketch"
 _IN_OWN_FORM = "own"
 

@@ -41,7 +41,6 @@ class Canvas:
             raise InputError("ax takes Matplotlib axes, or a list of them, and fig a figure or a subfigure")
         self.is_own = ax is None and fig is None
         self._figure: Any = fig if ax is None and fig is not None else OwnFigure(layout="constrained")
-        self._title = ""
 
     @property
     def figure(self) -> Figure:

@@ -69,7 +69,7 @@ class Workspace(Observer):
     def __init__(self, theory: Theory, folder: Path, identity: Identity, controls: Controls) -> None:
         self.theory = theory
         self.problem = theory.problem
-        self.job = job = theory.problem.job
+        self.job = theory.problem.job
         self.folder = folder
         self.team = controls.team
         self.history: dict[str, Any] = {}
@@ -82,7 +82,7 @@ class Workspace(Observer):
         self._seed: State | None = None
         self._has_foreign_seed = False
         self._behind: State | None = None  # where the present iteration started, without its Σ
-        self._remarks = self.team.on_root(lambda: list(filter(None, [lacking(job.model)])))
+        self._remarks = self.team.on_root(lambda: list(filter(None, [lacking(self.job.model)])))
         self._cost = Cost(self.team)
         self._backlog = Backlog(self.team)
 
