@@ -1,5 +1,6 @@
 """Settings for all tests. Those marked `mpi` run only under mpirun, as tools/test starts them."""
 
+import gc
 import os
 import sys
 
@@ -45,6 +46,12 @@ def pytest_runtest_logreport(report):
         print(f"\n{report.nodeid} failed on rank {WORLD.rank}:\n{report.longreprtext}", file=sys.stderr)
 
 
+def pytest_ignore_collect(collection_path, config):
+    if config.getoption("--only-petsc") and collection_path.match("test_*.py"):
+        return "mark.petsc" not in collection_path.read_text(encoding="utf-8") or None
+    return None
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
     """Deselect the tests of the other run, which pytest-mpi would count as skipped."""
@@ -60,6 +67,12 @@ def pytest_collection_modifyitems(config, items):
     items[:] = filter(is_wanted, items)
     config.hook.pytest_deselected(items=others)
     config.stash[LEFT_TO_THE_OTHER_RUN] = bool(others)
+
+
+def pytest_collection_finish():
+    """Searching the modules and the tests for garbage again and again would take a twentieth of the time."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_sessionfinish(session, exitstatus):

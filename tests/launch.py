@@ -1,11 +1,14 @@
 """The one way tests start other processes, alone or on several ranks."""
 
+import contextlib
+import io
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+from flexmpi.cli.main import main
 from flexmpi.parallel.launcher import VARIABLE_PREFIXES
 
 ROOT = Path(__file__).parent.parent
@@ -66,6 +69,17 @@ def run(line, *, env=None, cwd=None, timeout=300):
 def flexmpi(*args, ranks=None, **options):
     """Run the command line. The options are those of `run`."""
     return run(command("-m", "flexmpi", *args, ranks=ranks), **options)
+
+
+def flexmpi_here(*args, cwd="."):
+    """The same in this process, which saves a second.
+
+    It is not for options to PETSc, which would stay set, nor for a command that starts mpirun.
+    """
+    words, out, err = list(map(str, args)), io.StringIO(), io.StringIO()
+    with contextlib.chdir(cwd), contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = main(words)
+    return subprocess.CompletedProcess(words, status, out.getvalue(), err.getvalue())
 
 
 def python(script, *args, ranks=None, **options):

@@ -1,6 +1,7 @@
 """Imports point only backward along the way of the data, as docs/architecture.md lists it."""
 
 import ast
+import functools
 import graphlib
 import re
 
@@ -11,8 +12,14 @@ MODULES = {
 }
 
 
+@functools.cache
+def parsed(path):
+    return ast.parse(path.read_text())
+
+
+@functools.cache
 def imported(path):
-    nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+    nodes = [node for node in ast.walk(parsed(path)) if isinstance(node, ast.ImportFrom)]
     names = {
         name for node in nodes for name in (node.module, *(f"{node.module}.{x.name}" for x in node.names))
     }
@@ -39,7 +46,7 @@ def test_no_class_name_has_two_meanings():
     names = [
         node.name
         for path in MODULES.values()
-        for node in ast.parse(path.read_text()).body
+        for node in parsed(path).body
         if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
     ]
     assert [name for name in set(names) if names.count(name) > 1] == []

@@ -96,6 +96,7 @@ def versions() -> dict[str, str]:
     return found
 
 
+@functools.cache
 def package_version(name: str) -> str:
     try:
         return importlib.metadata.version(name)

@@ -136,8 +136,10 @@ if team_for().is_root:
 """
 
 
-def test_ranks_that_round_differently_agree_with_one_rank():
-    alone = launch.python(ROUNDING, cwd=launch.ROOT)
+def test_ranks_that_round_differently_agree_with_one_rank(monkeypatch, capsys):
+    monkeypatch.chdir(launch.ROOT)
+    exec(ROUNDING, {})
+    alone = capsys.readouterr().out
     program = launch.command("-c", ROUNDING)
     line = [
         *launch.command("-c", ROUNDING, ranks=1),
@@ -150,4 +152,4 @@ def test_ranks_that_round_differently_agree_with_one_rank():
     ]
     mixed = launch.run(line, cwd=launch.ROOT)
     assert mixed.returncode == 0, mixed.stderr
-    assert np.array(json.loads(mixed.stdout)) == pytest.approx(np.array(json.loads(alone.stdout)), abs=2e-6)
+    assert np.array(json.loads(mixed.stdout)) == pytest.approx(np.array(json.loads(alone)), abs=2e-6)

@@ -63,11 +63,10 @@ def test_sectors_are_those_of_the_real_kernel(kind, q):
 
 def test_the_estimate_is_within_a_quarter(tmp_path):
     changes = ["grid.beta=2", "channels.0.count=1", "solver.tolerance=1e-2", "solver.eigen_tolerance=1e-2"]
-    for mesh in (8, 64):  # the first run may compile, which takes memory of its own
-        changes.append(f"grid.mesh=[{mesh},{mesh}]")
-        options = [f"--set={change}" for change in changes]
-        done = launch.flexmpi("run", CUO2, "--out", tmp_path, "--overwrite", *options, ranks=2)
-        assert done.returncode == 0, done.stderr
+    flexmpi.run(load_job(CUO2, [*changes, "grid.mesh=[8,8]"]))  # compiling would take memory of its own
+    changes.append("grid.mesh=[64,64]")
+    done = launch.flexmpi("run", CUO2, "--out", tmp_path, *(f"--set={change}" for change in changes), ranks=2)
+    assert done.returncode == 0, done.stderr
     job = load_job(CUO2, changes)
     measured = json.loads((tmp_path / "summary.json").read_text())["peak_memory_bytes"]
     assert peak_bytes(job, Sizes(job, 0.5), 2) == pytest.approx(measured, rel=0.25)
@@ -142,9 +141,9 @@ def test_a_job_that_cannot_fit_is_refused_before_it_starts(tmp_path):
 
 def test_check():
     large = ("check", CUO2, "--set=grid.mesh=[128,128]", "--memory=1GB")
-    assert launch.flexmpi(*large).returncode == 2
-    assert "the job is valid" in launch.flexmpi(*large, "--ranks=8").stdout
-    assert "B7g" in launch.flexmpi("check", CUO2, "--set=channels.0.symmetry=B7g").stderr
+    assert launch.flexmpi_here(*large).returncode == 2
+    assert "the job is valid" in launch.flexmpi_here(*large, "--ranks=8").stdout
+    assert "B7g" in launch.flexmpi_here("check", CUO2, "--set=channels.0.symmetry=B7g").stderr
 
 
 def test_sizes_as_people_write_them():

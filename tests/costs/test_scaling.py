@@ -39,9 +39,10 @@ def test_a_study_gives_a_table_and_a_plot_and_is_not_measured_twice(tmp_path):
     rows = list(csv.DictReader(table.splitlines()))
     assert [(row["mesh"], row["bytes_sent"] != "0") for row in rows] == [("8x8", False), ("12x12", True)]
     assert (tmp_path / "scaling.png").read_bytes().startswith(b"\x89PNG")
-    assert "untimed" not in launch.flexmpi(*arguments, "--weak").stdout
+    again = launch.flexmpi_here(*arguments, "--weak")
+    assert (again.returncode, "untimed" in again.stdout) == (0, False)
     assert (tmp_path / "scaling.csv").read_text() == table
-    assert "a different job" in launch.flexmpi(*arguments).stderr
+    assert "a different job" in launch.flexmpi_here(*arguments).stderr
 
 
 @pytest.mark.parametrize(
@@ -54,7 +55,7 @@ def test_a_study_gives_a_table_and_a_plot_and_is_not_measured_twice(tmp_path):
     ],
 )
 def test_refusals(options, cause, tmp_path):
-    done = launch.flexmpi("scaling", *SMALL, "--out", tmp_path, *options)
+    done = launch.flexmpi_here("scaling", *SMALL, "--out", tmp_path, *options)
     assert (done.returncode, cause in done.stderr) == (2, True), done.stderr
 
 

@@ -104,7 +104,8 @@ def test_the_triplets_of_a_cube():
 
 @pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_leading_eigenvalue_near_zero_is_a_result(ranks, tmp_path):
-    done = launch.flexmpi("run", STALLS, "--out", tmp_path, ranks=ranks)
+    line = ("run", STALLS, "--out", tmp_path)
+    done = launch.flexmpi(*line, ranks=ranks) if ranks else launch.flexmpi_here(*line)
     assert done.returncode == 0, done.stderr
     found = json.loads((tmp_path / "summary.json").read_text())["channels"][0]
     assert found["eigenvalues"][0]["real"] == pytest.approx(2.6e-6, abs=1e-6)  # by a dense kernel

@@ -1,5 +1,6 @@
 """The paired state of a job: near Tc, its free energy, its starts, and what is stored and drawn."""
 
+import functools
 import json
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import flexmpi
 from flexmpi.reports.summary import summary_lines
+from flexmpi.studies import pairing
 from flexmpi.studies.workspace import Workspace
 from tests.manual import page, run_examples
 from tests.solving import JOBS, on_one_and_three_ranks
@@ -35,6 +37,18 @@ def paired(job=D_WAVE, out=None, **changes):
 
 def entry(job=D_WAVE, out=None, **changes):
     return paired(job, out, **changes).summary["superconducting"]
+
+
+@functools.cache
+def plain_ladder():
+    return paired(LADDER)
+
+
+@pytest.fixture
+def leave_out_tc(monkeypatch):
+    """Once it is called, runs end without their search for Tc, which is half of their time."""
+    no_tc = {"tc": None, "tc_kelvin": None}
+    return lambda: monkeypatch.setattr(pairing, "_tc", lambda *_: (no_tc, None))
 
 
 @pytest.fixture(scope="module")
@@ -72,9 +86,10 @@ def test_it_is_paired_wherever_the_eigenvalue_exceeds_1(temperature, state):
     "job, term, changes",
     [(LADDER, "interactions.0", {}), (D_WAVE, "V", BONDS | {"superconducting.start": "p_x"})],
 )
-def test_the_derivatives_of_the_free_energy(job, term, changes):
-    here = paired(job, **changes).summary
+def test_the_derivatives_of_the_free_energy(job, term, changes, leave_out_tc):
+    here = (plain_ladder() if job == LADDER else paired(job, **changes)).summary
     assert here["superconducting"]["state"] == "paired"
+    leave_out_tc()
 
     def slope(key, value, weight=lambda x: 1):
         sides = [
@@ -128,7 +143,7 @@ def test_a_weak_attraction_gives_the_ratio_of_bcs_and_nearly_empties_the_knight_
     ],
 )
 def test_what_should_not_matter(changes):
-    plain, other = paired(LADDER), paired(LADDER, **changes)
+    plain, other = plain_ladder(), paired(LADDER, **changes)
     for key in ("pair_amplitude", "condensation_energy", "gap_ratio", "stiffness", "knight_shift"):
         assert np.array(other.summary["superconducting"][key]) == pytest.approx(
             np.array(plain.summary["superconducting"][key]), abs=1e-5
@@ -137,7 +152,7 @@ def test_what_should_not_matter(changes):
 
 
 def test_at_fixed_mu_the_grand_potential_is_compared():
-    fixed = paired(LADDER)
+    fixed = plain_ladder()
     found = paired(LADDER, **{"model.mu": fixed.mu}).summary
     assert found["filling"] == pytest.approx(1.8, abs=1e-5)
     assert (
@@ -178,7 +193,8 @@ def test_the_starts_of_a_triplet():
     )
 
 
-def test_a_mixture_loses_the_part_that_does_not_gain():
+def test_a_mixture_loses_the_part_that_does_not_gain(leave_out_tc):
+    leave_out_tc()
     model = {
         "model.parameters": {"U": -1, "V": -0.5},
         "model.filling": 0.75,
@@ -233,7 +249,8 @@ def test_spellings_of_a_start(text, terms):
 @pytest.mark.parametrize(
     "changes", [{"superconducting.start": "s"}, {"channels": [{"kind": "triplet"}, {"kind": "singlet"}]}]
 )
-def test_a_start_that_does_not_pair_never_hides_one_that_does(changes, d_wave):
+def test_a_start_that_does_not_pair_never_hides_one_that_does(changes, d_wave, leave_out_tc):
+    leave_out_tc()
     summary = paired(**changes).summary
     assert summary["mu"] == pytest.approx(d_wave.mu, abs=1e-6) and "starts from" in summary["warnings"][0]
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import pytest
 
+from tests import launch
 from tests.release1.common import ANSWERS, FOLDERS, RELEASE
 from tests.releases.common import summary
 
@@ -24,7 +25,9 @@ def column(path, name):
 
 def test_run_and_show(command, tmp_path):
     line = f"λ = {ANSWERS['every_key']['value'][0]:.5f}  B1g (d_x²−y²)"
-    assert line in command(f"run {{jobs}}/every_key.toml {STUDY} -eps_ncv 24 -ksp_max_it 500")
+    assert line in command(
+        f"run {{jobs}}/every_key.toml {STUDY} -eps_ncv 24 -ksp_max_it 500", run=launch.flexmpi
+    )
     assert line in command("show results/every_key") and line in command("show {folders}/every_key")
     new, old = summary(tmp_path / "results" / "every_key"), summary(FOLDERS / "every_key")
     assert new["title"] == "again" and old.keys() <= new.keys()

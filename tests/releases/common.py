@@ -26,10 +26,10 @@ class Release:
         left_out = shutil.ignore_patterns(*leaving_out)
         return on_first_rank(lambda: shutil.copytree(self.folders / name, into / name, ignore=left_out))
 
-    def command(self, line, cwd, status=0):
+    def command(self, line, cwd, status=0, run=launch.flexmpi_here):
         """What `flexmpi LINE` prints. The line may speak of {jobs} and {folders}."""
         words = [word.format(jobs=self.jobs, folders=self.folders) for word in shlex.split(line)]
-        done = launch.flexmpi(*words, cwd=cwd)
+        done = run(*words, cwd=cwd)
         assert done.returncode == status, done.stderr
         return done.stdout
 

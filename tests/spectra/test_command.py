@@ -63,13 +63,11 @@ def test_the_relaxation_rate_of_free_electrons_is_korringas():
 
 
 def test_three_ranks_write_the_same(warm, tmp_path):
-    for ranks in (None, 3):
-        done = launch.flexmpi(
-            "spectra", warm.path, "--no-figures", "--out", tmp_path / str(ranks), ranks=ranks
-        )
+    line = ("spectra", warm.path, "--no-figures", "--out")
+    for done in (launch.flexmpi_here(*line, tmp_path / "1"), launch.flexmpi(*line, tmp_path / "3", ranks=3)):
         assert done.returncode == 0 and done.stdout.count("resistivity") == 1, done.stderr
     for name in SCANS:
-        alone, together = (columns(tmp_path / x / f"{name}.csv") for x in ("None", "3"))
+        alone, together = (columns(tmp_path / x / f"{name}.csv") for x in ("1", "3"))
         for column in alone.keys() - {"is_determined"}:
             np.testing.assert_allclose(
                 together[column], alone[column], rtol=1e-3, atol=1e-6 * alone[column].max()
