@@ -26,6 +26,13 @@ def team():
     return WORLD
 
 
+@pytest.fixture
+def leave_out_tc(monkeypatch):
+    """Once it is called, a paired state is found without its Tc, whose search is half of the time."""
+    no_tc = {"tc": None, "tc_kelvin": None}
+    return lambda: monkeypatch.setattr("flexmpi.studies.pairing._tc", lambda *_: (no_tc, None))
+
+
 def pytest_addoption(parser):
     parser.addoption("--only-petsc", action="store_true", help="run only the tests marked petsc")
 

@@ -14,10 +14,11 @@ import flexmpi
 from flexmpi.parallel.stopping import Stop
 from flexmpi.parallel.team import Team
 
+# Nearer half filling this mesh would be cooled slowly, and each further irrep is an eigenproblem of its own.
 TEXT = """
 [model]
 preset = "hubbard"
-filling = 0.85
+filling = 0.7
 
 [grid]
 mesh = [4, 4]
@@ -29,11 +30,12 @@ kind = "singlet"
 [[channels]]
 kind = "magnetic"
 q = [0.5, 0.5]
+symmetry = "A1g"
 """
 
 
 # With one channel, on a mesh that has a transition, at a temperature where it has one solution.
-WARM = ("model.filling=0.7", "grid.mesh=[8,8]", "grid.temperature=0.2", "channels.1=")
+WARM = ("grid.mesh=[8,8]", "grid.temperature=0.2", "channels.1=")
 SET_WARM = [f"--set={change}" for change in WARM]
 
 

@@ -37,7 +37,8 @@ def low(value):
 
 @on_one_and_three_ranks
 @pytest.mark.parametrize("name", PAIRED)
-def test_paired_states(name, _):
+def test_paired_states(name, leave_out_tc, _):
+    leave_out_tc()
     result, expected = (
         flexmpi.run(REFERENCE / f"{name}.toml"),
         json.loads((REFERENCE / f"{name}.json").read_text()),

@@ -155,7 +155,8 @@ def test_a_familiar_name_selects_its_state(table, mesh):
     assert (chosen.name, chosen.value) == (D_WAVE, pytest.approx(leading(table, mesh).value))
 
 
-def test_a_paired_state_starts_from_the_name_of_its_wave():
+def test_a_paired_state_starts_from_the_name_of_its_wave(leave_out_tc):
+    leave_out_tc()
     table = supercell(
         SQUARE | {"filling": 0.85, "interactions": [{"orbitals": ["s", "s"], "value": 4}]}, DOUBLED
     )

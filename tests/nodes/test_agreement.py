@@ -17,7 +17,7 @@ from tests.solving import JOBS
 pytestmark = on_pretended_nodes
 
 ROUND_ROBIN = ("--map-by", "node")
-LARGER = ("grid.mesh=[16,16]", "grid.temperature=0.03")
+LARGER = ("model.filling=0.85", "grid.mesh=[16,16]", "grid.temperature=0.03")
 SET_LARGER = [f"--set={change}" for change in LARGER]
 
 

@@ -80,7 +80,8 @@ PAIRED = {
 
 
 @pytest.mark.parametrize("name", [*PAIRED, pytest.param("spin", marks=pytest.mark.mpi, id="spin-mpi")])
-def test_the_paired_state_solves_the_dense_equations(name, team):
+def test_the_paired_state_solves_the_dense_equations(name, team, leave_out_tc):
+    leave_out_tc()
     (model, kind), temperature = PAIRED[name], 0.04
     job = Job(
         model, Grid((3, 1, 1), temperature), channels=(Channel(kind),), superconducting=Superconducting()

@@ -8,7 +8,6 @@ import pytest
 
 import flexmpi
 from flexmpi.reports.summary import summary_lines
-from flexmpi.studies import pairing
 from flexmpi.studies.workspace import Workspace
 from tests.manual import page, run_examples
 from tests.solving import JOBS, on_one_and_three_ranks
@@ -42,13 +41,6 @@ def entry(job=D_WAVE, out=None, **changes):
 @functools.cache
 def plain_ladder():
     return paired(LADDER)
-
-
-@pytest.fixture
-def leave_out_tc(monkeypatch):
-    """Once it is called, runs end without their search for Tc, which is half of their time."""
-    no_tc = {"tc": None, "tc_kelvin": None}
-    return lambda: monkeypatch.setattr(pairing, "_tc", lambda *_: (no_tc, None))
 
 
 @pytest.fixture(scope="module")
@@ -210,8 +202,9 @@ def test_a_mixture_loses_the_part_that_does_not_gain(leave_out_tc):
     )
 
 
-def test_a_mixture_keeps_both_parts():
+def test_a_mixture_keeps_both_parts(leave_out_tc):
     """Bands along x and along y that do not feel each other gain the same with any phase between them."""
+    leave_out_tc()
     hoppings = [{"orbitals": [a, a], "cell": cell, "value": -1} for a, cell in (("x", [1, 0]), ("y", [0, 1]))]
     model = {"orbitals": ["x", "y"], "characters": ["px", "py"], "hoppings": hoppings, "filling": 1.0}
     model["kanamori"] = [{"orbitals": ["x", "y"], "U": -1.5, "U_prime": 0, "J": 0, "J_pair": 0}]

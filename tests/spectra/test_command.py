@@ -89,7 +89,8 @@ def test_other_models(name, tmp_path):
     assert columns(tmp_path / "spectra" / "spectral_function.csv")["value"].min() >= 0
 
 
-def test_a_paired_state_has_a_gap_and_no_resistance(tmp_path):
+def test_a_paired_state_has_a_gap_and_no_resistance(tmp_path, leave_out_tc):
+    leave_out_tc()
     result = flexmpi.run(D_WAVE, tmp_path)
     assert spectra(tmp_path, "--no-figures")["resistivity"]["value"] == 0
     omega, gap = np.linspace(-0.2, 0.2, 201), result.gap()

@@ -37,7 +37,7 @@ def spoil(path):
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ("model.filling=0.8", "model.filling"),
+        ("model.filling=0.65", "model.filling"),
         ("model.parameters.U=4.000001", "model"),
         ("grid.mesh=[4,6]", "grid.mesh"),
         ("grid.beta=11", "grid.temperature"),
@@ -72,14 +72,14 @@ def test_the_same_job_in_other_words_is_not_redone(change, out):
 
 def test_overwriting_replaces_only_our_files(out):
     (out / "notes.txt").write_text("mine")
-    flexmpi.run(job("model.filling=0.8"), out, overwrite=True)
-    assert_undisturbed(out, "model.filling=0.8")
+    flexmpi.run(job("model.filling=0.65"), out, overwrite=True)
+    assert_undisturbed(out, "model.filling=0.65")
     assert (out / "notes.txt").read_text() == "mine"
 
 
 def test_an_open_result_never_reads_its_successor(out):
     earlier = flexmpi.open_result(out)
-    flexmpi.run(job("model.filling=0.8"), out, overwrite=True)
+    flexmpi.run(job("model.filling=0.65"), out, overwrite=True)
     for read in (earlier.green, earlier.channels[0].states[0].in_real_space):
         with pytest.raises(flexmpi.InputError, match="has been replaced"):
             read()

@@ -23,7 +23,7 @@ def seed(team, tmp_path_factory):
 @pytest.mark.parametrize(
     "change",
     [
-        *("grid.temperature=0.08", "grid.temperature=0.15", "model.filling=0.83", "grid.mesh=[6,6]"),
+        *("grid.temperature=0.08", "grid.temperature=0.15", "model.filling=0.68", "grid.mesh=[6,6]"),
         pytest.param("grid.mesh=[6,6]", marks=pytest.mark.mpi),
     ],
 )
@@ -49,7 +49,7 @@ def test_a_finer_mesh_gets_the_stored_values_and_cubics_between_them(seed):
 
 def test_a_checkpoint_is_a_seed_too(tmp_path, capsys):
     with pytest.raises(flexmpi.Stopped):
-        flexmpi.run(job("model.filling=0.8"), tmp_path / "stopped", walltime=0)
+        flexmpi.run(job("model.filling=0.65"), tmp_path / "stopped", walltime=0)
     flexmpi.run(job(f"solver.seed={tmp_path / 'stopped'}"), tmp_path / "out", progress=True)
     assert "seeded from" in capsys.readouterr().out
     assert_undisturbed(tmp_path / "out")
@@ -57,9 +57,9 @@ def test_a_checkpoint_is_a_seed_too(tmp_path, capsys):
 
 def test_a_result_can_seed_the_job_that_overwrites_it(seed, tmp_path, capsys):
     out = shutil.copytree(seed, tmp_path / "out")
-    flexmpi.run(job("model.filling=0.83", f"solver.seed={out}"), out, overwrite=True, progress=True)
+    flexmpi.run(job("model.filling=0.68", f"solver.seed={out}"), out, overwrite=True, progress=True)
     assert "seeded from T = 0.1" in capsys.readouterr().out
-    assert_undisturbed(out, "model.filling=0.83")
+    assert_undisturbed(out, "model.filling=0.68")
 
 
 @on_one_and_three_ranks

@@ -54,7 +54,7 @@ def ranks_of(mpirun):
 @pytest.mark.slow
 def test_thirty_kills_under_mpirun(tmp_path):
     """Of one rank or of all. Each resume has its own number of ranks, and may be killed in its turn."""
-    chance, larger = random.Random(1997), ("grid.mesh=[16,16]", "grid.temperature=0.03")
+    chance, larger = random.Random(1997), ("model.filling=0.85", "grid.mesh=[16,16]", "grid.temperature=0.03")
     settings = [word for change in larger for word in ("--set", change)]
     kills, in_writes, finished = 0, 0, 0
     while kills < 30 or in_writes < 8 or (tmp_path / str(finished)).exists():

@@ -51,7 +51,7 @@ def test_a_changed_channel_is_solved_again(tmp_path):
 @pytest.mark.mpi
 def test_split_communicators_run_different_jobs_side_by_side(team, tmp_path):
     out, group = shared(team, tmp_path), min(team.rank, 1)
-    comm, changes = team.comm.Split(group), ["model.filling=0.8", "grid.mesh=[4,6]"]
+    comm, changes = team.comm.Split(group), ["model.filling=0.65", "grid.mesh=[4,6]"]
     pending = comm.isend("the script's own", (comm.rank + 1) % comm.size)
     flexmpi.run(job(changes[group]), out / str(group), comm=comm)
     assert comm.recv() == "the script's own"
