@@ -30,7 +30,7 @@ kind = "singlet"
 [[channels]]
 kind = "magnetic"
 q = [0.5, 0.5]
-symmetry = "A1g"
+symmetry = "s"
 """
 
 

@@ -21,6 +21,8 @@ from flexmpi.symmetry.search import space_group
 from flexmpi.symmetry.smallest_cell import smallest_cell
 
 _HIGHEST_FAMILIAR = 6  # the degree of the last harmonic that still makes a name
+# The estimate of a job, its log, its channels and the points of a sweep all ask for the same few groups.
+_groups_labelled: dict[tuple[bytes, ...], LittleGroup] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +208,11 @@ def _labelled(
 
     Mulliken's labels take the lattice vectors to be `lattice`, and the harmonics take them to be `axes`.
     """
+    given = (np.array([op.rotation for op in members]), idle, lattice, axes, flat)
+    key = tuple(b"" if x is None else np.asarray(x, float).tobytes() for x in given)
+    if key in _groups_labelled:
+        return replace(_groups_labelled[key], operations=members)
+
     size = len(members)
     rotations = (idle[:, None] @ [op.rotation for op in members]).reshape(-1, 3, 3)
     group = PointGroup(rotations, ideal_lattice(lattice, rotations))
@@ -219,7 +226,8 @@ def _labelled(
             harmonics = harmonics_of(np.tile(chi, len(mirrors)), with_mirrors)
             irreps.append(Irrep(group.label(chi), harmonics, round(chi[0].real), chi[:size]))
     irreps.sort(key=lambda irrep: ("u" in irrep.name or "''" in irrep.name, irrep.name))
-    return LittleGroup(group.name, members, irreps, cartesian[:size])
+    _groups_labelled[key] = LittleGroup(group.name, members, irreps, cartesian[:size])
+    return _groups_labelled[key]
 
 
 def _in_cartesian_axes(rotations: np.ndarray, lattice: np.ndarray) -> np.ndarray:

@@ -14,10 +14,12 @@ from flexmpi.parallel import timing
 from flexmpi.studies.workspace import Workspace
 from tests.small_job import before_call, job
 
+MANY_STAGES = "model.filling=0.85"  # so that checkpoints are a fair share of what is written
+
 
 def run_until(folder, writing, moment):
     """Returns the number of moments, in or outside of writing, if the run outlives them."""
-    count, small = 0, job()
+    count, small = 0, job(MANY_STAGES)
 
     def tick(*_):
         nonlocal count
@@ -32,7 +34,7 @@ def run_until(folder, writing, moment):
 
 
 def main(folder, kills):
-    flexmpi.run(job(), folder / "warm")
+    flexmpi.run(job(MANY_STAGES), folder / "warm")
     chance = random.Random(1997)
     for writing in (True, False):
         moments = run_until(folder / f"whole-{writing}", writing, -1)

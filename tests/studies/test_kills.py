@@ -14,6 +14,7 @@ import flexmpi
 from flexmpi.storage.sealed import verify
 from tests import launch
 from tests.small_job import assert_undisturbed, job, saved, summary
+from tests.studies.killer import MANY_STAGES
 
 
 def left_in(folder):
@@ -37,8 +38,8 @@ def test_kills_of_one_process(kills, tmp_path):
     seen, folders = Counter(), list(tmp_path.glob("killed-*"))
     for folder in folders:
         seen.update(left_in(folder))
-        flexmpi.run(job(), folder)
-        assert_finished(folder)
+        flexmpi.run(job(MANY_STAGES), folder)
+        assert_finished(folder, MANY_STAGES)
     assert len(folders) == kills
     assert (
         min(seen[name] for name in ("checkpoint.h5", ".checkpoint.h5.draft", ".result.h5.draft"))
@@ -54,7 +55,7 @@ def ranks_of(mpirun):
 @pytest.mark.slow
 def test_thirty_kills_under_mpirun(tmp_path):
     """Of one rank or of all. Each resume has its own number of ranks, and may be killed in its turn."""
-    chance, larger = random.Random(1997), ("model.filling=0.85", "grid.mesh=[16,16]", "grid.temperature=0.03")
+    chance, larger = random.Random(1997), (MANY_STAGES, "grid.mesh=[16,16]", "grid.temperature=0.03")
     settings = [word for change in larger for word in ("--set", change)]
     kills, in_writes, finished = 0, 0, 0
     while kills < 30 or in_writes < 8 or (tmp_path / str(finished)).exists():
