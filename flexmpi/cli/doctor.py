@@ -23,13 +23,26 @@ from flexmpi.parallel.launch import mpi_name, start_mpi, team_for
 from flexmpi.parallel.launcher import VARIABLE_PREFIXES, find_launcher, speaks
 from flexmpi.parallel.threads import binding_remark
 
-OK, LIMITED, BROKEN = "ok", "limited", "BROKEN"
+OK = "ok"
+LIMITED = "limited"
+BROKEN = "BROKEN"
 _SECONDS_PER_CHECK = 240
+_LONGEST_FAILURE = 400  # letters of what a library says as it crashes
+
+# The widths of the report's columns.
+_NAME_WIDTH = 14
+_STATE_WIDTH = 9
+_TEXT_WIDTH = 87
 
 
 class Finding(NamedTuple):
     state: str
     text: str
+
+
+class _Check(NamedTuple):
+    find: Callable[[], Finding]
+    mend: str  # how to mend what it finds
 
 
 def _mpi() -> Finding:
@@ -42,9 +55,9 @@ def _mpi() -> Finding:
 def _slepc() -> Finding:
     if (modules := stack.petsc()) is None:
         return Finding(LIMITED, f"{stack.why_no_slepc()}: one process to a job, with SciPy's ARPACK")
-    petsc, slepc = (".".join(map(str, module.Sys.getVersion())) for module in modules)
-    scalars = "complex" if "complex" in modules[0].ScalarType.__name__ else "real"
-    return Finding(OK, f"PETSc {petsc} ({scalars}), SLEPc {slepc}")
+    versions = modules.versions()
+    scalars = "complex" if "complex" in modules.PETSc.ScalarType.__name__ else "real"
+    return Finding(OK, f"PETSc {versions['petsc']} ({scalars}), SLEPc {versions['slepc']}")
 
 
 def _hdf5() -> Finding:
@@ -104,32 +117,32 @@ def _tiny_job() -> Finding:
     import flexmpi
 
     model = {"preset": "hubbard", "filling": 1, "parameters": {"U": 2}}
-    result = flexmpi.run(
-        {"model": model, "grid": {"mesh": [4, 4], "temperature": 1}, "channels": [{"kind": "singlet"}]}
-    )
+    grid = {"mesh": [4, 4], "temperature": 1}
+    result = flexmpi.run({"model": model, "grid": grid, "channels": [{"kind": "singlet"}]})
     if abs(result.mu - 1) > 1e-6 or result.channels[0].states[0].residual > 1e-6:
         return Finding(BROKEN, f"it gives μ = {result.mu} in place of 1, or an eigenvector that is none")
     return Finding(OK, "It is solved, stored and read back")
 
 
-# Each check, and how to mend what it finds.
-_CHECKS: dict[str, tuple[Callable[[], Finding], str]] = {
-    "MPI": (_mpi, "install mpi4py for the MPI that you launch with (Debian: python3-mpi4py, openmpi-bin)"),
-    "PETSc, SLEPc": (
+_CHECKS = {
+    "MPI": _Check(
+        _mpi, "install mpi4py for the MPI that you launch with (Debian: python3-mpi4py, openmpi-bin)"
+    ),
+    "PETSc, SLEPc": _Check(
         _slepc,
         "install petsc4py and slepc4py for the same MPI and NumPy "
         "(Debian: tools/setup installs python3-slepc4py-complex and makes it importable)",
     ),
-    "HDF5": (
+    "HDF5": _Check(
         _hdf5,
         "install an h5py built for the same MPI and NumPy (Debian: python3-h5py-mpi), "
         "and uninstall PyPI's serial wheel if it covers that one",
     ),
-    "BLAS": (_blas, "install NumPy and SciPy with an optimised BLAS (Debian: libopenblas0-pthread)"),
-    "numba": (_numba, "pip install --upgrade numba"),
-    "sparse-ir": (_sparse_ir, "pip install 'sparse-ir>=2.1.4,<3'"),
-    "basis cache": (_cache, "set FLEXMPI_CACHE to a folder that you can write"),
-    "a tiny job": (_tiny_job, "see to the lines above first"),
+    "BLAS": _Check(_blas, "install NumPy and SciPy with an optimised BLAS (Debian: libopenblas0-pthread)"),
+    "numba": _Check(_numba, "pip install --upgrade numba"),
+    "sparse-ir": _Check(_sparse_ir, "pip install 'sparse-ir>=2.1.4,<3'"),
+    "basis cache": _Check(_cache, "set FLEXMPI_CACHE to a folder that you can write"),
+    "a tiny job": _Check(_tiny_job, "see to the lines above first"),
 }
 
 
@@ -142,14 +155,13 @@ def doctor() -> int:
             _launch()
         return 0  # a failure here would make the launcher end rank 0 in mid-report
 
-    print(
-        f"flexmpi {stack.package_version('flexmpi')}, Python {platform.python_version()} at {sys.executable}"
-    )
+    version = stack.package_version("flexmpi")
+    print(f"flexmpi {version}, Python {platform.python_version()} at {sys.executable}")
     states = set()
-    for name, (_, mend) in _CHECKS.items():
+    for name, check in _CHECKS.items():
         finding = mpi if name == "MPI" else _in_own_process(name, launched)
         states.add(finding.state)
-        _print(name, finding, mend)
+        _print(name, finding, check.mend)
     if launched and mpi.state != BROKEN:
         finding = _launch()
         states.add(finding.state)
@@ -158,9 +170,10 @@ def doctor() -> int:
     if BROKEN in states:
         print("Jobs cannot run like this. See docs/install.md.")
         return InputError.exit_status
-    print(
-        "Jobs can run, within the limits above. See docs/install.md." if LIMITED in states else "All is well."
-    )
+    if LIMITED in states:
+        print("Jobs can run, within the limits above. See docs/install.md.")
+    else:
+        print("All is well.")
     return 0
 
 
@@ -196,21 +209,25 @@ def _in_own_process(name: str, launched: bool) -> Finding:
             return Finding(*json.loads(line.removeprefix(name)))
     said = " ".join(word for word in child.stderr.split() if word.strip("-*"))
     ending = f"loading it ends the process with status {child.returncode}. {said}"
-    return Finding(BROKEN, textwrap.shorten(ending, 400))
+    return Finding(BROKEN, textwrap.shorten(ending, _LONGEST_FAILURE))
 
 
 def _print(name: str, finding: Finding, mend: str = "") -> None:
-    lines = [(f"{name:<14}{finding.state:<9}", finding.text)]
+    _print_wrapped(name.ljust(_NAME_WIDTH) + finding.state.ljust(_STATE_WIDTH), finding.text)
     if finding.state != OK and mend:
-        lines.append((" " * 23, f"To mend: {mend}"))
-    for start, text in lines:
-        wrapped = textwrap.wrap(text, 87, break_long_words=False, break_on_hyphens=False)
-        print(start + ("\n" + " " * len(start)).join(wrapped), flush=True)
+        _print_wrapped(" " * (_NAME_WIDTH + _STATE_WIDTH), f"To mend: {mend}")
+
+
+def _print_wrapped(start: str, text: str) -> None:
+    lines = textwrap.wrap(text, _TEXT_WIDTH, break_long_words=False, break_on_hyphens=False)
+    new_line = "\n" + " " * len(start)
+    print(start + new_line.join(lines), flush=True)
 
 
 def _answer(name: str) -> None:
+    """In the check's own process. The line begins with the name, since libraries may print too."""
     try:
-        finding = _CHECKS[name][0]()
+        finding = _CHECKS[name].find()
     except Exception as error:
         finding = Finding(BROKEN, f"{type(error).__name__}: {error}")
     print(f"\n{name}{json.dumps(finding)}", flush=True)

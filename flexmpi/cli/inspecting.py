@@ -52,18 +52,19 @@ def _show(arguments: argparse.Namespace) -> None:
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    examples = (
-        item for item in (resources.files("flexmpi") / "examples").iterdir() if item.name.endswith(".toml")
-    )
+    packaged = (resources.files("flexmpi") / "examples").iterdir()
+    examples = [item for item in packaged if item.name.endswith(".toml")]
     try:
         arguments.folder.mkdir(parents=True, exist_ok=True)
         for example in sorted(examples, key=lambda item: item.name):
-            path, text = arguments.folder / example.name, example.read_text(encoding="utf-8")
+            path = arguments.folder / example.name
+            text = example.read_text(encoding="utf-8")
             if path.exists():
                 print(f"{str(path):<24} is there already, and is left as it is")
             else:
                 path.write_text(text, encoding="utf-8")
-                print(f"{str(path):<24} {text.splitlines()[0].lstrip('# ')}")
+                headline = text.splitlines()[0].lstrip("# ")
+                print(f"{str(path):<24} {headline}")
     except OSError as error:
         raise InputError(f"cannot write to the folder {arguments.folder}: {error.strerror}") from None
     print(f"\nTry: flexmpi run {arguments.folder / 'cuo2.toml'}")

@@ -9,6 +9,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import flexmpi
@@ -19,6 +20,8 @@ from flexmpi.parallel.launcher import find_launcher, speaks
 
 _COMMAND_MODULES = (solving, sweeping, checking, plotting, spectra, scaling, inspecting)
 _PETSC_OPTION = re.compile(r"-[a-z]+_\w+|-info")
+_NO_VALUE = re.compile(r"-[^\d.]|.*\.toml$")  # another option, or the job
+_STATUS_OF_SIGPIPE = 141
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"flexmpi {flexmpi.__version__}")
         return 0
     except BrokenPipeError:  # as in `flexmpi show DIR | head`
-        return 141
+        return _STATUS_OF_SIGPIPE
     except FlexError as error:
         if speaks():
             with contextlib.suppress(OSError):
@@ -80,9 +83,12 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """Our own arguments, and those for PETSc and SLEPc, such as -eps_ncv 40."""
     own: list[str] = []
     foreign: list[str] = []
-    for previous, word in zip(["", *arguments], arguments, strict=False):
-        is_value = _PETSC_OPTION.fullmatch(previous) and not re.match(r"-[^\d.]|.*\.toml$", word)
-        (foreign if is_value or _PETSC_OPTION.fullmatch(word) else own).append(word)
+    for previous, word in pairwise(["", *arguments]):
+        is_its_value = _PETSC_OPTION.fullmatch(previous) and not _NO_VALUE.match(word)
+        if is_its_value or _PETSC_OPTION.fullmatch(word):
+            foreign.append(word)
+        else:
+            own.append(word)
     return own, foreign
 
 

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 _STARTED = time.monotonic()
 
+_SECONDS_IN = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_WITH_UNIT = re.compile(r"(?P<number>\d+\.?\d*|\.\d+) *(?P<unit>s|m|min|h|d|)")
+_ON_A_CLOCK = re.compile(r"(?:(?:(?P<d>\d+)-)?(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d+)")  # as Slurm writes it
+
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", type=Path, help="a job file")
@@ -53,12 +57,10 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
 
 def seconds(text: str) -> float:
     total = 0.0
-    if match := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(s|m|min|h|d|)", text.strip().lower()):
-        total = float(match[1]) * {"m": 60, "min": 60, "h": 3600, "d": 86400}.get(match[2], 1)
-    elif match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", text.strip()):
-        total = sum(
-            int(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)
-        )
+    if match := _WITH_UNIT.fullmatch(text.strip().lower()):
+        total = float(match["number"]) * _SECONDS_IN[match["unit"]]
+    elif match := _ON_A_CLOCK.fullmatch(text.strip()):
+        total = sum(int(count) * _SECONDS_IN[unit] for unit, count in match.groupdict("0").items())
     if total <= 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a positive time such as 90, 30m, 2h or 1:30:00")
     return total

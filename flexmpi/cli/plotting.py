@@ -41,9 +41,16 @@ def _plot(arguments: argparse.Namespace) -> None:
     def draw() -> None:
         from flexmpi.plots.catalogue import Choices, write_figures
 
-        a = arguments
-        choices = Choices(a.states, a.against, a.measured, a.groups, a.plane, a.height)
-        for path in write_figures(a.folder, a.out, [name for x in a.only for name in x.split(",")], choices):
+        choices = Choices(
+            states=arguments.states,
+            against=arguments.against,
+            measured=arguments.measured,
+            groups=arguments.groups,
+            plane=arguments.plane,
+            height=arguments.height,
+        )
+        wanted = [name for names in arguments.only for name in names.split(",")]
+        for path in write_figures(arguments.folder, arguments.out, wanted, choices):
             print(path, flush=True)
 
     team_for().on_root(draw)

@@ -7,28 +7,37 @@ import re
 import shlex
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flexmpi.cli.options import add_job_arguments
 from flexmpi.errors import InputError
 from flexmpi.parallel.launcher import find_launcher
 from flexmpi.words import aligned
 
-# A heading, the key of its column, and its format.
+
+class _Column(NamedTuple):
+    heading: str
+    key: str  # in a row of scaling.csv
+    style: str
+
+    def cell(self, row: dict[str, Any]) -> str:
+        return "-" if row[self.key] is None else format(row[self.key], self.style)
+
+
 _TABLE = (
-    ("ranks", "ranks", "d"),
-    ("mesh", "mesh", "s"),
-    ("seconds", "seconds", ".2f"),
-    ("FFT", "fft", ".2f"),
-    ("dense", "dense_algebra", ".2f"),
-    ("comm.", "communication", ".2f"),
-    ("output", "output", ".2f"),
-    ("other", "other", ".2f"),
-    ("start-up", "start_up", ".2f"),
-    ("efficiency", "efficiency", ".0%"),
-    ("of iterations", "iteration_efficiency", ".0%"),
-    ("of products", "product_efficiency", ".0%"),
-    ("MB per rank", "megabytes", ".0f"),
+    _Column("ranks", "ranks", "d"),
+    _Column("mesh", "mesh", "s"),
+    _Column("seconds", "seconds", ".2f"),
+    _Column("FFT", "fft", ".2f"),
+    _Column("dense", "dense_algebra", ".2f"),
+    _Column("comm.", "communication", ".2f"),
+    _Column("output", "output", ".2f"),
+    _Column("other", "other", ".2f"),
+    _Column("start-up", "start_up", ".2f"),
+    _Column("efficiency", "efficiency", ".0%"),
+    _Column("of iterations", "iteration_efficiency", ".0%"),
+    _Column("of products", "product_efficiency", ".0%"),
+    _Column("MB per rank", "megabytes", ".0f"),
 )
 
 
@@ -65,20 +74,24 @@ def _scaling(arguments: argparse.Namespace) -> None:
     from flexmpi.storage.table import as_csv
     from flexmpi.storage.writer import write_text
 
-    a = arguments
-    folder = a.out or Path("results", f"{a.job.stem}-{'weak-' * a.weak}scaling")
-    study = ScalingStudy(a.job, a.set, a.ranks, a.weak, a.launcher, a.petsc_options)
-    rows = measure(study, folder, a.overwrite, partial(print, flush=True))
+    suffix = "-weak-scaling" if arguments.weak else "-scaling"
+    folder = arguments.out or Path("results", arguments.job.stem + suffix)
+    study = ScalingStudy(
+        job=arguments.job,
+        overrides=arguments.set,
+        ranks=arguments.ranks,
+        weak=arguments.weak,
+        launcher=arguments.launcher,
+        options=arguments.petsc_options,
+    )
+    rows = measure(study, folder, arguments.overwrite, partial(print, flush=True))
     write_text(folder / "scaling.csv", as_csv(rows))
     print("", *_table(rows), sep="\n")
-    plot_scaling(rows, a.weak, folder)
+    plot_scaling(rows, arguments.weak, folder)
     print(f"\nstored in {folder}: scaling.csv, scaling.png, scaling.pdf")
 
 
 def _table(rows: list[dict[str, Any]]) -> list[str]:
     rows = [row | {"megabytes": row["peak_memory_bytes"] / 1e6} for row in rows]
-    columns = [
-        [heading, *("-" if row[key] is None else format(row[key], style) for row in rows)]
-        for heading, key, style in _TABLE
-    ]
+    columns = [[column.heading, *map(column.cell, rows)] for column in _TABLE]
     return aligned(columns, ">")

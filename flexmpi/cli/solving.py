@@ -50,5 +50,6 @@ def _warn_of_sweep(job: Job) -> None:
 def _print(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
     if speaks():
         cost = f"{summary['seconds']['total']:.1f} s, {summary['peak_memory_bytes'] / 1e6:.0f} MB per rank"
-        lines = [*[""] * (not quiet), *summary_lines(summary), "", f"stored in {folder} ({cost})"]
+        lines = [] if quiet else [""]  # apart from the progress
+        lines += [*summary_lines(summary), "", f"stored in {folder} ({cost})"]
         Progress(sys.stdout).say("\n".join(lines))

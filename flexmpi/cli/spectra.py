@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +39,7 @@ def add_commands(commands: Any) -> None:
 def _spectra(arguments: argparse.Namespace) -> None:
     from flexmpi.parallel.launch import team_for
 
-    team, folder = team_for(), arguments.folder
+    team = team_for()
     from flexmpi.storage.folder import read_summary
     from flexmpi.storage.sweeps import is_sweep
     from flexmpi.studies.spectra import add_to_sweep, survey_of, write_spectra
@@ -46,13 +48,15 @@ def _spectra(arguments: argparse.Namespace) -> None:
         if team.is_root:
             print(line, flush=True)
 
+    folder = arguments.folder
     out = arguments.out or (folder if folder.is_dir() else folder.parent) / "spectra"
-    summary, survey = team.on_root(lambda: read_summary(folder)) or {}, None
+    summary = team.on_root(lambda: read_summary(folder)) or {}
+    survey = None
     if is_sweep(summary):
-        add_to_sweep(folder, summary, lambda model: _wishes(arguments, model), team, say)
+        add_to_sweep(folder, summary, partial(_wishes, arguments), team, say)
         say(f"added to {folder / summary['study']}.csv")
     else:
-        survey = survey_of(folder, lambda model: _wishes(arguments, model), team)
+        survey = survey_of(folder, partial(_wishes, arguments), team)
         write_spectra(survey, out, say)
         say(f"stored in {out}")
 
@@ -70,18 +74,36 @@ def _wishes(arguments: argparse.Namespace, model: Model) -> Wishes:
     from flexmpi.analysis.spectra.survey import Wishes
     from flexmpi.job.values import energy
 
-    def numbers(text: str) -> list[str]:
-        return re.split(r"[\s,x×]+", text.strip("[]() "))
-
-    readers = dict.fromkeys(("window", "energy", "broadening"), energy(model.electron_volts)) | {
-        "mesh": lambda text: [int(x) for x in numbers(text)],
-        "direction": lambda text: text.lower() if text.isalpha() else [float(x) for x in numbers(text)],
+    read_energy = energy(model.electron_volts)
+    readers: dict[str, Callable[[str], Any]] = {
+        "window": read_energy,
+        "energy": read_energy,
+        "broadening": read_energy,
+        "mesh": _mesh,
+        "direction": _direction,
     }
     found = {name: getattr(arguments, name) for name in ("path", "plane", "height")}
     for name, read in readers.items():
+        text = getattr(arguments, name)
+        if text is None:
+            continue
         try:
-            found |= {} if (text := getattr(arguments, name)) is None else {name: read(text)}
-        except (InputError, ValueError) as error:
-            cause = error if isinstance(error, InputError) else f"expected numbers with commas, not {text!r}"
-            raise InputError(f"--{name}: {cause}") from None
+            found[name] = read(text)
+        except InputError as error:
+            raise InputError(f"--{name}: {error}") from None
+        except ValueError:
+            raise InputError(f"--{name}: expected numbers with commas, not {text!r}") from None
     return Wishes(**found)
+
+
+def _mesh(text: str) -> list[int]:
+    return [int(word) for word in _words(text)]
+
+
+def _direction(text: str) -> str | list[float]:
+    return text.lower() if text.isalpha() else [float(word) for word in _words(text)]
+
+
+def _words(text: str) -> list[str]:
+    """Of a list such as 32,32 or [32, 32] or 32x32."""
+    return re.split(r"[\s,x×]+", text.strip("[]() "))

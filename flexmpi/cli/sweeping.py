@@ -60,10 +60,10 @@ def _sweep(arguments: argparse.Namespace) -> None:
             rows = controls.team.on_root(lambda: merge(plan, folder))
         else:
             rows = run_plan(plan, folder, controls, arguments.part)
-        ending = (
-            "--merge writes the table of all parts" if arguments.part else f"stored in {folder}/sweep.csv"
-        )
-        _conclude(rows, folder, ending)
+        if arguments.part:
+            _conclude(rows, folder, "--merge writes the table of all parts")
+        else:
+            _conclude(rows, folder, f"stored in {folder}/sweep.csv")
 
 
 def _converge(arguments: argparse.Namespace) -> None:

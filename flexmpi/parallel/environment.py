@@ -11,8 +11,15 @@ from collections.abc import Iterator
 
 from flexmpi.errors import InputError
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX = -1, -3, -4  # from glibc's malloc.h
-_ASKED = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+# The numbers of three settings in glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_MMAP_MAX = -4
+_KEEP_FREED_MEMORY = {_M_MMAP_MAX: 0, _M_TRIM_THRESHOLD: -1}  # map no array apart, and give nothing back
+# Where glibc's own adjustment of them would have ended.
+_AS_USUAL = {_M_MMAP_MAX: 1 << 16, _M_MMAP_THRESHOLD: 32 << 20, _M_TRIM_THRESHOLD: 64 << 20}
+
+_ASKED = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()  # read before we set it ourselves
 
 
 def threads_asked_for() -> int:
@@ -55,24 +62,23 @@ def _limit_loaded_libraries() -> None:
 @contextlib.contextmanager
 def freed_memory_kept() -> Iterator[None]:
     """Have glibc reuse freed arrays. Clearing fresh pages for each would take as long as an FFT of it."""
-    tuned_by_user = "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", "") or any(
-        name.startswith("MALLOC_") and name.endswith("_") for name in os.environ
-    )
-    if tuned_by_user or not hasattr(libc := ctypes.CDLL(None), "gnu_get_libc_version"):
+    libc = ctypes.CDLL(None)
+    if _is_malloc_tuned_by_user() or not hasattr(libc, "gnu_get_libc_version"):
         yield
         return
-    libc.mallopt(_M_MMAP_MAX, 0)
-    libc.mallopt(_M_TRIM_THRESHOLD, -1)
+    for setting, value in _KEEP_FREED_MEMORY.items():
+        libc.mallopt(setting, value)
     try:
         yield
-    finally:  # where glibc's own adjustment would have ended
-        for setting, value in (
-            (_M_MMAP_MAX, 1 << 16),
-            (_M_MMAP_THRESHOLD, 32 << 20),
-            (_M_TRIM_THRESHOLD, 64 << 20),
-        ):
+    finally:
+        for setting, value in _AS_USUAL.items():
             libc.mallopt(setting, value)
         release_freed_memory()
+
+
+def _is_malloc_tuned_by_user() -> bool:
+    has_variable = any(name.startswith("MALLOC_") and name.endswith("_") for name in os.environ)
+    return has_variable or "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", "")
 
 
 def release_freed_memory() -> None:

@@ -43,7 +43,8 @@ def _load_mpi() -> Any:
     import mpi4py
 
     if "mpi4py.MPI" not in sys.modules:
-        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        mpi4py.rc.initialize = False
+        mpi4py.rc.finalize = True
     try:
         from mpi4py import MPI
     except RuntimeError as error:  # mpi4py's wheels look for an MPI library only now
@@ -69,14 +70,17 @@ def start_mpi() -> Any:
         ) from None
     if MPI.Is_initialized():
         return MPI
-    foreign = launcher is not None and launcher.is_foreign_to(MPI.get_vendor()[0])
-    if launcher is None or (foreign and launcher.size == 1):
-        with _lone_start(hide_launcher=foreign or in_slurm_shell()):
-            MPI.Init_thread(_thread_level(MPI))
-    elif foreign:
-        raise _foreign_launcher(launcher, MPI)
+    level = _thread_level(MPI)
+    if launcher is None:
+        with _lone_start(hide_launcher=in_slurm_shell()):
+            MPI.Init_thread(level)
+    elif not launcher.is_foreign_to(MPI.get_vendor()[0]):
+        MPI.Init_thread(level)
+    elif launcher.size == 1:  # one process can do without its launcher
+        with _lone_start(hide_launcher=True):
+            MPI.Init_thread(level)
     else:
-        MPI.Init_thread(_thread_level(MPI))
+        raise _foreign_launcher(launcher, MPI)
     return MPI
 
 
@@ -101,10 +105,10 @@ def _world() -> Any:
     MPI = start_mpi()
     if MPI is None:
         return None
-    world, launcher = MPI.COMM_WORLD, find_launcher()
-    if launcher is not None and world.size == 1 and (launcher.rank > 0 or (launcher.size or 1) > 1):
+    launcher = find_launcher()
+    if launcher is not None and launcher.has_started_several and MPI.COMM_WORLD.size == 1:
         raise _foreign_launcher(launcher, MPI)
-    return world
+    return MPI.COMM_WORLD
 
 
 def _foreign_launcher(launcher: Launcher, MPI: Any) -> InputError:
@@ -133,9 +137,10 @@ def _lone_start(hide_launcher: bool) -> Iterator[None]:
     What we set, and what Open MPI adds, would spoil an mpirun that this process starts later.
     """
     before = _process_environment()
-    for name in before:
-        if hide_launcher and name.startswith(VARIABLE_PREFIXES):
-            os.unsetenv(name)
+    if hide_launcher:
+        for name in before:
+            if name.startswith(VARIABLE_PREFIXES):
+                os.unsetenv(name)
     for name in _LONE_START.keys() - _process_environment().keys():
         os.putenv(name, _LONE_START[name])
     try:
@@ -150,9 +155,10 @@ def _lone_start(hide_launcher: bool) -> Iterator[None]:
 def _process_environment() -> dict[str, str]:
     """The environment that children inherit; os.environ misses what C libraries have set."""
     entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
-    variables, index = {}, 0
-    while (entry := entries[index]) is not None:
-        name, _, value = os.fsdecode(entry).partition("=")
+    variables = {}
+    index = 0
+    while entries[index] is not None:
+        name, _, value = os.fsdecode(entries[index]).partition("=")
         variables[name] = value
         index += 1
     return variables

@@ -9,21 +9,34 @@ import sys
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
-OPEN_MPI, SRUN = "Open MPI's mpirun", "srun"
+OPEN_MPI = "Open MPI's mpirun"
+SRUN = "srun"
 
 # The variables through which an MPI library finds its launcher begin with one of these.
 VARIABLE_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMIX_", "PMI_", "MV2_COMM_", "MPI_LOCAL", "SLURM_", "PALS_")
 
-# A launcher's name, and its variables for the rank and the number of ranks. The first that is set
-# counts: mpirun inside a Slurm job passes on Slurm's variables, which describe its own daemons.
-_LAUNCHERS = (
-    (OPEN_MPI, "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-    ("MVAPICH's mpirun", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
-    ("a PMI launcher (MPICH, Intel MPI or srun)", "PMI_RANK", "PMI_SIZE"),
-    (SRUN, "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),  # a batch script has SLURM_NTASKS, but is no step
-)
-_TAKE_A_FILE = ("--rcfile", "--init-file")
+
+class _Variables(NamedTuple):
+    """Those in which a launcher tells a process its rank, and the number of ranks."""
+
+    rank: str
+    size: str | None = None
+
+
+# The first whose variables are set counts: mpirun inside a Slurm job passes on Slurm's variables, which
+# describe its own daemons.
+_LAUNCHERS = {
+    OPEN_MPI: _Variables("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    "MVAPICH's mpirun": _Variables("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    "a PMI launcher (MPICH, Intel MPI or srun)": _Variables("PMI_RANK", "PMI_SIZE"),
+    SRUN: _Variables("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),  # a batch script has SLURM_NTASKS alone
+    "a PMIx launcher": _Variables("PMIX_RANK"),
+    "Cray's PALS": _Variables("PALS_RANKID"),
+}
+_SHELL = re.compile(r"-?(ba|z|t?c|m?k|da|a|fi)?sh")  # a login shell's name begins with a dash
+_TAKE_A_FILE = ("--rcfile", "--init-file")  # options of a shell, after which a file is no script
 
 
 @dataclass(frozen=True)
@@ -33,8 +46,14 @@ class Launcher:
     size: int | None  # PMIx does not put it in the environment
 
     def __str__(self) -> str:
-        count = {None: "this and perhaps other processes", 1: "1 process"}.get(self.size)
-        return f"{self.name} started {count or f'{self.size} processes'}"
+        if self.size is None:
+            return f"{self.name} started this and perhaps other processes"
+        return f"{self.name} started {self.size} {'process' if self.size == 1 else 'processes'}"
+
+    @property
+    def has_started_several(self) -> bool:
+        """For certain."""
+        return self.rank > 0 or (self.size or 1) > 1
 
     def is_foreign_to(self, vendor: str) -> bool:
         """Whether this vendor's MPI would abort as it starts. Other mismatches show only afterwards."""
@@ -45,13 +64,14 @@ class Launcher:
 
 def find_launcher() -> Launcher | None:
     """The launcher of this process, or None if it was started by itself."""
-    for name, rank_variable, size_variable in _LAUNCHERS:
-        rank, size = number_in(rank_variable), number_in(size_variable)
-        if rank is not None and size is not None:
-            return None if name == SRUN and in_slurm_shell() else Launcher(name, rank, size)
-    for name, rank_variable in (("a PMIx launcher", "PMIX_RANK"), ("Cray's PALS", "PALS_RANKID")):
-        if (rank := number_in(rank_variable)) is not None:
-            return Launcher(name, rank, None)
+    for name, variables in _LAUNCHERS.items():
+        rank = number_in(variables.rank)
+        size = number_in(variables.size) if variables.size else None
+        if rank is None or (variables.size and size is None):
+            continue
+        if name == SRUN and in_slurm_shell():
+            return None
+        return Launcher(name, rank, size)
     return None
 
 
@@ -68,24 +88,33 @@ def in_slurm_shell() -> bool:
 
     A later step inherits them too, and its task may be any wrapper. So the processes up to the task tell.
     """
-    task, process = number_in("SLURM_TASK_PID"), os.getpid()
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    task = number_in("SLURM_TASK_PID")
+    process = os.getpid()
     with contextlib.suppress(OSError):
-        while "SLURM_PTY_PORT" in os.environ and process not in (task, 0, 1):
-            process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
+        while process != task and process > 1:
+            process = _parent_of(process)
             if _is_interactive_shell(process):
                 return True
     return False
 
 
+def _parent_of(process: int) -> int:
+    after_its_name = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2]
+    _state, parent, *_ = after_its_name.split()
+    return int(parent)
+
+
 def _is_interactive_shell(process: int) -> bool:
-    program, *arguments = (
-        Path(f"/proc/{process}/cmdline").read_text(errors="replace").rstrip("\0").split("\0")
-    )
-    has_script = any(
-        not x.startswith("-") and flag not in _TAKE_A_FILE for flag, x in pairwise(["", *arguments])
-    )
-    is_shell = re.fullmatch(r"-?(ba|z|t?c|m?k|da|a|fi)?sh", os.path.basename(program))
-    return bool(is_shell) and not has_script and os.readlink(f"/proc/{process}/fd/0").startswith("/dev/pts/")
+    command = Path(f"/proc/{process}/cmdline").read_text(errors="replace")
+    program, *arguments = command.rstrip("\0").split("\0")
+    if not _SHELL.fullmatch(os.path.basename(program)):
+        return False
+    for previous, word in pairwise(["", *arguments]):
+        if not word.startswith("-") and previous not in _TAKE_A_FILE:  # it runs a script
+            return False
+    return os.readlink(f"/proc/{process}/fd/0").startswith("/dev/pts/")
 
 
 def number_in(variable: str) -> int | None:

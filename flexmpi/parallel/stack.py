@@ -9,7 +9,8 @@ import platform
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,13 +23,22 @@ _OPTION_NAME = re.compile(r"-[A-Za-z]")  # unlike a negative number
 _petsc_options: list[str] = []
 
 
+class PetscModules(NamedTuple):
+    PETSc: Any
+    SLEPc: Any
+
+    def versions(self) -> dict[str, str]:
+        modules = {"petsc": self.PETSc, "slepc": self.SLEPc}
+        return {name: ".".join(map(str, module.Sys.getVersion())) for name, module in modules.items()}
+
+
 def set_petsc_options(options: Sequence[str]) -> None:
     """Add options such as ["-eps_ncv", "40"], which take precedence over PETSC_OPTIONS."""
     _petsc_options.extend(options)
 
 
-def petsc() -> tuple[Any, Any] | None:
-    """The modules (PETSc, SLEPc), initialised, or None if they are absent or unfit.
+def petsc() -> PetscModules | None:
+    """The modules, initialised, or None if they are absent or unfit.
 
     PETSc's own world is this process alone, so that no rank waits here for another: give every
     object its communicator.
@@ -36,10 +46,11 @@ def petsc() -> tuple[Any, Any] | None:
     loaded = _load_petsc()
     if isinstance(loaded, str):
         return None
-    database = loaded[0].Options()
-    for name, following in zip(_petsc_options, [*_petsc_options[1:], None], strict=False):
-        if _OPTION_NAME.match(name):
-            database[name] = None if following is None or _OPTION_NAME.match(following) else following
+    database = loaded.PETSc.Options()
+    for word, following in pairwise([*_petsc_options, ""]):
+        if _OPTION_NAME.match(word):
+            has_value = following and not _OPTION_NAME.match(following)
+            database[word] = following if has_value else None
     _petsc_options.clear()
     return loaded
 
@@ -91,8 +102,7 @@ def versions() -> dict[str, str]:
     if MPI is not None:
         found |= {"mpi4py": sys.modules["mpi4py"].__version__, "mpi": mpi_name(MPI)}
     if (modules := petsc()) is not None:
-        for name, module in zip(("petsc", "slepc"), modules, strict=True):
-            found[name] = ".".join(map(str, module.Sys.getVersion()))
+        found |= modules.versions()
     return found
 
 
@@ -105,11 +115,12 @@ def package_version(name: str) -> str:
 
 
 @functools.cache
-def _load_petsc() -> tuple[Any, Any] | str:
+def _load_petsc() -> PetscModules | str:
     """The modules, or the reason that they cannot be used."""
     MPI = start_mpi()
     try:
-        slepc4py, petsc4py = map(importlib.import_module, ("slepc4py", "petsc4py"))
+        slepc4py = importlib.import_module("slepc4py")
+        petsc4py = importlib.import_module("petsc4py")
     except ImportError as error:
         return f"{error.name or 'slepc4py'} is not installed"
     if MPI is None:
@@ -121,6 +132,6 @@ def _load_petsc() -> tuple[Any, Any] | str:
         if np.dtype(PETSc.ScalarType) not in (np.float64, np.complex128):
             return "PETSc is built for single or quadruple precision, and the kernels need double"
         slepc4py.init(["flexmpi"])
-        return PETSc, importlib.import_module("slepc4py.SLEPc")
+        return PetscModules(PETSc, importlib.import_module("slepc4py.SLEPc"))
     except Exception as error:  # a build for another NumPy raises ValueError
         return f"petsc4py and slepc4py cannot be loaded ({error})"

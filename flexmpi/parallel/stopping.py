@@ -18,8 +18,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from flexmpi.parallel.team import Team
 
-_SECONDS_BETWEEN_LOOKS = 0.5
-_received: list[int] = []
+_SECONDS_BETWEEN_LOOKS = 0.5  # for the stop file, which may lie on a slow file system
+_STEPS_IN_RESERVE = 2  # one more step, and as long again for writing
+_FADING = 0.7  # of the memory of a long step, with each later one
+_received: list[int] = []  # the numbers of the signals
 
 
 @contextlib.contextmanager
@@ -47,7 +49,11 @@ def _catch(*more: signal.Signals) -> dict[signal.Signals, Any]:
         return {}
     defaults = (signal.SIG_DFL, signal.default_int_handler)
     numbers = (signal.SIGUSR1, signal.SIGTERM, *more)
-    return {n: signal.signal(n, _note) for n in numbers if signal.getsignal(n) in defaults}
+    replaced = {}
+    for number in numbers:
+        if signal.getsignal(number) in defaults:
+            replaced[number] = signal.signal(number, _note)
+    return replaced
 
 
 def catch_signals_until_exit() -> None:
@@ -66,19 +72,25 @@ class Stop:
     """`walltime` is in seconds from `started`, a reading of time.monotonic."""
 
     def __init__(self, walltime: float | None = None, started: float | None = None) -> None:
-        self._asked = time.monotonic()
-        self._deadline = (started or self._asked) + (math.inf if walltime is None else walltime)
-        self._stride, self._looked, self._is_told = 0.0, -math.inf, False
+        self._asked_at = time.monotonic()
+        self._deadline = math.inf if walltime is None else (started or self._asked_at) + walltime
+        self._long_step = 0.0  # the seconds between two questions, at most, of late
+        self._looked_at = -math.inf
+        self._has_seen_file = False
 
     def reason(self, team: Team) -> str | None:
         """Why the whole team is to stop now, if it is. Collective."""
         now = time.monotonic()
-        # Leave room for one more step as long as the recent ones, and for writing.
-        self._stride, self._asked = max(0.7 * self._stride, now - self._asked), now
+        self._long_step = max(_FADING * self._long_step, now - self._asked_at)
+        self._asked_at = now
         # A batch script cannot count on its launcher to pass a signal on, so it may make a file instead.
-        if team.is_root and now > self._looked + _SECONDS_BETWEEN_LOOKS:
-            self._looked, self._is_told = now, os.path.exists(os.environ.get("FLEXMPI_STOP_FILE", ""))
-        signalled, late = team.sum(
-            [(bool(_received) or self._is_told) * 1, (now + 2 * self._stride > self._deadline) * 1]
-        )
-        return "a signal" if signalled else "the wall-time budget" if late else None
+        if team.is_root and now > self._looked_at + _SECONDS_BETWEEN_LOOKS:
+            self._looked_at = now
+            self._has_seen_file = os.path.exists(os.environ.get("FLEXMPI_STOP_FILE", ""))
+
+        is_signalled = bool(_received) or self._has_seen_file
+        is_late = now + _STEPS_IN_RESERVE * self._long_step > self._deadline
+        ranks_signalled, ranks_late = team.sum([int(is_signalled), int(is_late)])
+        if ranks_signalled:
+            return "a signal"
+        return "the wall-time budget" if ranks_late else None
