@@ -27,6 +27,7 @@ _MISSING_BONDS = (
     "warning: this result is wrong. Release 2 of flexmpi computed it, and mishandled models in which time "
     "reversal mixes orbitals or spins, as it does here. Run its job again to replace it"
 )
+_CLEAR_MAJORITY = 0.501  # of a state's weight
 
 
 def known_fault(path: Path) -> str | None:
@@ -74,10 +75,14 @@ def is_doubtful_channel(channel: Mapping[str, Any], model: Model) -> bool:
     if "version" in channel:
         return False
     family = family_of(channel["kind"])
-    for state in channel["eigenvalues"] if channel["kind"] != family.both else ():
-        scalar = state.get("singlet_weight", state.get("charge_weight"))
-        if scalar is not None and (scalar if channel["kind"] == family.spin_0 else 1 - scalar) < 0.501:
-            return True
+    if channel["kind"] != family.both:
+        for state in channel["eigenvalues"]:
+            scalar = state.get("singlet_weight", state.get("charge_weight"))
+            if scalar is None:  # the model has no spin terms
+                continue
+            of_its_kind = scalar if channel["kind"] == family.spin_0 else 1 - scalar
+            if of_its_kind < _CLEAR_MAJORITY:
+                return True
     return smallest_cell(model).is_smaller
 
 

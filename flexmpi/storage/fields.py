@@ -1,17 +1,30 @@
-"""A symmetric field in a file: on the whole mesh, or compact, on its irreducible zone with the rules to
-unfold it.
+"""A symmetric field in a file: on the whole mesh, or compact.
+
+The compact form holds the field on its irreducible zone, with the rules to unfold it. For the pair
+c = (a, b) and the frequency w, with s = sign[w] and r = relation[s, k],
+
+    x[k, c, w] = exp(2πi wave[r, c]·k) Σ_t factor[r, c, t] values[row[s, k], source[r, c, t], slot[w]],
+
+where the values are conjugated if conjugates[r] is set.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flexmpi.fields.zone import Field
 from flexmpi.storage.tree import Array, Distributed, Tree
+
+
+class _Sums(NamedTuple):
+    """Each stored component is a weighted sum of some of the field's: both arrays are [stored, term]."""
+
+    components: np.ndarray
+    weights: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -30,96 +43,134 @@ class Stored:
     probes: np.ndarray | None = None
 
     def tree(self, name: str, compact: bool) -> Tree:
-        zone, slots = self.field.zone, np.zeros(1, int) if self.slots is None else self.slots
-        signs = np.zeros(len(slots), int) if self.is_negative is None else self.is_negative.astype(int)
-        shape = (zone.mesh.size, self.size, self.size, len(slots))[: len(self.axes)]
         if not compact:
-            return {
-                name: Distributed(
-                    shape, self.axes, lambda k: self._rows(k, slots, signs).reshape(len(k), *shape[1:])
-                )
-            }
-        values, relations = self.field.values, zone.relations
-        kept, weights = self._terms
-        factor = zone.moves.factor[:, kept] * weights[..., None]
-        flat = values.reshape(len(values), relations.components, values.shape[3])
-        axes = ("row", "component", "slot")
-        parts = {
-            "values": Distributed(
-                (zone.count, *flat.shape[1:]), axes, lambda n: zone.irreducible_values(flat, n)
-            ),
-            "row": Array(zone.stars.number.reshape(2, -1)[: 1 + signs.any()], ("sign", "k")),
-            "relation": Array(zone.stars.relation.reshape(2, -1)[: 1 + signs.any()], ("sign", "k")),
-            "sign": Array(signs, ("omega",)),
-            "slot": Array(slots, ("omega",)),
-            "source": Array(
-                relations.source[:, kept].reshape(len(factor), len(kept), -1), ("relation", "ab", "term")
-            ),
-            "factor": Array(factor.reshape(len(factor), len(kept), -1), ("relation", "ab", "term")),
-            "wave": Array(zone.moves.wave[:, kept[:, 0]].astype(int), ("relation", "ab", "axis")),
-            "conjugates": Array(zone.moves.conjugates, ("relation",)),
-        }
-        return {f"{name}/{part}": x for part, x in parts.items()} | {
-            f"{name}@shape": shape,
-            f"{name}@axes": list(self.axes),
-        }
+            return {name: Distributed(self._shape, self.axes, self._at)}
+        parts = {f"{name}/{part}": item for part, item in self._compact_parts().items()}
+        return parts | {f"{name}@shape": self._shape, f"{name}@axes": list(self.axes)}
 
     @cached_property
-    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """The field's components in each stored one, and their weights."""
+    def _slots(self) -> np.ndarray:
+        return np.zeros(1, int) if self.slots is None else self.slots
+
+    @cached_property
+    def _signs(self) -> np.ndarray:
+        """Of each stored frequency: 0 for a positive one, and 1 for a negative one."""
+        if self.is_negative is None:
+            return np.zeros(len(self._slots), int)
+        return self.is_negative.astype(int)
+
+    @cached_property
+    def _shape(self) -> tuple[int, ...]:
+        with_frequencies = (self.field.zone.mesh.size, self.size, self.size, len(self._slots))
+        return with_frequencies[: len(self.axes)]
+
+    @cached_property
+    def _sums(self) -> _Sums:
         rows = self.field.values.shape[1]
         if self.probes is None:
             kept = np.arange(rows**2).reshape(rows, rows)[: self.size, : self.size].reshape(-1, 1)
-            return kept, np.ones(kept.shape)
+            return _Sums(kept, np.ones(kept.shape))
         weights = np.einsum("tai,tbj->abij", self.probes, self.probes.conj()).reshape(self.size**2, rows**2)
-        kept = np.argsort(weights == 0, axis=1, kind="stable")[:, : np.count_nonzero(weights, axis=1).max()]
-        return kept, np.take_along_axis(weights, kept, axis=1)
+        most_terms = np.count_nonzero(weights, axis=1).max()
+        nonzero_first = np.argsort(weights == 0, axis=1, kind="stable")
+        components = nonzero_first[:, :most_terms]
+        return _Sums(components, np.take_along_axis(weights, components, axis=1))
 
-    def _rows(self, momenta: np.ndarray, slots: np.ndarray, signs: np.ndarray) -> np.ndarray:
-        zone, values = self.field
+    def _compact_parts(self) -> Tree:
+        zone, x_kabw = self.field
+        x_kcw = x_kabw.reshape(len(x_kabw), zone.relations.components, x_kabw.shape[3])
+        values = Distributed(
+            (zone.count, *x_kcw.shape[1:]),
+            ("row", "component", "slot"),
+            lambda rows: zone.irreducible_values(x_kcw, rows),
+        )
+        signs_used = 2 if self._signs.any() else 1
+
+        # The terms of a relation and those of a stored component become one axis.
+        components, weights = self._sums
+        source = zone.relations.source[:, components]
+        factor = zone.moves.factor[:, components] * weights[..., None]
+        by_term = (len(factor), len(components), -1)
+        wave = zone.moves.wave[:, components[:, 0]]  # the terms of a sum have the same orbitals
+        return {
+            "values": values,
+            "row": Array(zone.stars.number.reshape(2, -1)[:signs_used], ("sign", "k")),
+            "relation": Array(zone.stars.relation.reshape(2, -1)[:signs_used], ("sign", "k")),
+            "sign": Array(self._signs, ("omega",)),
+            "slot": Array(self._slots, ("omega",)),
+            "source": Array(source.reshape(by_term), ("relation", "ab", "term")),
+            "factor": Array(factor.reshape(by_term), ("relation", "ab", "term")),
+            "wave": Array(wave.astype(int), ("relation", "ab", "axis")),
+            "conjugates": Array(zone.moves.conjugates, ("relation",)),
+        }
+
+    def _at(self, momenta: np.ndarray) -> np.ndarray:
+        """What is stored for these momenta of the whole mesh. Collective."""
         if self.probes is not None:
-            (kept, weights), x = self._terms, self.field.at(momenta)
-            x = x.reshape(len(x), zone.relations.components, x.shape[3])
-            return np.einsum("kctw,ct->kcw", x[:, kept], weights)
-        if not signs.any():
-            return self.field.at(momenta)[:, : self.size, : self.size]
-        parts = [Field(zone, values).at(momenta + sign * zone.mesh.size) for sign in (0, 1)]
-        return np.concatenate(parts, axis=-1).take(slots + signs * values.shape[-1], axis=-1)
+            stored = self._probed_at(momenta)
+        elif self._signs.any():
+            stored = self._with_both_signs_at(momenta)
+        else:
+            stored = self.field.at(momenta)[:, : self.size, : self.size]
+        return stored.reshape(len(momenta), *self._shape[1:])
+
+    def _probed_at(self, momenta: np.ndarray) -> np.ndarray:
+        x_kabw = self.field.at(momenta)
+        x_kcw = x_kabw.reshape(len(momenta), self.field.zone.relations.components, x_kabw.shape[3])
+        return np.einsum("kctw,ct->kcw", x_kcw[:, self._sums.components], self._sums.weights)
+
+    def _with_both_signs_at(self, momenta: np.ndarray) -> np.ndarray:
+        positive = self.field.at(momenta)
+        negative = self.field.at(momenta + self.field.zone.mesh.size)  # those points are numbered next
+        side_by_side = np.concatenate([positive, negative], axis=-1)
+        return side_by_side.take(self._slots + self._signs * positive.shape[-1], axis=-1)
 
 
 def shape_of(item: Any) -> tuple[int, ...]:
     """Of a field in an open file, in either form."""
-    return tuple(item.shape if hasattr(item, "shape") else item.attrs["shape"])
+    return tuple(item.attrs["shape"] if _is_compact(item) else item.shape)
 
 
 def rows_of(item: Any, points: np.ndarray) -> np.ndarray:
     """Its values at these numbers of mesh points."""
-    if hasattr(item, "shape"):
-        return _read(item, points)
-    names = ("row", "relation", "sign", "slot", "source", "factor", "wave", "conjugates")
-    row, relation, signs, slots, source, factor, wave, conjugates = (item[name][()] for name in names)
-    mesh = item.file.attrs["mesh"]
-    k, found = (
-        np.transpose(np.unravel_index(points, mesh)) / mesh,
-        np.empty((len(points), source.shape[1], len(slots)), complex),
-    )
+    return _unfolded(item, points) if _is_compact(item) else _read(item, points)
+
+
+def _is_compact(item: Any) -> bool:
+    """Then it is a group, and no dataset."""
+    return not hasattr(item, "shape")
+
+
+def _unfolded(group: Any, points: np.ndarray) -> np.ndarray:
+    """By the equation at the top."""
+    signs = group["sign"][()]
+    slots = group["slot"][()]
+    source = group["source"][()]
+    mesh = group.file.attrs["mesh"]
+    k = np.transpose(np.unravel_index(points, mesh)) / mesh
+    _, components, terms = source.shape
+
+    x_kcw = np.empty((len(points), components, len(slots)), complex)
     for sign in np.unique(signs):
-        values, by = (
-            _read(item["values"], row[sign, points])[..., slots[signs == sign]],
-            relation[sign, points],
+        has_sign = signs == sign
+        rows = group["row"][sign][points]
+        relations = group["relation"][sign][points]
+        values_kcw = _read(group["values"], rows)[..., slots[has_sign]]
+        values_kcw.imag *= np.where(group["conjugates"][()][relations], -1, 1)[:, None, None]
+        phases = np.exp(2j * np.pi * group["wave"][()][relations] @ k[:, :, None])
+        weights = group["factor"][()][relations] * phases
+        sources = source[relations]
+        x_kcw[..., has_sign] = sum(
+            weights[..., term, None] * np.take_along_axis(values_kcw, sources[..., term, None], axis=1)
+            for term in range(terms)
         )
-        values.imag *= 1 - 2 * conjugates[by, None, None]
-        weights = factor[by] * np.exp(2j * np.pi * wave[by] @ k[:, :, None])
-        terms = (
-            weights[..., t, None] * np.take_along_axis(values, source[by][..., t, None], 1)
-            for t in range(source.shape[2])
-        )
-        found[..., signs == sign] = sum(terms)
-    return found.reshape(len(points), *shape_of(item)[1:])
+    return x_kcw.reshape(len(points), *shape_of(group)[1:])
 
 
 def _read(dataset: Any, rows: np.ndarray) -> np.ndarray:
+    """HDF5 takes only ascending rows, and reads a slice much faster than a list of them."""
     distinct, which = np.unique(rows, return_inverse=True)
-    if len(distinct) and distinct[-1] - distinct[0] < 2 * len(distinct):
+    is_dense = len(distinct) > 0 and distinct[-1] - distinct[0] < 2 * len(distinct)
+    if is_dense:
         return dataset[distinct[0] : distinct[-1] + 1][rows - distinct[0]]
     return dataset[distinct][which]

@@ -19,12 +19,16 @@ from flexmpi.storage.sealed import Damaged, open_to_read, read_json, verify
 from flexmpi.storage.visibility import remove_tokens, require_shared_folder
 from flexmpi.storage.writer import draft_of, failures_named, write_text
 
-RESULT, CHECKPOINT, SUMMARY, SCAN = "result.h5", "checkpoint.h5", "summary.json", ".scan"
+RESULT = "result.h5"
+CHECKPOINT = "checkpoint.h5"
+SUMMARY = "summary.json"
+SCAN = ".scan"
 UNFINISHED = ".unfinished"
 PAIRED = "superconducting"  # its group in a result
 Summary = dict[str, Any]
 Identity = dict[str, Any]  # what makes a job this one; it survives a trip through JSON
 _LOCK = ".lock"
+_SECONDS_BETWEEN_TRIES = 0.05
 
 
 class Busy(InputError):
@@ -66,7 +70,7 @@ def _lock(stack: contextlib.ExitStack, folder: Path, patience: float) -> None:
                 raise Busy(
                     f"another job is running in {folder}; wait for it, or choose another --out"
                 ) from None
-        time.sleep(0.05)
+        time.sleep(_SECONDS_BETWEEN_TRIES)
 
 
 def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str], None]) -> str | None:
@@ -87,7 +91,8 @@ def claim(folder: Path, identity: Identity, overwrite: bool, say: Callable[[str]
 
 
 def _whole_file(folder: Path, identity: Identity, say: Callable[[str], None]) -> str | None:
-    whole, damaged = set(), {}
+    whole = set()
+    damaged = {}
     for name in (RESULT, CHECKPOINT):
         if (folder / name).exists():
             try:

@@ -25,6 +25,9 @@ _SAME_SYSTEM = (
     "channels.0",
     "tc",
 )
+_DECIMALS = 11  # of the model's numbers
+_PHASE_DECIMALS = 6
+_OFF_THE_CUT = 1e-3  # a turn that keeps rounding from deciding between the angles π and -π
 
 
 def system_in(identity: Identity) -> Identity:
@@ -34,11 +37,9 @@ def system_in(identity: Identity) -> Identity:
 
 def identity_of(job: Job, command: str) -> Identity:
     """Everything that the FLEX solution depends on. Channels may come and go."""
-    model = _rounded(
-        to_record(
-            replace(job.model, sites=None, angstroms=None, layer_spacing=None, **job.model.as_written or {})
-        )
-    )
+    as_written = job.model.as_written or {}
+    without_geometry = replace(job.model, sites=None, angstroms=None, layer_spacing=None, **as_written)
+    model = _rounded(to_record(without_geometry))
     fixed = {"model.mu": model.pop("mu")} if "mu" in model else {}
     for name, value in asdict(job.solver).items():  # defaults are left out, so a new setting changes nothing
         if name not in _SAME_SOLUTION and value != getattr(Solver(), name):
@@ -67,21 +68,35 @@ def paired_key(job: Job) -> str | None:
     if job.superconducting is None:
         return None
     starts = [mixture.text for mixture in job.superconducting.start]
-    channels = [
-        channel_key(job, replace(x, count=1, left=False)) for x in job.channels if x.is_uniform_pairing
-    ]
+    pairing = [channel for channel in job.channels if channel.is_uniform_pairing]
+    channels = [channel_key(job, replace(channel, count=1, left=False)) for channel in pairing]
     return digest([starts, channels, job.model.angstroms, job.model.layer_spacing, job.tc.precision])
 
 
 def stored_key(job: Job, problem: Problem, channel: Channel) -> str:
     """The same, and whatever the geometry adds: phases of a response, or labels in axes that are turned."""
-    phases = site_phases(job.model, channel.q_written or (0.0,) * 3) if channel.susceptibility else np.ones(1)
-    phases = np.round(np.angle(phases / phases[0] * np.exp(1e-3j)) - 1e-3, 6) + 0.0
-    group = problem.little_group(channel.q or (0, 0, 0))
-    labels = [[irrep.name for irrep in group.find_like(alias)] == [alias.name] for alias in group.aliases()]
-    is_turned = not all(labels[: len(group.irreps)])
     key = channel_key(job, channel)
-    return digest([key, phases.tolist(), is_turned]) if phases.any() or is_turned else key
+    angles = _site_angles(job, channel)
+    is_turned = _has_turned_axes(problem, channel)
+    return digest([key, angles.tolist(), is_turned]) if angles.any() or is_turned else key
+
+
+def _site_angles(job: Job, channel: Channel) -> np.ndarray:
+    """Of each orbital's phase in a response, relative to the first."""
+    if not channel.susceptibility:
+        return np.zeros(1)
+    phases = site_phases(job.model, channel.q_written or (0.0, 0.0, 0.0))
+    angles = np.angle(phases / phases[0] * np.exp(1j * _OFF_THE_CUT)) - _OFF_THE_CUT
+    return np.round(angles, _PHASE_DECIMALS) + 0.0  # which turns -0.0 into 0.0
+
+
+def _has_turned_axes(problem: Problem, channel: Channel) -> bool:
+    """Whether some irrep has another name than it would with x along the first lattice vector."""
+    group = problem.little_group(channel.q or (0, 0, 0))
+    for alias in list(group.aliases())[: len(group.irreps)]:
+        if [irrep.name for irrep in group.find_like(alias)] != [alias.name]:
+            return True
+    return False
 
 
 def _rounded(record: Any) -> Any:
@@ -90,4 +105,4 @@ def _rounded(record: Any) -> Any:
         return {key: _rounded(value) for key, value in record.items()}
     if isinstance(record, list):
         return [_rounded(value) for value in record]
-    return round(record, 11) + 0.0 if isinstance(record, float) else record
+    return round(record, _DECIMALS) + 0.0 if isinstance(record, float) else record

@@ -42,7 +42,8 @@ def state_tree(state: State) -> Tree:
 
 
 def solution_tree(solution: Solution) -> Tree:
-    problem, basis = solution.problem, solution.basis
+    problem = solution.problem
+    basis = solution.basis
     return (
         state_tree(solution.state)
         | _fields_tree(solution)
@@ -62,7 +63,10 @@ def paired_tree(solution: Solution) -> Tree:
 
 
 def within(group: str, tree: Tree) -> Tree:
-    return {f"{group}{'' if name[0] == '@' else '/'}{name}": item for name, item in tree.items()}
+    def path_of(name: str) -> str:
+        return f"{group}{name}" if name.startswith("@") else f"{group}/{name}"
+
+    return {path_of(name): item for name, item in tree.items()}
 
 
 def _fields_tree(solution: Solution) -> Tree:
@@ -78,24 +82,30 @@ def _fields_tree(solution: Solution) -> Tree:
 
 
 def _susceptibility_tree(solution: Solution) -> Tree:
-    problem, chi = solution.problem, susceptibilities(solution.fluctuations["Stoner"])
-    axes, slots = ("q", *_ORBITALS[1:], "nu"), np.arange(len(solution.basis.bosons.omega))
+    problem = solution.problem
+    chi = susceptibilities(solution.fluctuations["Stoner"])
+    axes = ("q", "orbital_a", "orbital_b", "nu")
+    slots = np.arange(len(solution.basis.bosons.omega))
+
+    def plain(field: Field) -> Stored:
+        return Stored(field, axes, problem.rows.particles, slots)
+
+    def probed(field: Field, probes: np.ndarray) -> Stored:
+        return Stored(field, axes, probes.shape[1], slots, probes=probes)
+
     if not problem.rows.has_spin:
-        names = {"bare": "bare", "spin": "magnetic", "charge": "density"}
         return {
-            f"susceptibility/{x}": Stored(chi[y], axes, problem.rows.particles, slots)
-            for x, y in names.items()
+            "susceptibility/bare": plain(chi["bare"]),
+            "susceptibility/spin": plain(chi["magnetic"]),
+            "susceptibility/charge": plain(chi["density"]),
         }
-    charge, spin, screened = problem.probes[:1], problem.probes[1:], chi["particle-hole"]
-    parts = {
-        "bare": (chi["bare"], charge),
-        "spin": (screened, spin / 3**0.5),
-        "charge": (screened, charge),
-        "spin_tensor": (screened, np.concatenate(spin)[None]),
-    }
+    charge, spin = np.split(problem.probes, [1])  # 1, and σx, σy, σz
+    screened = chi["particle-hole"]
     return {
-        f"susceptibility/{name}": Stored(x, axes, p.shape[1], slots, probes=p)
-        for name, (x, p) in parts.items()
+        "susceptibility/bare": probed(chi["bare"], charge),
+        "susceptibility/spin": probed(screened, spin / 3**0.5),  # the mean of the three directions
+        "susceptibility/charge": probed(screened, charge),
+        "susceptibility/spin_tensor": probed(screened, np.concatenate(spin)[None]),
     }
 
 
@@ -104,11 +114,12 @@ def bands_tree(
 ) -> Tree:
     """The bare bands, and the quasiparticles with their weights and their projectors on the orbitals."""
     zone = problem.zone
+    shape = (problem.mesh.size, problem.rows.particles)
+    axes = ("k", "band")
 
     def of_bands(x_kn: np.ndarray) -> Distributed:
-        shape = (problem.mesh.size, problem.rows.particles)
         return Distributed(
-            shape, ("k", "band"), lambda k: zone.irreducible_values(x_kn, zone.stars.number[k]).real, float
+            shape, axes, lambda k: zone.irreducible_values(x_kn, zone.stars.number[k]).real, float
         )
 
     def traces(points: np.ndarray) -> np.ndarray:
@@ -116,7 +127,6 @@ def bands_tree(
         projectors = np.moveaxis(zone.values_at(projectors_kabn, points), 3, 1)
         return problem.rows.spin_traces(projectors)
 
-    shape, axes = (problem.mesh.size, problem.rows.particles), ("k", "band")
     tree: Tree = {
         "bands": of_bands(np.linalg.eigvalsh(problem.h_kab)),
         "quasiparticles/energy": of_bands(energy_kn),
@@ -134,7 +144,8 @@ def bands_tree(
 
 def channel_tree(found: ChannelSolution) -> Tree:
     """With paths relative to the channel's group."""
-    problem, axis = found.problem, found.axis
+    problem = found.problem
+    axis = found.axis
     tree: Tree = {
         "summary": channel_summary(found),
         "q": Array(np.divide(found.q, problem.mesh.shape), ("axis",)),
@@ -143,13 +154,14 @@ def channel_tree(found: ChannelSolution) -> Tree:
         "residuals": Array([state.residual for state in found.states], ("state",)),
     }
     slots = np.arange(axis.slots)
-    frequencies = axis.unfolded(slots, slots), axis.unfolded(slots < 0, slots >= 0)
+    slot_of_frequency = axis.unfolded(slots, slots)
+    is_negative = axis.unfolded(np.zeros(axis.slots, bool), np.ones(axis.slots, bool))
     for n, state in enumerate(found.states):
         tree[f"states/{n}/static"] = Stored(state.static, _ORBITALS, problem.rows.particles)
         for name, field in (("right", state.phi), ("left", state.left)):
             if field is not None:
                 tree[f"states/{n}/{name}"] = Stored(
-                    field, (*_ORBITALS, "omega"), problem.rows.particles, *frequencies
+                    field, (*_ORBITALS, "omega"), problem.rows.particles, slot_of_frequency, is_negative
                 )
     if found.scan:
         tree["scan/q"] = Array([momentum(problem, q) for q in found.scan], ("q", "axis"))

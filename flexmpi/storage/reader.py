@@ -27,7 +27,8 @@ class ResultFile:
         if file.suffix.lower() == ".toml":
             raise InputError(f"{path} is a job file: name its output folder, by default results/{file.stem}")
         verify(file)
-        self.path, self._seal = file.absolute(), seal_of(file)
+        self.path = file.absolute()
+        self._seal = seal_of(file)
         self.scratch: object = None  # keeps a folder that nobody named
         with self.opened() as stored:
             if "green" not in stored:
@@ -45,5 +46,6 @@ class ResultFile:
         """The points in runs that take little memory, as stored and on so many other frequencies."""
         with self.opened() as file:
             _, a, b, stored = shape_of(file[name])
-        size = max(1, _BLOCK_BYTES // (16 * a * b * (stored + frequencies)))
+        bytes_of_a_point = np.dtype(complex).itemsize * a * b * (stored + frequencies)
+        size = max(1, _BLOCK_BYTES // bytes_of_a_point)
         return (points[start : start + size] for start in range(0, max(1, len(points)), size))

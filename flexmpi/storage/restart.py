@@ -85,14 +85,16 @@ def read_state(theory: Theory, path: Path, is_own: bool = False) -> State:
         sigma_kabw = resampled(
             lambda k: _with_rows(rows_of(stored, k), model.rows.size), Mesh(shape), theory.problem.zone
         )
+        values = {
+            unknown.name: unknown.as_start(float(file.attrs.get(unknown.name, unknown.first_guess)))
+            for unknown in theory.unknowns
+        }
         return State(
             theory=theory,
             beta=float(file.attrs["beta"]),
             omega=file["basis/omega"][()],
             sigma_kabw=sigma_kabw,
-            values={
-                x.name: x.as_start(float(file.attrs.get(x.name, x.first_guess))) for x in theory.unknowns
-            },
+            values=values,
             mu=float(file.attrs["mu"]),
             jumped_at=float(file.attrs["jumped_at"]) or None,
             branches=Branches(*file.attrs["branches"].tolist()) if "branches" in file.attrs else None,

@@ -27,8 +27,6 @@ def read_scan(folder: Path, key: str) -> dict[Cell, complex]:
 
 def add_to_scan(folder: Path, key: str, q: Cell, value: complex) -> None:
     entry = json.dumps([list(map(int, q)), value.real, value.imag])
-    with (
-        contextlib.suppress(OSError),
-        open(folder / SCAN, "a") as file,
-    ):  # the result will tell of a full disk
+    # Writing the result will tell of a full disk.
+    with contextlib.suppress(OSError), open(folder / SCAN, "a") as file:
         file.write(f"\n{digest([key, entry])} {entry}")

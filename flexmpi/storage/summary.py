@@ -27,11 +27,13 @@ def momentum(problem: Problem, q: Cell) -> list[float]:
 def site_phases(model: Model, q: Sequence[float]) -> np.ndarray:
     """exp(-iq·τ) of each orbital."""
     positions = np.array(model.positions or np.zeros((len(model.orbitals), 3)))
-    return np.exp(-2j * np.pi * positions[:, : len(q)][:, : model.dimension] @ q[: model.dimension])
+    axes = min(len(q), model.dimension)
+    return np.exp(-2j * np.pi * positions[:, :axes] @ q[:axes])
 
 
 def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summary:
-    problem, model = solution.problem, solution.problem.model
+    problem = solution.problem
+    model = problem.model
     return {
         "version": VERSION,
         "method": problem.job.solver.method,
@@ -49,7 +51,8 @@ def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summ
 
 def state_of(solution: Solution) -> Summary:
     """The entries in which a paired state differs from the normal one."""
-    model, (occupations, *spin) = solution.problem.model, solution.green.moments()
+    model = solution.problem.model
+    occupations, *spin = solution.green.moments()
     pair_ladders = solution.fluctuations.get("Thouless")
     return {
         "filling": model.filling if model.mu is None else float(occupations.sum()),
@@ -70,12 +73,14 @@ def _thermodynamics(solution: Solution) -> Summary:
     doubles = [dict(coulomb((a, a, ORIGIN))) for a in range(len(model.orbitals))]
     parts = model.terms or {}
     found = means(solution, [*doubles, *(part.elements for part in parts.values())])
+    double_occupancy = found[: len(doubles)]
+    means_of_parts = found[len(doubles) :]
     terms = {
         name: {"value": part.value, "mean": mean}
-        for (name, part), mean in zip(parts.items(), found[len(doubles) :], strict=True)
+        for (name, part), mean in zip(parts.items(), means_of_parts, strict=True)
         if mean is not None
     }
-    return {**energies(solution), "double_occupancy": found[: len(doubles)], "terms": terms}
+    return {**energies(solution), "double_occupancy": double_occupancy, "terms": terms}
 
 
 def _branches(branches: Branches) -> Summary:
@@ -87,7 +92,8 @@ def _branches(branches: Branches) -> Summary:
 
 
 def channel_summary(found: ChannelSolution) -> Summary:
-    channel, problem = found.channel, found.problem
+    channel = found.channel
+    problem = found.problem
     entry: Summary = {
         "kind": channel.kind,
         "q": list(channel.q_written or momentum(problem, found.q)),
@@ -119,9 +125,7 @@ def channel_summary(found: ChannelSolution) -> Summary:
 
 
 def state_summary(state: NamedState, is_pair: bool) -> Summary:
-    weights = state.order_weights
-    order = {"order": max(weights, key=weights.__getitem__), "order_weights": weights} if weights else {}
-    return {
+    entry: Summary = {
         "real": state.value.real,
         "imag": state.value.imag,
         "residual": state.residual,
@@ -132,16 +136,31 @@ def state_summary(state: NamedState, is_pair: bool) -> Summary:
         "symmetry_weight": state.symmetry_weight,
         "parity": "even" if state.even_weight > 0.5 else "odd",
         "even_weight": state.even_weight,
-        **order,
-        **({"staggered": True} if state.is_staggered else {}),
-        **({} if state.spin is None else _spin_summary(state.spin, is_pair)),
-        **({} if state.left_residual is None else {"left_residual": state.left_residual}),
     }
+    if weights := state.order_weights:
+        entry["order"] = max(weights, key=weights.__getitem__)
+        entry["order_weights"] = weights
+    if state.is_staggered:
+        entry["staggered"] = True
+    if state.spin is not None:
+        entry |= _spin_summary(state.spin, is_pair)
+    if state.left_residual is not None:
+        entry["left_residual"] = state.left_residual
+    return entry
 
 
 def _spin_summary(spin: SpinContent, is_pair: bool) -> Summary:
-    names = ("singlet_weight", "triplet_weight", "d_weights", "d_vector")
-    names = names if is_pair else ("charge_weight", "spin_weight", "spin_weights", "spin_direction")
-    return dict(
-        zip(names, (spin.weights[0], sum(spin.weights[1:]), spin.weights[1:], spin.direction), strict=True)
-    )
+    scalar, *vector = spin.weights
+    if is_pair:
+        return {
+            "singlet_weight": scalar,
+            "triplet_weight": sum(vector),
+            "d_weights": vector,
+            "d_vector": spin.direction,
+        }
+    return {
+        "charge_weight": scalar,
+        "spin_weight": sum(vector),
+        "spin_weights": vector,
+        "spin_direction": spin.direction,
+    }

@@ -9,7 +9,7 @@ import json
 import os
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from flexmpi.storage.sealed import FORMAT
 from flexmpi.storage.table import Row
 from flexmpi.storage.writer import write_text
 
-POINTS, _RECORD = "points", "point.json"
+POINTS = "points"
+_RECORD = "point.json"
 Record = dict[str, Any]
 
 _NAMES = ("symmetry", "name", "parity")
@@ -85,72 +86,94 @@ def findings(summary: Summary) -> list[Row]:
 
     Each has the warnings that concern it.
     """
-    rows, remarks = _numbers(summary), list(filter(is_warning, summary["notes"]))
+    rows = [_tc_row(summary)] if "tc" in summary else _eigenvalue_rows(summary)
+    remarks = list(filter(is_warning, summary["notes"]))
     for row in rows:
         own = summary["channels"][row["channel"]].get("note") if "channel" in row else None
         row["message"] = " | ".join(filter(None, [row.get("message"), own, *remarks])) or None
     return rows
 
 
-def _numbers(summary: Summary) -> list[Row]:
-    common: Row = {
-        "jumped": int(summary["jumped_at"] is not None)
-    }  # where it was noticed depends on the steps
-    if "tc" in summary:
-        common["kind"] = summary["followed"]
-        if (tc := summary["tc"]) is None:
-            return [common | {"message": summary["reason"]}]
-        found = {"tc": tc["value"], "tc_kelvin": tc["kelvin"], "message": tc.get("note")}
-        found |= dict(zip(("tc_low", "tc_high"), tc["bracket"], strict=True))
-        return [common | found | _momentum(tc["q"]) | {name: tc[name] for name in _NAMES}]
-    common |= {name: summary[name] for name in ("temperature", "kelvin", "mu")}
-    common |= {f"stoner_{kind}": factor for kind, factor in summary["stoner"].items()}
-    common |= {f"n_{name}": n for name, n in zip(summary["orbitals"], summary["occupations"], strict=True)}
-    common |= {name: summary.get(name) for name in _STATE}
-    doubles = zip(summary["orbitals"], summary.get("double_occupancy") or (), strict=False)
-    common |= {f"double_{name}": value for name, value in doubles}
-    common |= {f"mean_{name}": term["mean"] for name, term in (summary.get("terms") or {}).items()}
-    common |= _paired(summary["superconducting"]) if "superconducting" in summary else {}
-    return [
-        common
-        | {"channel": index, "kind": channel["kind"], "susceptibility": channel.get("susceptibility")}
-        | _momentum(channel["q"])
-        | {
-            "state": rank,
-            **{name: state.get(name) for name in _OPTIONAL},
-            **{name: state[name] for name in ("real", "imag", *_NAMES)},
-        }
-        for index, channel in enumerate(summary["channels"])
-        for rank, state in enumerate(channel["eigenvalues"])
-    ] or [common]
+def _jumped(summary: Summary) -> int:
+    """Only whether cooling changed its branch, since where that was noticed depends on the steps."""
+    return int(summary["jumped_at"] is not None)
 
 
-def _paired(entry: Summary) -> Row:
-    """Of the tensors it has the xx and zz elements."""
-    chi, stiffness = entry["spin_susceptibility"], entry.get("stiffness", np.zeros((3, 3)).tolist())
+def _tc_row(summary: Summary) -> Row:
+    row: Row = {"jumped": _jumped(summary), "kind": summary["followed"]}
+    tc = summary["tc"]
+    if tc is None:
+        return row | {"message": summary["reason"]}
+    low, high = tc["bracket"]
+    row |= {"tc": tc["value"], "tc_kelvin": tc["kelvin"], "message": tc.get("note")}
+    row |= {"tc_low": low, "tc_high": high}
+    return row | _momentum(tc["q"]) | {name: tc[name] for name in _NAMES}
+
+
+def _eigenvalue_rows(summary: Summary) -> list[Row]:
+    """A point without eigenvalues still has one row."""
+    common = _of_solution(summary)
+    rows = []
+    for index, channel in enumerate(summary["channels"]):
+        about = {"channel": index, "kind": channel["kind"], "susceptibility": channel.get("susceptibility")}
+        about |= _momentum(channel["q"])
+        for rank, state in enumerate(channel["eigenvalues"]):
+            row = common | about | {"state": rank}
+            row |= {name: state.get(name) for name in _OPTIONAL}
+            row |= {name: state[name] for name in ("real", "imag", *_NAMES)}
+            rows.append(row)
+    return rows or [common]
+
+
+def _of_solution(summary: Summary) -> Row:
+    orbitals = summary["orbitals"]
+    doubles = summary.get("double_occupancy") or ()
+    terms = summary.get("terms") or {}
+    row: Row = {"jumped": _jumped(summary)}
+    row |= {name: summary[name] for name in ("temperature", "kelvin", "mu")}
+    row |= {f"stoner_{kind}": factor for kind, factor in summary["stoner"].items()}
+    row |= {f"n_{name}": n for name, n in zip(orbitals, summary["occupations"], strict=True)}
+    row |= {name: summary.get(name) for name in _STATE}
+    row |= {f"double_{name}": value for name, value in zip(orbitals, doubles, strict=False)}
+    row |= {f"mean_{name}": term["mean"] for name, term in terms.items()}
+    if "superconducting" in summary:
+        row |= _of_paired_state(summary["superconducting"])
+    return row
+
+
+def _of_paired_state(entry: Summary) -> Row:
+    """The columns `_PAIRED`. Above Tc the gap and the stiffness are zero."""
+    chi_x, _, chi_z = entry["spin_susceptibility"]
     gap = entry.get("gap", {"max": 0.0, "min": 0.0}) or {}
-    values = (
-        *(
-            int(entry["state"] == "paired"),
-            entry.get("start"),
-            entry["pair_amplitude"],
-            gap.get("max"),
-            gap.get("min"),
-        ),
-        *(entry.get("tc"), entry.get("gap_ratio"), entry.get("condensation_energy", 0.0), chi[0], chi[2]),
-        *(stiffness[0][0], (entry.get("penetration_depth_nm") or [None])[0]),
-    )
-    return dict(zip(_PAIRED, values, strict=True))
+    stiffness_xx = entry["stiffness"][0][0] if "stiffness" in entry else 0.0
+    depth_x, *_ = entry.get("penetration_depth_nm") or [None]
+    return {
+        "paired": int(entry["state"] == "paired"),
+        "start": entry.get("start"),
+        "pair_amplitude": entry["pair_amplitude"],
+        "gap": gap.get("max"),
+        "gap_min": gap.get("min"),
+        "paired_tc": entry.get("tc"),
+        "gap_ratio": entry.get("gap_ratio"),
+        "condensation_energy": entry.get("condensation_energy", 0.0),
+        "chi_spin_x": chi_x,
+        "chi_spin_z": chi_z,
+        "stiffness": stiffness_xx,
+        "penetration_depth_nm": depth_x,
+    }
 
 
 def spectral_columns(entries: Summary) -> Row:
     """Each value with its error, and again in its physical unit. One that the data leave open is empty."""
     row: Row = {}
-    for name, x in entries.items():
-        physical = {f"{name}_{UNIT_ENDINGS[x['unit']]}": x["factor"]} if x["factor"] else {}
-        for column, factor in ({name: 1.0} | physical).items():
-            row[column] = x["value"] * factor if x["is_determined"] and x["value"] is not None else None
-            row[f"{column}_error"] = None if x["error"] is None else x["error"] * factor
+    for name, entry in entries.items():
+        factors = {name: 1.0}
+        if entry["factor"]:
+            factors[f"{name}_{UNIT_ENDINGS[entry['unit']]}"] = entry["factor"]
+        is_known = entry["is_determined"] and entry["value"] is not None
+        for column, factor in factors.items():
+            row[column] = entry["value"] * factor if is_known else None
+            row[f"{column}_error"] = None if entry["error"] is None else entry["error"] * factor
     return row
 
 
@@ -161,11 +184,14 @@ def table(folder: Path, summary: Summary) -> list[Row]:
         about = point["values"] | {"status": record["status"], "folder": point["folder"]}
         fault = {"message": record["fault"]} if "fault" in record else {}
         rows += [about | _with_stoner(found) | fault for found in record.get("rows", [{}])]
-    columns = [*summary["points"][0]["values"], "status", *_COLUMNS[summary["command"]]]
-    columns += _PAIRED * any("paired" in row for row in rows)
+
+    swept = list(summary["points"][0]["values"])
+    columns = [*swept, "status", *_COLUMNS[summary["command"]]]
+    if any("paired" in row for row in rows):
+        columns += _PAIRED
     for prefix in ("n_", "double_", "mean_", *SPECTRAL):
         columns += dict.fromkeys(name for row in rows for name in row if name.startswith(prefix))
-    _add_specific_heat(rows, [key for key in summary["points"][0]["values"] if key not in _TEMPERATURE])
+    _add_specific_heat(rows, [key for key in swept if key not in _TEMPERATURE])
     if summary["study"] == "converge":
         _add_changes(rows, summary["reference"], "tc" if summary["command"] == "tc" else "real")
         columns.append("change")
@@ -173,21 +199,21 @@ def table(folder: Path, summary: Summary) -> list[Row]:
 
 
 def _add_specific_heat(rows: list[Row], others: list[str]) -> None:
-    """T dS/dT, from points that differ in temperature alone and lie on one branch."""
+    """C = T dS/dT, from points that differ in temperature alone and lie on one branch."""
     series: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         if row.get("entropy") is not None:
             series[repr([row.get(key) for key in (*others, "jumped", "paired")])].append(row)
     for own in series.values():
-        entropies = dict(sorted((row["temperature"], row["entropy"]) for row in own))
-        if len(entropies) > 1:
-            slopes = np.gradient(
-                list(entropies.values()), list(entropies), edge_order=2 if len(entropies) > 2 else 1
-            )
-            for row in own:
-                row["specific_heat"] = float(
-                    row["temperature"] * slopes[list(entropies).index(row["temperature"])]
-                )
+        entropy_at = dict(sorted((row["temperature"], row["entropy"]) for row in own))
+        temperatures = list(entropy_at)
+        if len(temperatures) < 2:
+            continue
+        order: Literal[1, 2] = 2 if len(temperatures) > 2 else 1
+        slopes = np.gradient(list(entropy_at.values()), temperatures, edge_order=order)
+        slope_at = dict(zip(temperatures, slopes, strict=True))
+        for row in own:
+            row["specific_heat"] = float(row["temperature"] * slope_at[row["temperature"]])
 
 
 def _with_stoner(row: Row) -> Row:
