@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import warnings
 from functools import cached_property
@@ -18,7 +19,7 @@ from flexmpi.analysis.spectra.source import Spectra
 from flexmpi.analysis.spectra.spectrum import Spectrum
 from flexmpi.errors import InputError
 from flexmpi.parallel.team import Team
-from flexmpi.storage.faults import fault_in, known_fault
+from flexmpi.storage.faults import fault_in, fault_of_gap, known_fault
 from flexmpi.storage.folder import PAIRED, RESULT, read_summary
 from flexmpi.storage.reader import ResultFile
 from flexmpi.storage.sealed import FORMAT, read_json
@@ -37,7 +38,12 @@ def open_summary(path: Path) -> dict[str, Any]:
     summary = read_summary(path)
     if not summary or summary.get("format") != FORMAT or "status" not in summary:
         return Result(ResultFile(path)).summary
-    return _with_fault(summary, known_fault(path / RESULT))
+    fault = known_fault(path / RESULT)
+    paired = summary.get("superconducting") or {}
+    if fault is None and paired.get("gap") and "version" not in paired:
+        with contextlib.suppress(InputError):  # the summary is shown even if the result is damaged
+            fault = Result(ResultFile(path)).fault
+    return _with_fault(summary, fault)
 
 
 def _with_fault(summary: dict[str, Any], fault: str | None) -> dict[str, Any]:
@@ -60,7 +66,7 @@ class Result(NormalState):
             self.earlier_channels = self._channels_in(stored.get("earlier_channels", {}))
             if PAIRED in stored and not as_normal:
                 self.summary |= read_json(stored[PAIRED], "summary")
-            self.fault = fault_in(stored)
+            self.fault = fault_in(stored) or fault_of_gap(self.summary, self.model)
         self.summary = _with_fault(self.summary, self.fault)
         self.summary["channels"] = [channel.summary for channel in self.channels]
 

@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from flexmpi.errors import InputError
 from flexmpi.fields.relations import images_of_bonds
 from flexmpi.job.values import padded
@@ -26,6 +28,10 @@ from flexmpi.symmetry.smallest_cell import smallest_cell
 _MISSING_BONDS = (
     "warning: this result is wrong. Release 2 of flexmpi computed it, and mishandled models in which time "
     "reversal mixes orbitals or spins, as it does here. Run its job again to replace it"
+)
+_GAP_IN_A_FIELD = (
+    "warning: the gap and gap_ratio of this paired state may be too large. Release 2 of flexmpi computed "
+    "them, and overstated them where time reversal is broken. Run its job again to replace them"
 )
 _CLEAR_MAJORITY = 0.501  # of a state's weight
 
@@ -68,6 +74,17 @@ def lacked_reversed_bonds(model: Model, mesh: Cell, has_pair_ladder: bool) -> bo
         if images_of_bonds(with_reversal, Bonds(in_release_2)) != in_release_2:
             return True
     return False
+
+
+def fault_of_gap(summary: Mapping[str, Any], model: Model) -> str | None:
+    """What is wrong with the gap in a paired state's summary, if anything. Its fields are right."""
+    paired = summary.get("superconducting") or {}
+    if "version" in paired or not paired.get("gap"):
+        return None
+    # Time reversal conjugates the hoppings, and reverses those that act on the spin.
+    scalar, *of_spin = (np.array(list(part.values()), complex) for part in model.parts)
+    breaks_reversal = scalar.imag.any() or any(values.real.any() for values in of_spin)
+    return _GAP_IN_A_FIELD if breaks_reversal else None
 
 
 def is_doubtful_channel(channel: Mapping[str, Any], model: Model) -> bool:

@@ -28,6 +28,7 @@ from flexmpi.studies.bracket import Trial
 from flexmpi.studies.transition import TransitionSearch
 from flexmpi.studies.workspace import Workspace
 from flexmpi.terms.ladder.susceptibilities import uniform_spin_susceptibility
+from flexmpi.version import VERSION
 
 _ENERGY_ERROR = 100  # of a free energy, in units of the grid's accuracy times the energy scale
 _MEV_PER_EV = 1000
@@ -58,7 +59,7 @@ def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[Named
 
     found = most_stable(normal, starts, with_spin, workspace, notes, save)
     warnings += _on_the_comparison(found, normal.problem)
-    entry = _findings(found, of_normal) | {"normal": of_normal}
+    entry = _findings(found, of_normal) | {"normal": of_normal, "version": VERSION}
 
     followed = replace(channel, symmetry=found.start.leading_state.symmetry, count=1, left=False)
     tc, at_tc = _tc(workspace, normal, followed, found.start, notes, save)

@@ -29,7 +29,7 @@ from flexmpi.storage import layout
 from flexmpi.storage.backlog import Backlog
 from flexmpi.storage.channels import arrange, stored_channels, stored_pairing
 from flexmpi.storage.disk import flush_names
-from flexmpi.storage.faults import is_doubtful_channel, known_fault, lacked_reversed_bonds
+from flexmpi.storage.faults import fault_of_gap, is_doubtful_channel, known_fault, lacked_reversed_bonds
 from flexmpi.storage.folder import (
     CHECKPOINT,
     PAIRED,
@@ -322,6 +322,9 @@ class Workspace(Observer):
         self.summary = self.team.on_root(lambda: self._read(RESULT, "summary"))
         self.channels, of_channels = self.team.on_root(lambda: stored_channels(path, keys, self._is_current))
         self.paired, of_pairing = self.team.on_root(lambda: stored_pairing(path, paired_key(self.job)))
+        if self.team.on_root(lambda: fault_of_gap(self.paired, self.job.model)):
+            self.say("release 2 overstated the gap in a field, so the paired state is solved anew")
+            self.paired = {}
         moves = of_channels | of_pairing
         if moves or self.team.on_root(lambda: self._read(RESULT, "job") != self.job.document):
             about = {"job": self.job.document, "model": self._model_with_units()}

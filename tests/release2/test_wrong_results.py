@@ -39,3 +39,19 @@ def test_a_result_is_judged_by_the_operations_that_release_2_found():
     """It missed the mirrors of this model, and its occupations then differed from those without symmetry."""
     model = spin_models.job(spin_models.askew_doublet(np.exp(0.7j))).model
     assert lacked_reversed_bonds(model, (6, 6, 1), has_pair_ladder=False)
+
+
+def test_the_gap_in_a_field_opens_with_a_warning_and_is_replaced(tmp_path, capsys):
+    name = "wrong-gap-in-a-field"
+    folder = shutil.copytree(HERE / "folders" / name, tmp_path / name)
+    with pytest.warns(UserWarning, match="gap and gap_ratio of this paired state may be too large"):
+        wrong = flexmpi.open_result(folder)
+    stored = wrong.summary["superconducting"]["gap"]["max"]
+    from_its_fields = wrong.gap().largest
+    assert stored > from_its_fields + 1e-4
+    assert not main(["show", str(folder)])
+    assert "too large" in capsys.readouterr().out
+
+    mended = flexmpi.run(HERE / "jobs" / f"{name}.toml", folder)
+    assert mended.fault is None
+    assert mended.summary["superconducting"]["gap"]["max"] == pytest.approx(from_its_fields, abs=1e-5)
