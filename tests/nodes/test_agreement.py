@@ -40,10 +40,16 @@ def test_any_placement_of_ranks_agrees_with_one_process(ranks_by_node, options, 
     assert_undisturbed(tmp_path, *LARGER)
 
 
-@pytest.mark.parametrize("example", ["cuo2", "rashba"])
-def test_several_orbitals_and_spin_agree_with_one_process(example, tmp_path):
+@pytest.mark.parametrize(
+    ("example", "changes"),
+    [
+        ("cuo2", ["grid.mesh=[32,32]"]),  # its fields are so large that each rank takes their checksums
+        ("rashba", ["grid.mesh=[8,8]", "output.compact=true"]),
+    ],
+)
+def test_several_orbitals_and_spin_agree_with_one_process(example, changes, tmp_path):
     path = JOBS / f"{example}.toml"
-    changes = ("grid.mesh=[8,8]", "grid.beta=", "grid.temperature=0.1", "output.compact=true")
+    changes = [*changes, "grid.beta=", "grid.temperature=0.1"]
     settings = [f"--set={change}" for change in changes]
     done = flexmpi_on((2, 1), "run", path, "--out", tmp_path, *settings, options=ROUND_ROBIN)
     assert done.returncode == 0, done.stderr
