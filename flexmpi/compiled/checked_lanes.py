@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-WIDTH = 4
+BYTES = 64  # of one Lanes: a cache line, and the widest vector register
 
 
-def filled(number: complex) -> np.ndarray:
-    return np.full(WIDTH, number, complex)
+def width_of(like: np.ndarray) -> int:
+    """How many complex numbers one Lanes holds, in the precision of an array."""
+    return BYTES // _complex_type(like).itemsize
+
+
+def filled(number: complex, like: np.ndarray) -> np.ndarray:
+    return np.full(width_of(like), number, _complex_type(like))
 
 
 def conjugated(x: np.ndarray, whether: int) -> np.ndarray:
@@ -25,9 +30,9 @@ def reciprocal(x: np.ndarray) -> np.ndarray:
 
 
 def load(array: np.ndarray, offset: int, count: int) -> np.ndarray:
-    """The numbers from `offset` on. Of a `count` below WIDTH, the last is repeated."""
-    numbers = _run(array, offset, min(count, WIDTH))
-    return numbers[np.minimum(np.arange(WIDTH), len(numbers) - 1)]
+    """The numbers from `offset` on. Of a `count` below the width, the last is repeated."""
+    numbers = _run(array, offset, min(count, width_of(array)))
+    return numbers[np.minimum(np.arange(width_of(array)), len(numbers) - 1)]
 
 
 def load_on(array: np.ndarray, offset: int) -> np.ndarray:
@@ -37,35 +42,36 @@ def load_on(array: np.ndarray, offset: int) -> np.ndarray:
 
 def store(array: np.ndarray, offset: int, count: int, x: np.ndarray) -> None:
     """The first `count` numbers, or all."""
-    count = min(count, WIDTH)
+    count = min(count, len(x))
     _run(array, offset, count)[:] = x[:count]
 
 
 def load_apart(array: np.ndarray, offset: int, distance: int) -> np.ndarray:
     """From a real array that has the imaginary parts a `distance` after the real ones."""
-    x = filled(0j)
-    x.real = _run(array, offset, WIDTH)
-    x.imag = _run(array, offset + distance, WIDTH)
+    x = filled(0j, array)
+    x.real = _run(array, offset, len(x))
+    x.imag = _run(array, offset + distance, len(x))
     return x
 
 
 def store_apart(array: np.ndarray, offset: int, distance: int, x: np.ndarray) -> None:
-    _run(array, offset, WIDTH)[:] = x.real
-    _run(array, offset + distance, WIDTH)[:] = x.imag
+    _run(array, offset, len(x))[:] = x.real
+    _run(array, offset + distance, len(x))[:] = x.imag
 
 
-def scratch(count: int) -> np.ndarray:
+def scratch(count: int, like: np.ndarray) -> np.ndarray:
     """Room for so many Lanes. Here it starts as NaN, so that reading before writing shows."""
-    return np.full(WIDTH * count, np.nan, complex)
+    return np.full(width_of(like) * count, np.nan, like.dtype)
 
 
 def get(registers: np.ndarray, n: int) -> np.ndarray:
     """The n-th of an array made by `scratch`."""
-    return _run(registers, n * WIDTH, WIDTH).copy()
+    width = width_of(registers)
+    return _run(registers, n * width, width).copy()
 
 
 def put(registers: np.ndarray, n: int, x: np.ndarray) -> None:
-    _run(registers, n * WIDTH, WIDTH)[:] = x
+    _run(registers, n * len(x), len(x))[:] = x
 
 
 def prefetch(array: np.ndarray, offset: int) -> None:
@@ -74,6 +80,10 @@ def prefetch(array: np.ndarray, offset: int) -> None:
 
 def prefetch_row(array: np.ndarray, row: int, first: int = 0) -> None:
     """The same for a row of a matrix, from its column `first` on."""
+
+
+def _complex_type(like: np.ndarray) -> np.dtype:
+    return np.result_type(like.dtype, np.complex64)
 
 
 def _run(array: np.ndarray, offset: int, count: int) -> np.ndarray:

@@ -28,3 +28,9 @@ def inlined(function: F) -> F:
     """For a part of compiled functions."""
     options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
     return cast(F, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function))
+
+
+def called(function: F) -> F:
+    """For a longer part, which is compiled once however often it is used."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True}
+    return cast(F, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flexmpi.compiled.jit import compiled
-from flexmpi.compiled.lanes import WIDTH, conjugated, filled, load, load_on, prefetch_row, store
+from flexmpi.compiled.lanes import conjugated, filled, load, load_on, prefetch_row, store, width_of
 from flexmpi.parallel.threads import spread
 
-_AHEAD = 4  # rows
+_AHEAD = 4  # rows, that are fetched from memory before they are needed
 
 
 class Links(NamedTuple):
@@ -50,20 +50,21 @@ def linked(x: np.ndarray, links: Links, out: np.ndarray | None = None) -> np.nda
 
 @compiled
 def _combine(out: np.ndarray, x: np.ndarray, codes: np.ndarray, factors: np.ndarray) -> None:
-    lanes = out.shape[1]
-    for row in range(len(out)):
-        is_first = True
-        for t in range(codes.shape[1]):
-            code, factor = codes[row, t], filled(factors[row, t])
+    rows, length = out.shape
+    for row in range(rows):
+        is_empty = True
+        for term in range(codes.shape[1]):
+            code = codes[row, term]
             if code < 0:
                 continue
-            prefetch_row(x, codes[min(row + _AHEAD, len(out) - 1), t] >> 1)
-            for w in range(0, lanes, WIDTH):
-                value = factor * conjugated(load_on(x, (code >> 1) * lanes + w), code)
-                if not is_first:
-                    value = value + load(out, row * lanes + w, lanes - w)
-                store(out, row * lanes + w, lanes - w, value)
-            is_first = False
-        if is_first:
-            for w in range(0, lanes, WIDTH):
-                store(out, row * lanes + w, lanes - w, filled(0j))
+            factor = filled(factors[row, term], x)
+            prefetch_row(x, codes[min(row + _AHEAD, rows - 1), term] >> 1)
+            for w in range(0, length, width_of(x)):
+                value = factor * conjugated(load_on(x, (code >> 1) * length + w), code)
+                if not is_empty:
+                    value = value + load(out, row * length + w, length - w)
+                store(out, row * length + w, length - w, value)
+            is_empty = False
+        if is_empty:
+            for w in range(0, length, width_of(x)):
+                store(out, row * length + w, length - w, filled(0j, x))

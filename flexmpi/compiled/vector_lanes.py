@@ -1,4 +1,7 @@
-"""Lanes as four complex numbers in one vector register. checked_lanes.py says what each function does."""
+"""Lanes as one vector register, written in LLVM's instructions. checked_lanes.py says what each function does.
+
+A register holds the real and the imaginary part of each number in turn.
+"""
 
 from __future__ import annotations
 
@@ -11,74 +14,103 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
 
-from flexmpi.compiled.checked_lanes import WIDTH
+from flexmpi.compiled.checked_lanes import BYTES
 
-_DOUBLE = ir.DoubleType()
-_WHOLE, _HALF, _ONE = (ir.VectorType(_DOUBLE, n) for n in (2 * WIDTH, WIDTH, 2))
 _FAST = ("contract", "reassoc", "nsz")
-_REAL, _IMAGINARY = ([2 * n + part for n in range(WIDTH) for _ in range(2)] for part in (0, 1))
-_SWAPPED = [n ^ 1 for n in range(2 * WIDTH)]
-_BITS = ir.VectorType(ir.IntType(64), 2 * WIDTH)
-_SIGN_OF_REAL, _SIGN_OF_IMAGINARY = (
-    ir.Constant(_BITS, pair * WIDTH) for pair in ([-(2**63), 0], [0, -(2**63)])
-)
+_WORD = ir.IntType(32)
+_LARGER_THAN_A_CACHE = 1 << 18  # numbers
+_MOST_PREFETCHED = 16  # Lanes of a row
 
 intrinsic: Callable[[Callable], Callable[..., Any]] = extending.intrinsic  # it drops the first argument
 
 
-class _LanesType(types.Type):
-    pass
+class _Lanes(types.Type):
+    """The type, in one precision, with the instructions that act on it."""
+
+    def __init__(self, part: Any, bits: int) -> None:
+        super().__init__(f"Lanes{bits}")
+        self.part = part
+        self.bits = bits
+        self.parts = 8 * BYTES // bits
+        self.width = self.parts // 2
+        self.whole = ir.VectorType(part, self.parts)
+        self.half = ir.VectorType(part, self.width)
+        self.integers = ir.VectorType(ir.IntType(bits), self.parts)
+
+    def repeated(self, builder: Any, real: Any, imaginary: Any) -> Any:
+        """One number, from two doubles."""
+        number = ir.Constant(ir.VectorType(self.part, 2), None)
+        for n, part in enumerate((real, imaginary)):
+            rounded = part if part.type == self.part else builder.fptrunc(part, self.part)
+            number = builder.insert_element(number, rounded, _WORD(n))
+        return _picked(builder, number, [0, 1] * self.width)
+
+    def swapped(self, builder: Any, x: Any) -> Any:
+        return _picked(builder, x, [n ^ 1 for n in range(self.parts)])
+
+    def negated(self, builder: Any, x: Any, part: int) -> Any:
+        """The real parts, or the imaginary ones. Flipping bits leaves the multipliers free."""
+        sign = -(2 ** (self.bits - 1))
+        signs = ir.Constant(self.integers, [sign * (n % 2 == part) for n in range(self.parts)])
+        return builder.bitcast(builder.xor(builder.bitcast(x, self.integers), signs), self.whole)
+
+    def product(self, builder: Any, x: Any, y: Any) -> Any:
+        """Cheapest when x is the factor that a loop does not change."""
+        real = _picked(builder, x, [n - n % 2 for n in range(self.parts)])
+        imaginary = _picked(builder, x, [n | 1 for n in range(self.parts)])
+        crossed = builder.fmul(self.negated(builder, imaginary, _REAL), self.swapped(builder, y), flags=_FAST)
+        return builder.fadd(builder.fmul(real, y, flags=_FAST), crossed, flags=_FAST)
+
+    def scaled(self, builder: Any, factor: Any, x: Any) -> Any:
+        return builder.fmul(self.repeated(builder, factor, factor), x, flags=_FAST)
+
+    def mask(self, builder: Any, count: Any) -> Any:
+        """Of the first `count` numbers."""
+        words = ir.VectorType(_WORD, self.parts)
+        counts = builder.insert_element(ir.Constant(words, None), builder.trunc(count, _WORD), _WORD(0))
+        numbers = ir.Constant(words, [n // 2 for n in range(self.parts)])
+        return builder.icmp_signed("<", numbers, _picked(builder, counts, [0] * self.parts))
+
+    def masked(self, builder: Any, operation: str, returns: Any, arguments: Sequence[Any]) -> Any:
+        """LLVM's load or store of a part of a vector."""
+        name = f"llvm.masked.{operation}.v{self.parts}f{self.bits}.p0"
+        kind = ir.FunctionType(returns, [x.type for x in arguments])
+        function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+        return builder.call(function, arguments)
 
 
-_lanes = _LanesType("Lanes")
+_REAL, _IMAGINARY = 0, 1
+_DOUBLE = _Lanes(ir.DoubleType(), 64)
+_SINGLE = _Lanes(ir.FloatType(), 32)
 
 
-@register_model(_LanesType)
+@register_model(_Lanes)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WHOLE)
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        super().__init__(manager, lanes, lanes.whole)
+
+
+def _lanes_of(array: Any) -> _Lanes:
+    """From the type of an array."""
+    return _SINGLE if array.dtype in (types.complex64, types.float32) else _DOUBLE
 
 
 def _picked(builder: Any, x: Any, places: Sequence[int], y: Any = None) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
+    mask = ir.Constant(ir.VectorType(_WORD, len(places)), list(places))
     return builder.shuffle_vector(x, x if y is None else y, mask)
 
 
-def _repeated(builder: Any, real: Any, imaginary: Any) -> Any:
-    one = ir.Constant(_ONE, None)
-    for n, part in enumerate((real, imaginary)):
-        one = builder.insert_element(one, part, ir.IntType(32)(n))
-    return _picked(builder, one, [0, 1] * WIDTH)
+def _define(operation: Callable, first: Any, lanes: _Lanes, build: Callable) -> None:
+    """An operator whose second operand and result are Lanes."""
+    type_callable(operation)(lambda _: lambda x, y: lanes if (x, y) == (first, lanes) else None)
+    lower_builtin(operation, first, lanes)(lambda _, builder, __, values: build(builder, *values))
 
 
-def _negated(builder: Any, x: Any, signs: Any) -> Any:
-    """Flipping bits leaves the multipliers free."""
-    return builder.bitcast(builder.xor(builder.bitcast(x, _BITS), signs), _WHOLE)
-
-
-def _product(builder: Any, x: Any, y: Any) -> Any:
-    """Cheapest when x is the factor that a loop does not change."""
-    turned = _negated(builder, _picked(builder, x, _IMAGINARY), _SIGN_OF_REAL)
-    crossed = builder.fmul(turned, _picked(builder, y, _SWAPPED), flags=_FAST)
-    return builder.fadd(builder.fmul(_picked(builder, x, _REAL), y, flags=_FAST), crossed, flags=_FAST)
-
-
-def _scaled(builder: Any, factor: Any, x: Any) -> Any:
-    return builder.fmul(_repeated(builder, factor, factor), x, flags=_FAST)
-
-
-def _define(operation: Callable, arguments: tuple[Any, ...], build: Callable) -> None:
-    def typer(*given: Any) -> Any:
-        return _lanes if given == arguments else None
-
-    type_callable(operation)(lambda _: lambda x, y: typer(x, y))
-    lower_builtin(operation, *arguments)(lambda _, builder, __, values: build(builder, *values))
-
-
-_define(operator.add, (_lanes, _lanes), lambda builder, x, y: builder.fadd(x, y, flags=_FAST))
-_define(operator.sub, (_lanes, _lanes), lambda builder, x, y: builder.fsub(x, y, flags=_FAST))
-_define(operator.mul, (_lanes, _lanes), _product)
-_define(operator.mul, (types.float64, _lanes), _scaled)
+for _each in (_DOUBLE, _SINGLE):
+    _define(operator.add, _each, _each, lambda builder, x, y: builder.fadd(x, y, flags=_FAST))
+    _define(operator.sub, _each, _each, lambda builder, x, y: builder.fsub(x, y, flags=_FAST))
+    _define(operator.mul, _each, _each, _each.product)
+    _define(operator.mul, types.float64, _each, _each.scaled)
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, kind: Any) -> Any:
@@ -87,72 +119,68 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: An
     return builder.bitcast(builder.gep(data, [offset]), kind.as_pointer())
 
 
-def _last_of(builder: Any, offset: Any, n: int, count: Any) -> Any:
-    """Where number n lies, or the last one if there are fewer."""
-    last = builder.sub(count, count.type(1))
-    return builder.add(
-        offset, builder.select(builder.icmp_signed("<", last, last.type(n)), last, last.type(n))
-    )
+@intrinsic
+def width_of(_: Any, like: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_constant(types.intp, _lanes_of(like).width)
+
+    return types.intp(like), build
 
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any, count: Any) -> Any:
-    """The numbers from `offset` on. Of a `count` below WIDTH, the last is repeated."""
+    lanes = _lanes_of(array)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def read(at: Any, kind: Any) -> Any:
-            return builder.load(_address(context, builder, array, values[0], at, kind), align=8)
-
-        with builder.if_else(
-            builder.icmp_signed(">=", values[2], values[2].type(WIDTH)), likely=True
-        ) as cases:
-            with cases[0]:
-                whole, whole_block = read(values[1], _WHOLE), builder.block
-            with cases[1]:
-                a, b, c, d = (read(_last_of(builder, values[1], n, values[2]), _ONE) for n in range(WIDTH))
-                halves = _picked(builder, a, range(4), b), _picked(builder, c, range(4), d)
-                partial, partial_block = _picked(builder, halves[0], range(8), halves[1]), builder.block
-        result = builder.phi(_WHOLE)
+        data, offset, count = values
+        address = _address(context, builder, array, data, offset, lanes.whole)
+        is_whole = builder.icmp_signed(">=", count, count.type(lanes.width))
+        with builder.if_else(is_whole, likely=True) as (then, otherwise):
+            with then:
+                whole = builder.load(address, align=4)
+                whole_block = builder.block
+            with otherwise:
+                at_last = builder.add(offset, builder.sub(count, count.type(1)))
+                number = ir.VectorType(lanes.part, 2)
+                last = builder.load(_address(context, builder, array, data, at_last, number), align=4)
+                arguments = [address, _WORD(4), lanes.mask(builder, count), _picked(builder, last, [0, 1] * lanes.width)]
+                partial = lanes.masked(builder, "load", lanes.whole, arguments)
+                partial_block = builder.block
+        result = builder.phi(lanes.whole)
         result.add_incoming(whole, whole_block)
         result.add_incoming(partial, partial_block)
         return result
 
-    return _lanes(array, types.intp, types.intp), build
+    return lanes(array, types.intp, types.intp), build
 
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, count: Any, x: Any) -> Any:
-    """The first `count` numbers, or all."""
+    lanes = _lanes_of(array)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def write(at: Any, value: Any) -> None:
-            builder.store(value, _address(context, builder, array, values[0], at, value.type), align=8)
-
-        with builder.if_else(
-            builder.icmp_signed(">=", values[2], values[2].type(WIDTH)), likely=True
-        ) as cases:
-            with cases[0]:
-                write(values[1], values[3])
-            with cases[1]:
-                for n in reversed(range(WIDTH - 1)):
-                    write(
-                        _last_of(builder, values[1], n, values[2]),
-                        _picked(builder, values[3], [2 * n, 2 * n + 1]),
-                    )
+        data, offset, count, x = values
+        address = _address(context, builder, array, data, offset, lanes.whole)
+        is_whole = builder.icmp_signed(">=", count, count.type(lanes.width))
+        with builder.if_else(is_whole, likely=True) as (then, otherwise):
+            with then:
+                builder.store(x, address, align=4)
+            with otherwise:
+                lanes.masked(builder, "store", ir.VoidType(), [x, address, _WORD(4), lanes.mask(builder, count)])
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, types.intp, _lanes), build
+    return types.none(array, types.intp, types.intp, lanes), build
 
 
 @intrinsic
 def prefetch(_: Any, array: Any, offset: Any) -> Any:
-    """Have memory on its way before it is needed. The offset may lie outside the array."""
-
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, word = _address(context, builder, array, values[0], values[1], ir.IntType(8)), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        data, offset = values
+        address = _address(context, builder, array, data, offset, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _WORD, _WORD, _WORD])
         function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, word(0), word(2), word(1)])
+        for_reading, into_second_cache, of_data = _WORD(0), _WORD(2), _WORD(1)
+        builder.call(function, [address, for_reading, into_second_cache, of_data])
         return context.get_dummy_value()
 
     return types.none(array, types.intp), build
@@ -160,104 +188,118 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def load_apart(_: Any, array: Any, offset: Any, distance: Any) -> Any:
-    """From a real array that has the imaginary parts a `distance` after the real ones."""
+    lanes = _lanes_of(array)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, offset, distance = values
         real, imaginary = (
-            builder.load(_address(context, builder, array, values[0], at, _HALF), align=8)
-            for at in (values[1], builder.add(values[1], values[2]))
+            builder.load(_address(context, builder, array, data, at, lanes.half), align=4)
+            for at in (offset, builder.add(offset, distance))
         )
-        return _picked(builder, real, [n // 2 + WIDTH * (n % 2) for n in range(2 * WIDTH)], imaginary)
+        return _picked(builder, real, [n // 2 + lanes.width * (n % 2) for n in range(lanes.parts)], imaginary)
 
-    return _lanes(array, types.intp, types.intp), build
+    return lanes(array, types.intp, types.intp), build
 
 
 @intrinsic
 def store_apart(_: Any, array: Any, offset: Any, distance: Any, x: Any) -> Any:
+    lanes = _lanes_of(array)
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for part, at in enumerate((values[1], builder.add(values[1], values[2]))):
-            half = _picked(builder, values[3], range(part, 2 * WIDTH, 2))
-            builder.store(half, _address(context, builder, array, values[0], at, _HALF), align=8)
+        data, offset, distance, x = values
+        for part, at in ((_REAL, offset), (_IMAGINARY, builder.add(offset, distance))):
+            half = _picked(builder, x, range(part, lanes.parts, 2))
+            builder.store(half, _address(context, builder, array, data, at, lanes.half), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, types.intp, _lanes), build
+    return types.none(array, types.intp, types.intp, lanes), build
 
 
 @intrinsic
-def filled(_: Any, number: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = context.make_complex(builder, types.complex128, values[0])
-        return _repeated(builder, parts.real, parts.imag)
+def filled(_: Any, number: Any, like: Any) -> Any:
+    lanes = _lanes_of(like)
 
-    return _lanes(types.complex128), build
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        number, _ = values
+        parts = context.make_complex(builder, types.complex128, number)
+        return lanes.repeated(builder, parts.real, parts.imag)
+
+    return lanes(types.complex128, like), build
 
 
 @intrinsic
-def conjugated(_: Any, x: Any, whether: Any) -> Any:
-    """x, or its conjugate if `whether` is odd."""
-
+def conjugated(_: Any, lanes: Any, whether: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sign = builder.bitcast(builder.shl(values[1], values[1].type(63)), _DOUBLE)
-        return _negated(builder, values[0], builder.bitcast(_repeated(builder, _DOUBLE(0), sign), _BITS))
+        x, whether = values
+        integer = lanes.integers.element
+        sign = builder.shl(builder.trunc(whether, integer), integer(lanes.bits - 1))
+        of_number = builder.insert_element(ir.Constant(ir.VectorType(integer, 2), None), sign, _WORD(_IMAGINARY))
+        signs = _picked(builder, of_number, [0, 1] * lanes.width)
+        return builder.bitcast(builder.xor(builder.bitcast(x, lanes.integers), signs), lanes.whole)
 
-    return _lanes(_lanes, types.intp), build
+    return lanes(lanes, types.intp), build
 
 
 @intrinsic
-def times_i(_: Any, x: Any) -> Any:
+def times_i(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _negated(builder, _picked(builder, values[0], _SWAPPED), _SIGN_OF_REAL)
+        (x,) = values
+        return lanes.negated(builder, lanes.swapped(builder, x), _REAL)
 
-    return _lanes(_lanes), build
+    return lanes(lanes), build
 
 
 @intrinsic
-def reciprocal(_: Any, x: Any) -> Any:
+def reciprocal(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        squares = builder.fmul(values[0], values[0])
-        norms = builder.fadd(squares, _picked(builder, squares, _SWAPPED))
-        return builder.fdiv(_negated(builder, values[0], _SIGN_OF_IMAGINARY), norms)
+        (x,) = values
+        squares = builder.fmul(x, x)
+        norms = builder.fadd(squares, lanes.swapped(builder, squares))
+        return builder.fdiv(lanes.negated(builder, x, _IMAGINARY), norms)
 
-    return _lanes(_lanes), build
+    return lanes(lanes), build
 
 
 @intrinsic
 def get(_: Any, registers: Any, n: Any) -> Any:
-    """The n-th of an array made by `scratch`."""
+    lanes = _lanes_of(registers)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        at = builder.mul(values[1], values[1].type(WIDTH))
-        return builder.load(_address(context, builder, registers, values[0], at, _WHOLE), align=8)
+        data, n = values
+        offset = builder.mul(n, n.type(lanes.width))
+        return builder.load(_address(context, builder, registers, data, offset, lanes.whole), align=4)
 
-    return _lanes(registers, types.intp), build
+    return lanes(registers, types.intp), build
 
 
 @intrinsic
 def put(_: Any, registers: Any, n: Any, x: Any) -> Any:
+    lanes = _lanes_of(registers)
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        at = builder.mul(values[1], values[1].type(WIDTH))
-        builder.store(values[2], _address(context, builder, registers, values[0], at, _WHOLE), align=8)
+        data, n, x = values
+        offset = builder.mul(n, n.type(lanes.width))
+        builder.store(x, _address(context, builder, registers, data, offset, lanes.whole), align=4)
         return context.get_dummy_value()
 
-    return types.none(registers, types.intp, _lanes), build
+    return types.none(registers, types.intp, lanes), build
 
 
-@register_jitable
-def scratch(count: int) -> np.ndarray:
-    """Room for so many `Lanes`, each within one cache line."""
-    room = np.empty(WIDTH * (count + 1), np.complex128)
-    return room[(64 - np.intp(room.ctypes.data) % 64) // 16 :]
+def scratch(count: int, like: np.ndarray) -> np.ndarray:
+    """Made outside the loops. Each Lanes lies within one cache line."""
+    room = np.empty((count + 1) * BYTES, np.uint8)
+    start = -room.ctypes.data % BYTES
+    return room[start : start + count * BYTES].view(like.dtype)
 
 
 @register_jitable(forceinline=True)
 def prefetch_row(x: np.ndarray, row: int, first: int = 0) -> None:
-    """Or as much of a long one as is used at once. An array that a cache holds is better left alone."""
-    if x.size > 1 << 18:
-        for w in range(first, min(x.shape[1], first + 16 * WIDTH), WIDTH):
+    if x.size > _LARGER_THAN_A_CACHE:
+        width = width_of(x)
+        for w in range(first, min(x.shape[1], first + _MOST_PREFETCHED * width), width):
             prefetch(x, row * x.shape[1] + w)
 
 
 @register_jitable(forceinline=True)
 def load_on(x: np.ndarray, offset: int) -> Any:
-    """Quicker than `load` at the end of a row, where it runs on into the next."""
     return load(x, offset, x.size - offset)

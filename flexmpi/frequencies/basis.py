@@ -5,6 +5,7 @@ Matrices here act from the right on a last axis of frequencies or times.
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +26,9 @@ class Sampling:
     to_time: MatrixStep
     from_time: MatrixStep
 
+    def in_single_precision(self) -> Sampling:
+        return Sampling(self.omega, self.to_time.in_single_precision(), self.from_time.in_single_precision())
+
 
 class Basis:
     def __init__(self, beta: float, tables: Tables) -> None:
@@ -34,9 +38,19 @@ class Basis:
         self.fermions = self._sampling(tables, "fermionic", 1)
         self.bosons = self._sampling(tables, "bosonic", 0)
         # (X(0+) + X(0-)) / 2 = T Σ_n X(iω_n) needs only the Hermitian parts, with these weights.
-        self.sum_weights = (tables["u_ends"] @ np.linalg.pinv(_interleaved(tables["u_fermionic"])))[
-            ::2
-        ] / beta
+        on_parts = tables["u_ends"] @ np.linalg.pinv(_interleaved(tables["u_fermionic"]))
+        self.sum_weights = on_parts[::2] / beta
+
+    def in_single_precision(self) -> Basis:
+        """For fields on the lattice, and for χ. They take half the time and memory, and keep five digits."""
+        single = copy.copy(self)
+        single.fermions = self.fermions.in_single_precision()
+        single.bosons = self.bosons.in_single_precision()
+        return single
+
+    @property
+    def lattice_type(self) -> type:
+        return self.fermions.to_time.complex_type
 
     @cached_property
     def boson_sum_weights(self) -> np.ndarray:

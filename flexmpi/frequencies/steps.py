@@ -18,6 +18,10 @@ class Step(Protocol):
     def shape(self) -> tuple[int, int]:
         """The length of the axis before and after."""
 
+    @property
+    def complex_type(self) -> type:
+        """The precision in which it works."""
+
     def __call__(self, even_and_odd: np.ndarray, out: np.ndarray) -> None:
         """Both are real, with the axes [even or odd, row, last]."""
 
@@ -34,6 +38,13 @@ class MatrixStep:
     @property
     def shape(self) -> tuple[int, int]:
         return self.both.shape[1], self.both.shape[2]
+
+    @property
+    def complex_type(self) -> type:
+        return np.complex64 if self.both.dtype == np.float32 else np.complex128
+
+    def in_single_precision(self) -> MatrixStep:
+        return MatrixStep(self.both.astype(np.float32))
 
     def __call__(self, even_and_odd: np.ndarray, out: np.ndarray) -> None:
         np.matmul(even_and_odd, self.both, out=out)

@@ -101,6 +101,15 @@ class BondBasis(Bonds):
         table = self._tables[kind]
         return np.tensordot(np.exp(-2j * np.pi * q @ table.cells.T), table.matrices, 1)
 
+    def joined_by(self, kind: str) -> np.ndarray:
+        """[i, j]: where V does not vanish at every q."""
+        return self._tables[kind].matrices.any(axis=0)
+
+    def vertex_elements(self, kind: str, q: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+        """V[q, n] of the elements (i[n], j[n]) alone."""
+        table = self._tables[kind]
+        return np.exp(-2j * np.pi * q @ table.cells.T) @ table.matrices[:, i, j]
+
     def largest_coupling(self) -> float:
         """A bound on the norm of the ladders' vertices."""
         return float(max(np.abs(self._tables[x].matrices).sum(axis=(0, 2)).max() for x in self.ladders))
@@ -124,7 +133,7 @@ class BondBasis(Bonds):
             _, hole = np.split(family, 2)
             links += [(i, alike.get((hole[b], hole[a]), i)) for i, (a, b, _) in enumerate(self.bonds)]
         for kind in self.ladders:
-            links += [(i, j) for i, j in np.argwhere(self._tables[kind].matrices.any(axis=0))]
+            links += [(i, j) for i, j in np.argwhere(self.joined_by(kind))]
         block = components(len(self), links)
         return [np.flatnonzero(block == label) for label in np.unique(block)]
 

@@ -52,7 +52,8 @@ class Sum:
     def dynamic(self) -> np.ndarray:
         """x[k, a, b, ω] of all but the static parts so far. Collective."""
         if self._on_lattice is not None:
-            self.add_on_zone(self._transform.to_zone(self._take_lattice(), self._from_time))
+            x_kabw = self._transform.to_zone(self._take_lattice(), self._from_time)
+            self.add_on_zone(x_kabw.astype(complex, copy=False))
         return self._zone_part()
 
     def _take_lattice(self) -> LatticeField:

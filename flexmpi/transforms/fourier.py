@@ -2,17 +2,19 @@
 
 A line is gathered from the independent rows of one array, and only the independent rows of the next are
 written. A library's FFT would need both unfolded in memory, and that takes longer than the transform.
+
+The method is that of Cooley and Tukey, in place: each pass joins `radix` transforms of length `span` into one.
 """
 
 from __future__ import annotations
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from flexmpi.compiled.jit import compiled, inlined
 from flexmpi.compiled.lanes import (
-    WIDTH,
     conjugated,
     filled,
     get,
@@ -22,29 +24,33 @@ from flexmpi.compiled.lanes import (
     scratch,
     store,
     times_i,
+    width_of,
 )
 from flexmpi.compiled.links import Links
 from flexmpi.parallel.threads import spread
 
-_MOST_AT_ONCE = 16 * WIDTH  # numbers of each row
-_AHEAD = 8  # rows
+_MOST_LANES = 16  # of each row, that are gathered at once
+_AHEAD = 8  # rows, that are fetched from memory before they are needed
+
+
+class _Plan(NamedTuple):
+    radices: np.ndarray  # of the passes
+    places: np.ndarray  # where each value has to start, so as to end in order
+    roots: np.ndarray  # of 1
+    sign: float
 
 
 @functools.cache
-def _plan(length: int, sign: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """The radices of the passes, where each value has to start so as to end in order, and the roots of 1."""
-    radices, rest = [], length
+def _plan(length: int, sign: int) -> _Plan:
+    radices = []
+    rest = length
     for radix in (4, 2, *range(3, length + 1, 2)):
         while rest % radix == 0:
             radices.append(radix)
             rest //= radix
     order = np.arange(length).reshape(radices).T.ravel()
-    return (
-        np.array(radices, int),
-        np.argsort(order),
-        np.exp(sign * 2j * np.pi * np.arange(length) / length),
-        float(sign),
-    )
+    roots = np.exp(sign * 2j * np.pi * np.arange(length) / length)
+    return _Plan(np.array(radices, int), np.argsort(order), roots, float(sign))
 
 
 def transform_lines(x: np.ndarray, links: Links, out: np.ndarray, targets: np.ndarray, sign: int) -> None:
@@ -53,7 +59,9 @@ def transform_lines(x: np.ndarray, links: Links, out: np.ndarray, targets: np.nd
 
     def transform(start: int, stop: int) -> None:
         lines = slice(start, stop)
-        _transform(out, x, links.codes[lines], links.factors[lines], targets[lines], *_plan(length, sign))
+        tile = scratch((length + 1) * _MOST_LANES, x)
+        spare = scratch(length, x)
+        _transform(out, x, *links.part(lines), targets[lines], *_plan(length, sign), tile, spare)
 
     spread(transform, count, 2 * length * x.shape[1])
 
@@ -69,23 +77,34 @@ def _transform(
     places: np.ndarray,
     roots: np.ndarray,
     sign: float,
+    tile: np.ndarray,
+    spare: np.ndarray,
 ) -> None:
-    length, lanes, every_code = len(roots), x.shape[1], codes.ravel()
+    """The tile has a line for each Lanes of the rows."""
+    lines, length = codes.shape
+    times = x.shape[1]
+    width = width_of(x)
     stride = length + 1  # odd for the usual lengths, which spreads a row over the cache's sets
-    tile, spare = scratch(stride * _MOST_AT_ONCE // WIDTH), scratch(length)
-    for line in range(len(codes)):
-        for first in range(0, lanes, _MOST_AT_ONCE):
-            count = min(_MOST_AT_ONCE, lanes - first)
-            vectors = (count + WIDTH - 1) // WIDTH
+    for line in range(lines):
+        for first in range(0, times, _MOST_LANES * width):
+            count = min(_MOST_LANES * width, times - first)
+            vectors = (count + width - 1) // width
+
             for n in range(length):
-                code, factor, place = codes[line, n], filled(factors[line, n]), places[n]
-                prefetch_row(x, every_code[min(line * length + n + _AHEAD, codes.size - 1)] >> 1, first)
+                if n + _AHEAD < length:
+                    prefetch_row(x, codes[line, n + _AHEAD] >> 1, first)
+                code = codes[line, n]
+                factor = filled(factors[line, n], x)
                 for v in range(vectors):
-                    value = filled(0j)
+                    value = filled(0j, x)
                     if code >= 0:
-                        value = load_on(x, (code >> 1) * lanes + first + v * WIDTH)
-                    put(tile, v * stride + place, factor * conjugated(value, code))
+                        value = load_on(x, (code >> 1) * times + first + v * width)
+                    put(tile, v * stride + places[n], factor * conjugated(value, code))
+
             for v in range(vectors):
+                # The next line's first rows arrive while this one is computed.
+                for n in range(v, min(_AHEAD, length), vectors):
+                    prefetch_row(x, codes[min(line + 1, lines - 1), n] >> 1, first)
                 span = 1
                 for radix in radices:
                     if radix == 4:
@@ -95,32 +114,32 @@ def _transform(
                     else:
                         _odd_pass(tile, v * stride, span, radix, roots, spare)
                     span *= radix
+
             for m in range(length):
                 row = targets[line, m]
                 if row >= 0:
-                    prefetch_row(out, row + _AHEAD, first)
+                    prefetch_row(out, targets[line, min(m + _AHEAD, length - 1)], first)
                     for v in range(vectors):
-                        store(
-                            out, row * lanes + first + v * WIDTH, count - v * WIDTH, get(tile, v * stride + m)
-                        )
+                        store(out, row * times + first + v * width, count - v * width, get(tile, v * stride + m))
 
 
 @inlined
 def _pass_of_four(tile: np.ndarray, start: int, span: int, roots: np.ndarray, sign: float) -> None:
-    """Join transforms of length `span` in fours."""
     step = len(roots) // (4 * span)
     for j in range(span):
-        w1, w2, w3 = filled(roots[j * step]), filled(roots[2 * j * step]), filled(roots[3 * j * step])
+        root = filled(roots[j * step], tile)
+        root_squared = filled(roots[2 * j * step], tile)
+        root_cubed = filled(roots[3 * j * step], tile)
         for n in range(step):
             at = start + j + 4 * span * n
-            a, b, c, d = (
-                get(tile, at),
-                get(tile, at + span),
-                get(tile, at + 2 * span),
-                get(tile, at + 3 * span),
-            )
+            a = get(tile, at)
+            b = get(tile, at + span)
+            c = get(tile, at + 2 * span)
+            d = get(tile, at + 3 * span)
             if j:
-                b, c, d = w1 * b, w2 * c, w3 * d
+                b = root * b
+                c = root_squared * c
+                d = root_cubed * d
             turned = sign * times_i(b - d)
             put(tile, at, (a + c) + (b + d))
             put(tile, at + span, (a - c) + turned)
@@ -134,32 +153,38 @@ def _pass_of_two(tile: np.ndarray, start: int, span: int, roots: np.ndarray) -> 
     for n in range(step):
         for j in range(span):
             at = start + j + 2 * span * n
-            a, b = get(tile, at), filled(roots[j * step]) * get(tile, at + span)
+            a = get(tile, at)
+            b = filled(roots[j * step], tile) * get(tile, at + span)
             put(tile, at, a + b)
             put(tile, at + span, a - b)
 
 
 @inlined
-def _odd_pass(
-    tile: np.ndarray, start: int, span: int, radix: int, roots: np.ndarray, spare: np.ndarray
-) -> None:
+def _odd_pass(tile: np.ndarray, start: int, span: int, radix: int, roots: np.ndarray, spare: np.ndarray) -> None:
     """Terms m and -m share a cosine and a sine."""
-    step, turn = len(roots) // (radix * span), len(roots) // radix
+    length = len(roots)
+    step = length // (radix * span)
+    turn = length // radix
     for n in range(step):
         for j in range(span):
             at = start + j + radix * span * n
-            total = first = get(tile, at)
+            first = get(tile, at)
+            total = first
             for m in range(1, radix // 2 + 1):
-                a = filled(roots[j * step * m]) * get(tile, at + m * span)
-                b = filled(roots[j * step * (radix - m)]) * get(tile, at + (radix - m) * span)
+                a = filled(roots[j * step * m], tile) * get(tile, at + m * span)
+                b = filled(roots[j * step * (radix - m)], tile) * get(tile, at + (radix - m) * span)
                 put(spare, m, a + b)
                 put(spare, radix - m, times_i(a - b))
                 total = total + (a + b)
             put(tile, at, total)
             for k in range(1, radix // 2 + 1):
-                even, odd, angle = first, filled(0j), 0
+                even = first
+                odd = filled(0j, tile)
+                angle = 0
                 for m in range(1, radix // 2 + 1):
-                    angle += k * turn - len(roots) * (angle + k * turn >= len(roots))
+                    angle += k * turn
+                    if angle >= length:
+                        angle -= length
                     even = even + roots[angle].real * get(spare, m)
                     odd = odd + roots[angle].imag * get(spare, radix - m)
                 put(tile, at + k * span, even + odd)

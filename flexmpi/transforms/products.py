@@ -17,15 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexmpi.compiled.jit import compiled, inlined
-from flexmpi.compiled.lanes import (
-    WIDTH,
-    conjugated,
-    filled,
-    load_on,
-    prefetch,
-    store,
-)
+from flexmpi.compiled.jit import compiled
+from flexmpi.compiled.lanes import conjugated, filled, load_on, prefetch, store, width_of
 from flexmpi.compiled.links import Links
 from flexmpi.model.bonds import Bonds
 from flexmpi.parallel.batches import in_batches
@@ -35,7 +28,8 @@ from flexmpi.transforms.layouts import LatticeField
 from flexmpi.transforms.transform import Transform
 
 _SUMMANDS_PER_BATCH = 1 << 16  # whose tables are built at once
-_AHEAD = 4  # terms
+_AHEAD = 4  # summands at least, whose rows are fetched from memory before they are needed
+_LARGER_THAN_A_CACHE = 1 << 19  # numbers
 
 
 class Factor(NamedTuple):
@@ -206,32 +200,38 @@ def _multiply(
     out: np.ndarray,
     left: np.ndarray,
     right: np.ndarray,
-    starts: np.ndarray,
+    first_summand: np.ndarray,
     left_codes: np.ndarray,
     right_codes: np.ndarray,
     factors: np.ndarray,
 ) -> None:
-    lanes, last = out.shape[1], len(factors) - 1
-    ahead = max(_AHEAD, (starts[len(out)] - starts[0]) // max(1, len(out)))  # the next row's terms
-    is_far = left.size + right.size > 1 << 19
-    for row in range(len(out)):
-        for w in range(0, lanes, 2 * WIDTH):  # two sums at a time, which stay in registers
-            step, first, second = WIDTH * (w + WIDTH < lanes), filled(0j), filled(0j)
-            for n in range(starts[row], starts[row + 1]):
-                a, b, factor = left_codes[n], right_codes[n], filled(factors[n])
-                i, j = (a >> 1) * lanes + w, (b >> 1) * lanes + w
+    """Two Lanes of a row are summed at a time, in registers. If only one is left, both are that."""
+    rows, times = out.shape
+    width = width_of(out)
+    ahead = max(_AHEAD, (first_summand[rows] - first_summand[0]) // max(1, rows))  # into the next row
+    is_far = left.size + right.size > _LARGER_THAN_A_CACHE
+    for row in range(rows):
+        for t in range(0, times, 2 * width):
+            step = width if t + width < times else 0
+            early = filled(0j, out)
+            late = filled(0j, out)
+            for n in range(first_summand[row], first_summand[row + 1]):
                 if is_far:
-                    _prefetch(left, (left_codes[min(n + ahead, last)] >> 1) * lanes + w)
-                    _prefetch(right, (right_codes[min(n + ahead, last)] >> 1) * lanes + w)
-                first = first + factor * (conjugated(load_on(left, i), a) * conjugated(load_on(right, j), b))
-                second = second + factor * (
-                    conjugated(load_on(left, i + step), a) * conjugated(load_on(right, j + step), b)
-                )
-            store(out, row * lanes + w + step, lanes - w - step, second)
-            store(out, row * lanes + w, lanes - w, first)
-
-
-@inlined
-def _prefetch(x: np.ndarray, offset: int) -> None:
-    prefetch(x, offset)
-    prefetch(x, offset + WIDTH)
+                    later = min(n + ahead, len(factors) - 1)
+                    i = (left_codes[later] >> 1) * times + t
+                    j = (right_codes[later] >> 1) * times + t
+                    prefetch(left, i)
+                    prefetch(left, i + width)
+                    prefetch(right, j)
+                    prefetch(right, j + width)
+                a = left_codes[n]
+                b = right_codes[n]
+                i = (a >> 1) * times + t
+                j = (b >> 1) * times + t
+                factor = filled(factors[n], out)
+                product = conjugated(load_on(left, i), a) * conjugated(load_on(right, j), b)
+                early = early + factor * product
+                product = conjugated(load_on(left, i + step), a) * conjugated(load_on(right, j + step), b)
+                late = late + factor * product
+            store(out, row * times + t + step, times - t - step, late)
+            store(out, row * times + t, times - t, early)

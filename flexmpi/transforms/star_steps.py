@@ -22,13 +22,17 @@ _NUMBERS_AT_ONCE = 1 << 16  # of the field on the zone
 _PASSES = 6  # the step takes as long as copying the field so many times
 
 
-class OnZone(Protocol):
-    """x[point, ..., ω] on this rank's points: an array, or something that computes the points asked for."""
+class OnDemand:
+    """A field on the zone that is computed for the points asked for, in place of an array."""
 
-    @property
-    def dtype(self) -> Any: ...
+    def __init__(self, compute: Callable[[slice], np.ndarray]) -> None:
+        self._compute = compute
 
-    def __getitem__(self, points: slice, /) -> np.ndarray: ...
+    def __getitem__(self, points: slice) -> np.ndarray:
+        return self._compute(points)
+
+
+OnZone = np.ndarray | OnDemand  # x[point, ..., ω] on this rank's points
 
 
 class _Pairs(NamedTuple):

@@ -53,13 +53,15 @@ class Transform:
         return not len(self.cells)
 
     def to_cells(self, x_zone: OnZone, to_time: Step) -> LatticeField:
+        """In the precision of the step."""
+
         def write(batch: int, blocks: list[np.ndarray]) -> None:
             self._to_times[batch](x_zone, to_time, blocks)
 
         _, times = to_time.shape
         stages = self._stages_to_cells
         with timed("dense_algebra"):
-            x = self._exchange.to_times(write, times, np.result_type(x_zone.dtype, np.complex64))
+            x = self._exchange.to_times(write, times, to_time.complex_type)
         for stage in stages:
             x = stage(x)
         self.group.wait()  # a member's own rows are not those that it has written

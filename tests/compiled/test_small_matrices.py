@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexmpi.compiled import small_matrices
+from flexmpi.compiled.ladders import SparseVertices, ladders
 
-shapes = settings(max_examples=15)(given(st.integers(0, 2**32 - 1), st.integers(1, 6), st.integers(1, 11)))
+shapes = settings(max_examples=15)(given(st.integers(0, 2**32 - 1), st.sampled_from([1, 2, 3, 4, 5, 15, 20]), st.integers(1, 19)))
 
 
 def noise(seed, *shape):
@@ -40,16 +41,24 @@ def test_sandwich(seed, size, frequencies):
     assert stacked(total) == pytest.approx(1 + 3 * stacked(row) @ stacked(x) @ stacked(column))
 
 
+@pytest.mark.parametrize("dtype, tolerance", [(np.complex128, 1e-12), (np.complex64, 1e-5)])
 @shapes
-def test_ladders(seed, size, frequencies):
-    chi, v = noise(seed, 2, size, size, frequencies) / (20 * size), noise(seed + 1, 2, 2, size, size)
-    weights, v_qrp = noise(seed + 2, 2, 2).real.copy(), v.swapaxes(0, 1).reshape(2, 2, -1)
-    twice = np.tile(chi.reshape(2, -1, frequencies), (1, 2, 1)), np.tile(v_qrp, 2), np.array([size, size])
-    found = small_matrices.ladders(*twice, 0.9, weights)[0][:, size**2 :].reshape(chi.shape)
-    v_chi = 0.9 * v[:, :, None] @ stacked(chi)
-    second = -v_chi @ v[:, :, None]
-    expected = np.einsum("rn,nr...", weights, [np.linalg.solve(np.eye(size) + v_chi, second), second])
-    assert stacked(found) == pytest.approx(expected)
+def test_ladders(dtype, tolerance, seed, size, frequencies):
+    """Of two kinds, on the second of two equal blocks."""
+    chi = noise(seed, 2, size, size, frequencies) / (20 * size)
+    v_rqij = noise(seed + 1, 2, 2, size, size)
+    weights = noise(seed + 2, 2, 2).real.copy()
+    rows, columns = np.tile(np.indices((size, size)).reshape(2, -1), 4)
+    values_qn = np.tile(v_rqij.swapaxes(0, 1).reshape(2, -1), 2)
+    vertices = SparseVertices(size**2 * np.arange(5), rows, columns, values_qn)
+    twice = np.tile(chi.reshape(2, -1, frequencies), (1, 2, 1)).astype(dtype)
+    found, _ = ladders(twice, vertices, np.array([size, size]), 0.9, *weights)
+
+    v_chi = 0.9 * v_rqij[:, :, None] @ stacked(chi)
+    second = -v_chi @ v_rqij[:, :, None]
+    expected = np.einsum("nr,nr...", weights, [np.linalg.solve(np.eye(size) + v_chi, second), second])
+    error = stacked(found[:, size**2 :].reshape(chi.shape)) - expected
+    assert np.abs(error).max() < tolerance * np.abs(v_rqij).max() ** 2
 
 
 @shapes

@@ -66,10 +66,10 @@ def _loops() -> Iterator[Measure]:
     own = bubble.layout
     chi = bubble.normal_qpw
     g = bare.green.g_kabw
-    flops = 2 * 8 * (size + 2 * np.count_nonzero(own.v_qrp[1]) / (2 * size)) * chi.size
+    flops = 2 * 8 * (size + 2 * len(own.vertices.rows) / (2 * size)) * chi.size
     yield (
         "Ladders: 11×11 inverses, and products with V",
-        lambda: bubble.exchanged(own.diagrams.exchanged["density"], own.diagrams.overcounted),
+        lambda: bubble.exchanged(own.diagrams.exchanged["density"], own.diagrams.overcounted)[:],
         flops,
         "zgemm",
     )

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.runs import ROOT, timed
-from flexmpi.compiled.lanes import WIDTH
 from flexmpi.flex.equations import Equations
 from flexmpi.job.read import load_job
 from flexmpi.job.spec import Channel
@@ -27,6 +26,7 @@ from flexmpi.terms.ladder.term import LadderTerm
 from flexmpi.terms.theory import Theory
 from flexmpi.transforms.transform import Transform
 
+WIDTH = 4
 # Assumed, not measured: what a rank gets of a node's link, and the cost of one message.
 BYTES_PER_SECOND, SECONDS_PER_MESSAGE = 1e9, 2e-6
 # Measured on one rank at 128×128, T = 1/1024, where a third of either is spent on the lattice.

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexmpi.compiled.small_matrices import ladders
+from flexmpi.compiled.ladders import ladders
 from flexmpi.fields.zone import Field
 from flexmpi.frequencies.basis import Basis, signed_interpolation
 from flexmpi.parallel.threads import spread
@@ -23,8 +23,9 @@ from flexmpi.parallel.timing import timed
 from flexmpi.problem.green import Green
 from flexmpi.terms.ladder.diagrams import Weights
 from flexmpi.terms.ladder.layout import Layout
+from flexmpi.transforms.star_steps import OnDemand
 
-_SAFE_PIVOT = 1e-6  # squared; below it, elimination without pivoting could lose more than three digits
+_SAFE_GROWTH = 1e6  # Σ 1/|pivot|²; above it, elimination without pivoting could lose more than three digits
 _NUMBERS_PER_BATCH = 1 << 17  # of χ, so that a batch's temporary arrays stay small
 EVERY_MOMENTUM = slice(None)
 
@@ -50,7 +51,7 @@ class Bubble:
         chi_qpw = Field(self.layout.zone, self.normal_qpw).moved_to(layout.zone).values
         if new is not old:
             matrices = signed_interpolation(old.poles, old.bosons.omega, new.bosons.omega)
-            chi_qpw = layout.zone.on_other_frequencies(chi_qpw, matrices)
+            chi_qpw = layout.zone.on_other_frequencies(chi_qpw, matrices, new.lattice_type)
         return replace(self, layout=layout, normal_qpw=chi_qpw)
 
     def chi(self, ladder: str, batch: slice = EVERY_MOMENTUM, frequencies: slice = slice(None)) -> np.ndarray:
@@ -64,10 +65,10 @@ class Bubble:
         """Φ_r."""
         return self.summed(self.chi(ladder, batch), batch, whole={ladder: 1.0})
 
-    def exchanged(self, weights: Weights, overcounted: float) -> np.ndarray:
-        """Σ_r weight_r (Φ_r - overcounted · Φ2_r) of a normal state."""
+    def exchanged(self, weights: Weights, overcounted: float) -> OnDemand:
+        """Σ_r weight_r (Φ_r - overcounted · Φ2_r) of a normal state. It is as large as χ, and is never held."""
         second_order = {ladder: -overcounted * weight for ladder, weight in weights.items()}
-        return self.summed(self.normal_qpw, EVERY_MOMENTUM, weights, second_order)
+        return OnDemand(lambda batch: self.summed(self.normal_qpw[batch], batch, weights, second_order))
 
     def exchanged_in_nambu_space(self, in_sigma: Weights, in_delta: Weights) -> tuple[np.ndarray, np.ndarray]:
         """W and W_Δ.
@@ -104,23 +105,17 @@ class Bubble:
     ) -> np.ndarray:
         """Σ_r whole_r Φ_r + second_order_r Φ2_r, on a bubble that is given at a batch of the momenta."""
         layout = self.layout
-        v_qrp = layout.v_qrp[batch]
-        weights = np.array(
-            [
-                [(orders or {}).get(ladder, 0.0) for orders in (whole, second_order)]
-                for ladder in layout.ladders
-            ]
+        whole_r = np.array([(whole or {}).get(ladder, 0.0) for ladder in layout.ladders])
+        second_order_r = np.array([(second_order or {}).get(ladder, 0.0) for ladder in layout.ladders])
+        total_qpw, growth_q = ladders(
+            chi_qpw, layout.vertices.at(batch), layout.block_sizes, self.scale, whole_r, second_order_r
         )
-        sizes = np.array([len(block) for block in layout.bonds.blocks])
-        total_qpw, least_pivots = ladders(chi_qpw, v_qrp, sizes, self.scale, weights)
-        for q in np.flatnonzero(~(least_pivots > _SAFE_PIVOT)):
-            blocks = (
-                layout.in_blocks(total_qpw[q], 0),
-                layout.in_blocks(chi_qpw[q], 0),
-                layout.in_blocks(v_qrp[q], 1),
-            )
+        for q in np.flatnonzero(~(growth_q < _SAFE_GROWTH)):
+            momentum = slice((batch.start or 0) + q, (batch.start or 0) + q + 1)
+            v_rp = np.concatenate([layout.v_qp(ladder, momentum) for ladder in layout.ladders])
+            blocks = (layout.in_blocks(total_qpw[q], 0), layout.in_blocks(chi_qpw[q], 0), layout.in_blocks(v_rp, 1))
             for total_ijw, chi_ijw, v_rij in zip(*blocks, strict=True):
-                total_ijw[:] = _with_pivoting(self.scale * chi_ijw, v_rij, weights)
+                total_ijw[:] = _with_pivoting(self.scale * chi_ijw, v_rij, whole_r, second_order_r)
         return total_qpw
 
     def in_batches(self, task: Callable[[slice], None]) -> None:
@@ -130,10 +125,10 @@ class Bubble:
         spread(lambda start, stop: task(slice(start, stop)), len(self.normal_qpw), 10 * size, longest)
 
 
-def _with_pivoting(chi_ijw: np.ndarray, v_rij: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _with_pivoting(chi_ijw: np.ndarray, v_rij: np.ndarray, whole_r: np.ndarray, second_order_r: np.ndarray) -> np.ndarray:
     """The same sum by LAPACK, for a matrix that is regular but has a small element where a pivot would be."""
     v_rwij = v_rij[:, None]
     v_chi = v_rwij @ np.moveaxis(chi_ijw, -1, 0)
     second_order = -v_chi @ v_rwij
     whole = np.linalg.solve(np.eye(len(chi_ijw)) + v_chi, second_order)
-    return np.einsum("rn,nrwij->ijw", weights, np.array([whole, second_order]))
+    return np.einsum("r,rwij->ijw", whole_r, whole) + np.einsum("r,rwij->ijw", second_order_r, second_order)

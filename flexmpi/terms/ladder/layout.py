@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from flexmpi.compiled.ladders import SparseVertices
 from flexmpi.fields.relations import Legs, Relations
 from flexmpi.fields.zone import Zone
 from flexmpi.model.bonds import Bonds
@@ -20,7 +21,6 @@ from flexmpi.terms.ladder.diagrams import Anomalous, Diagrams
 from flexmpi.transforms.products import Factor, Product
 from flexmpi.transforms.transform import Transform
 
-_MOMENTA_PER_BATCH = 256  # whose whole matrices V are held at once
 
 
 class Layout:
@@ -70,17 +70,31 @@ class Layout:
         return Transform(self.zone, (len(self.bonds.pairs),))
 
     @cached_property
-    def v_qrp(self) -> np.ndarray:
-        """V[q, ladder, pair], with the ladders in the order of their names."""
-        rows, columns = self.bonds.pairs.T
-        v_qrp = np.empty((len(self.zone.k), len(self.ladders), len(rows)), complex)
-        for batch in in_batches(len(v_qrp), _MOMENTA_PER_BATCH):
-            for r, ladder in enumerate(self.ladders):
-                v_qrp[batch, r] = self.bonds.vertex(ladder, self.zone.k[batch])[:, rows, columns]
-        return v_qrp
+    def block_sizes(self) -> np.ndarray:
+        return np.array([len(block) for block in self.bonds.blocks])
 
-    def v_qp(self, ladder: str) -> np.ndarray:
-        return self.v_qrp[:, self.ladders.index(ladder)]
+    @cached_property
+    def vertices(self) -> SparseVertices:
+        """Of all ladders, in the order of their names."""
+        rows, columns, values = [], [], []
+        for block in self.bonds.blocks:
+            for ladder in self.ladders:
+                i, j = np.nonzero(self.bonds.joined_by(ladder)[np.ix_(block, block)])
+                rows.append(i)
+                columns.append(j)
+                values.append(self.bonds.vertex_elements(ladder, self.zone.k, block[i], block[j]))
+        first = np.cumsum([0, *map(len, rows)])
+        return SparseVertices(first, np.concatenate(rows), np.concatenate(columns), np.hstack(values))
+
+    def v_qp(self, ladder: str, batch: slice = slice(None)) -> np.ndarray:
+        """V of one ladder in full, at some of this rank's momenta."""
+        vertices = self.vertices.at(batch)
+        v_qp = np.zeros((len(vertices.values_qn), len(self.bonds.pairs)), complex)
+        for block, v_qij in enumerate(self.in_blocks(v_qp, 1)):
+            n = block * len(self.ladders) + self.ladders.index(ladder)
+            own = slice(vertices.first[n], vertices.first[n + 1])
+            v_qij[:, vertices.rows[own], vertices.columns[own]] = vertices.values_qn[:, own]
+        return v_qp
 
     @cached_property
     def bubble(self) -> Product:

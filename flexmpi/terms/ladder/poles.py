@@ -12,7 +12,7 @@ from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
 from flexmpi.terms.ladder.bubble import Bubble
 
-_MOMENTA_PER_BATCH = 256
+_NUMBERS_PER_BATCH = 1 << 15  # of χ at ν = 0
 _STATIC = slice(0, 1)  # ν = 0
 
 
@@ -43,7 +43,7 @@ class PoleSearch:
             def search(start: int, stop: int) -> None:
                 peaks.append(self._peak_in(bubble, slice(start, stop), known))
 
-            spread(search, count, 15 * pairs, _MOMENTA_PER_BATCH)
+            spread(search, count, 15 * pairs, 1 + _NUMBERS_PER_BATCH // pairs)
         alpha, self._last_point = max(peaks)
         return bubble.layout.zone.team.max(alpha)
 
@@ -51,21 +51,31 @@ class PoleSearch:
         """The highest of a batch, if that lies above the one known."""
         layout = bubble.layout
         chi_qrp = np.stack([bubble.chi(x, batch, _STATIC)[..., 0] for x in self._ladders], axis=1)
+        chi_qrp = chi_qrp.astype(complex, copy=False)
         if not np.isfinite(chi_qrp).all():
             return Peak(np.inf, batch.start)
-        v_qrp = np.stack([layout.v_qp(x)[batch] for x in self._ladders], axis=1)
+        v_qrp = np.stack([layout.v_qp(x, batch) for x in self._ladders], axis=1)
         blocks = zip(layout.in_blocks(chi_qrp, 2), layout.in_blocks(v_qrp, 2), strict=True)
-        alpha, place = max(_largest_above(known, chi_qrij, v_qrij @ chi_qrij) for chi_qrij, v_qrij in blocks)
+        alpha, place = max(_largest_above(known, chi_qrij, v_qrij) for chi_qrij, v_qrij in blocks)
         return Peak(alpha, batch.start + place)
 
 
-def _largest_above(known: float, chi_qrij: np.ndarray, v_chi_qrij: np.ndarray) -> Peak:
-    is_doubtful = np.ones(v_chi_qrij.shape[:2], bool)
+def _largest_above(known: float, chi_qrij: np.ndarray, v_qrij: np.ndarray) -> Peak:
+    is_doubtful = np.ones(chi_qrij.shape[:2], bool)
     if np.isfinite(known):
-        test = chi_qrij @ v_chi_qrij + known * chi_qrij
+        test = chi_qrij @ v_qrij @ chi_qrij + known * chi_qrij
         is_doubtful = ~is_positive_definite(test.reshape(-1, *test.shape[2:])).reshape(is_doubtful.shape)
     if not is_doubtful.any():
         return Peak(-np.inf, 0)
-    alphas = (-np.linalg.eigvals(v_chi_qrij[is_doubtful]).real).max(axis=-1)
+    alphas = _largest_eigenvalues(chi_qrij[is_doubtful], v_qrij[is_doubtful])
     momenta, _ = np.nonzero(is_doubtful)
     return Peak(float(alphas.max()), int(momenta[alphas.argmax()]))
+
+
+def _largest_eigenvalues(chi_nij: np.ndarray, v_nij: np.ndarray) -> np.ndarray:
+    """Of -Vχ. With χ = L L† they are those of the Hermitian -L† V L, which are ten times quicker to find."""
+    try:
+        lower = np.linalg.cholesky(chi_nij)
+    except np.linalg.LinAlgError:  # as for a G that is not yet causal
+        return (-np.linalg.eigvals(v_nij @ chi_nij).real).max(axis=-1)
+    return -np.linalg.eigvalsh(lower.conj().swapaxes(1, 2) @ v_nij @ lower).min(axis=-1)

@@ -34,7 +34,7 @@ def ring_functional(bubble: Bubble, basis: Basis) -> float:
     def times_vertex(ladder: str, chi_qpw: np.ndarray, batch: slice) -> list[np.ndarray]:
         """x[q, ν, i, j] of each block."""
         blocks = zip(
-            layout.in_blocks(layout.v_qp(ladder)[batch], 1), layout.in_blocks(chi_qpw, 1), strict=True
+            layout.in_blocks(layout.v_qp(ladder, batch), 1), layout.in_blocks(chi_qpw, 1), strict=True
         )
         products = [(v @ chi.reshape(*v.shape[:2], -1)).reshape(chi.shape) for v, chi in blocks]
         return [np.moveaxis(x, 3, 1) for x in products]
@@ -89,7 +89,7 @@ def _summed_over_frequency(bubble: Bubble, ladder: str, basis: Basis) -> np.ndar
             m_qij += sandwich(chi_qijw, x_qijw, chi_qijw) @ sum_weights
 
     def add(batch: slice) -> None:
-        v_qp1 = layout.v_qp(ladder)[batch, :, None]
+        v_qp1 = layout.v_qp(ladder, batch)[..., None]
         phi_qpw = bubble.ladder(ladder, batch)
         if bubble.anomalous_qpw is None:
             return add_between(bubble.normal_qpw[batch], -phi_qpw - (1 - overcounted) * v_qp1, batch)

@@ -24,7 +24,7 @@ def susceptibilities(fluctuations: Fluctuations) -> dict[str, Field]:
 
     def screen(batch: slice) -> None:
         for ladder in layout.ladders:
-            t_qpw = bubble.ladder(ladder, batch) + layout.v_qp(ladder)[batch, :, None]
+            t_qpw = bubble.ladder(ladder, batch) + layout.v_qp(ladder, batch)[..., None]
             blocks = (layout.in_blocks(bubble.chi(ladder, batch), 1), layout.in_blocks(t_qpw, 1))
             for block, chi_qijw, t_qijw in zip(layout.bonds.blocks, *blocks, strict=True):
                 bonds = [layout.bonds.bonds[i] for i in block]
