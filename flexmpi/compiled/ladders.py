@@ -45,9 +45,23 @@ def ladders(
 
     def work(start: int, stop: int) -> None:
         q = slice(start, stop)
-        tiles = (scratch(largest**2, chi_qpw) for _ in range(4))
+        bubble, m, before_v, total = (scratch(largest**2, chi_qpw) for _ in range(4))
         room = scratch(room_to_invert(largest), chi_qpw)
-        _ladders(out_qpw[q], growth_q[q], chi_qpw[q], *vertices.at(q), sizes, scale, whole_r, second_order_r, *tiles, room)
+        _ladders(
+            out_qpw[q],
+            growth_q[q],
+            chi_qpw[q],
+            *vertices.at(q),
+            sizes,
+            scale,
+            whole_r,
+            second_order_r,
+            bubble,
+            m,
+            before_v,
+            total,
+            room,
+        )
 
     spread(work, len(chi_qpw), chi_qpw[:1].size * (2 + largest / 2))
     return out_qpw, growth_q
@@ -119,7 +133,11 @@ def _ladders(
                         column = v_columns[e]
                         source = v_rows[e]
                         for row in range(0, size * size, size):
-                            put(total, row + column, get(total, row + column) + v * get(before_v, row + source))
+                            put(
+                                total,
+                                row + column,
+                                get(total, row + column) + v * get(before_v, row + source),
+                            )
 
                 for n in range(size * size):
                     store(out, start + n * frequencies + w, frequencies - w, get(total, n))

@@ -44,7 +44,11 @@ def sandwich(
     """factors[k] · left x right. The outer two may have one frequency, which then stands for all."""
     left, x, right = (np.ascontiguousarray(each, complex) for each in (left, x, right))
     factors_k = np.full(len(x), factors, float)
-    out = np.empty((len(x), left.shape[1], right.shape[2], x.shape[3]), complex) if added_to is None else added_to
+    out = (
+        np.empty((len(x), left.shape[1], right.shape[2], x.shape[3]), complex)
+        if added_to is None
+        else added_to
+    )
     largest = max(*left.shape[1:3], *right.shape[1:3]) ** 2
 
     def work(start: int, stop: int) -> None:

@@ -12,6 +12,8 @@ import numpy as np
 from flexmpi.compiled.jit import called
 from flexmpi.compiled.lanes import conjugated, filled, get, put, reciprocal
 
+Offset = Any  # an integer; numba would compile a function anew for a literal 0
+
 _PANEL = 6  # rows that are eliminated from all others at once
 _LARGEST_WITHOUT_PANELS = 14  # rows of a tile that the nearest cache holds with ease
 
@@ -67,7 +69,14 @@ def invert(a: np.ndarray, size: int, room: np.ndarray) -> Any:
 
 @called
 def add_product(
-    out: np.ndarray, out_start: int, a: np.ndarray, b: np.ndarray, b_start: int, rows: int, inner: int, columns: int
+    out: np.ndarray,
+    out_start: Offset,
+    a: np.ndarray,
+    b: np.ndarray,
+    b_start: Offset,
+    rows: int,
+    inner: int,
+    columns: int,
 ) -> None:
     """out += a b. Three rows and three columns are summed at a time, in registers.
 

@@ -1,4 +1,4 @@
-"""Lanes as one vector register, written in LLVM's instructions. checked_lanes.py says what each function does.
+"""Lanes as a vector register, in LLVM's instructions. checked_lanes.py says what each function does.
 
 A register holds the real and the imaginary part of each number in turn.
 """
@@ -143,7 +143,12 @@ def load(_: Any, array: Any, offset: Any, count: Any) -> Any:
                 at_last = builder.add(offset, builder.sub(count, count.type(1)))
                 number = ir.VectorType(lanes.part, 2)
                 last = builder.load(_address(context, builder, array, data, at_last, number), align=4)
-                arguments = [address, _WORD(4), lanes.mask(builder, count), _picked(builder, last, [0, 1] * lanes.width)]
+                arguments = [
+                    address,
+                    _WORD(4),
+                    lanes.mask(builder, count),
+                    _picked(builder, last, [0, 1] * lanes.width),
+                ]
                 partial = lanes.masked(builder, "load", lanes.whole, arguments)
                 partial_block = builder.block
         result = builder.phi(lanes.whole)
@@ -166,7 +171,9 @@ def store(_: Any, array: Any, offset: Any, count: Any, x: Any) -> Any:
             with then:
                 builder.store(x, address, align=4)
             with otherwise:
-                lanes.masked(builder, "store", ir.VoidType(), [x, address, _WORD(4), lanes.mask(builder, count)])
+                lanes.masked(
+                    builder, "store", ir.VoidType(), [x, address, _WORD(4), lanes.mask(builder, count)]
+                )
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, lanes), build
@@ -233,7 +240,9 @@ def conjugated(_: Any, lanes: Any, whether: Any) -> Any:
         x, whether = values
         integer = lanes.integers.element
         sign = builder.shl(builder.trunc(whether, integer), integer(lanes.bits - 1))
-        of_number = builder.insert_element(ir.Constant(ir.VectorType(integer, 2), None), sign, _WORD(_IMAGINARY))
+        of_number = builder.insert_element(
+            ir.Constant(ir.VectorType(integer, 2), None), sign, _WORD(_IMAGINARY)
+        )
         signs = _picked(builder, of_number, [0, 1] * lanes.width)
         return builder.bitcast(builder.xor(builder.bitcast(x, lanes.integers), signs), lanes.whole)
 

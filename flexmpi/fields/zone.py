@@ -17,7 +17,6 @@ from flexmpi.fields.mesh import Mesh
 from flexmpi.fields.moves import ALL_MOMENTA, Moves
 from flexmpi.fields.relations import Relations
 from flexmpi.fields.stars import Shares, Stars, distinct_on_points
-from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.parallel.batches import in_batches
 from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import spread
@@ -100,7 +99,7 @@ class Zone:
         _, before, after = matrices.shape
         components = self.relations.components
         x_pcw = np.ascontiguousarray(x).reshape(len(x), components, before)
-        found = np.empty((len(x), components, after), dtype)
+        found: np.ndarray = np.empty((len(x), components, after), dtype)
         reflection = self._reflection
 
         def convert(start: int, stop: int) -> None:

@@ -128,6 +128,7 @@ class _Waves:
     frequencies: int  # the slots without that of the tail
     scale: float
     scipy_type: int
+    complex_type: type = complex
 
     def __call__(self, even_and_odd: np.ndarray, out: np.ndarray) -> None:
         import scipy.fft

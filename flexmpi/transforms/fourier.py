@@ -3,7 +3,8 @@
 A line is gathered from the independent rows of one array, and only the independent rows of the next are
 written. A library's FFT would need both unfolded in memory, and that takes longer than the transform.
 
-The method is that of Cooley and Tukey, in place: each pass joins `radix` transforms of length `span` into one.
+The method is that of Cooley and Tukey, in place: each pass joins `radix` transforms of length `span` into
+one.
 """
 
 from __future__ import annotations
@@ -61,7 +62,16 @@ def transform_lines(x: np.ndarray, links: Links, out: np.ndarray, targets: np.nd
         lines = slice(start, stop)
         tile = scratch((length + 1) * _MOST_LANES, x)
         spare = scratch(length, x)
-        _transform(out, x, *links.part(lines), targets[lines], *_plan(length, sign), tile, spare)
+        _transform(
+            out,
+            x,
+            links.codes[lines],
+            links.factors[lines],
+            targets[lines],
+            *_plan(length, sign),
+            tile,
+            spare,
+        )
 
     spread(transform, count, 2 * length * x.shape[1])
 
@@ -120,7 +130,9 @@ def _transform(
                 if row >= 0:
                     prefetch_row(out, targets[line, min(m + _AHEAD, length - 1)], first)
                     for v in range(vectors):
-                        store(out, row * times + first + v * width, count - v * width, get(tile, v * stride + m))
+                        store(
+                            out, row * times + first + v * width, count - v * width, get(tile, v * stride + m)
+                        )
 
 
 @inlined
@@ -160,7 +172,9 @@ def _pass_of_two(tile: np.ndarray, start: int, span: int, roots: np.ndarray) -> 
 
 
 @inlined
-def _odd_pass(tile: np.ndarray, start: int, span: int, radix: int, roots: np.ndarray, spare: np.ndarray) -> None:
+def _odd_pass(
+    tile: np.ndarray, start: int, span: int, radix: int, roots: np.ndarray, spare: np.ndarray
+) -> None:
     """Terms m and -m share a cosine and a sine."""
     length = len(roots)
     step = length // (radix * span)

@@ -6,7 +6,7 @@ It works on a few stars at a time, so that what it makes on the way stays in the
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from flexmpi.compiled import small_matrices
 from flexmpi.compiled.ladders import SparseVertices, ladders
 
-shapes = settings(max_examples=15)(given(st.integers(0, 2**32 - 1), st.sampled_from([1, 2, 3, 4, 5, 15, 20]), st.integers(1, 19)))
+shapes = settings(max_examples=15)(
+    given(st.integers(0, 2**32 - 1), st.sampled_from([1, 2, 3, 4, 5, 15, 20]), st.integers(1, 19))
+)
 
 
 def noise(seed, *shape):

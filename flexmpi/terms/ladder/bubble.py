@@ -66,7 +66,7 @@ class Bubble:
         return self.summed(self.chi(ladder, batch), batch, whole={ladder: 1.0})
 
     def exchanged(self, weights: Weights, overcounted: float) -> OnDemand:
-        """Σ_r weight_r (Φ_r - overcounted · Φ2_r) of a normal state. It is as large as χ, and is never held."""
+        """Σ_r weight_r (Φ_r - overcounted · Φ2_r) of a normal state. It is too large to be held."""
         second_order = {ladder: -overcounted * weight for ladder, weight in weights.items()}
         return OnDemand(lambda batch: self.summed(self.normal_qpw[batch], batch, weights, second_order))
 
@@ -113,7 +113,11 @@ class Bubble:
         for q in np.flatnonzero(~(growth_q < _SAFE_GROWTH)):
             momentum = slice((batch.start or 0) + q, (batch.start or 0) + q + 1)
             v_rp = np.concatenate([layout.v_qp(ladder, momentum) for ladder in layout.ladders])
-            blocks = (layout.in_blocks(total_qpw[q], 0), layout.in_blocks(chi_qpw[q], 0), layout.in_blocks(v_rp, 1))
+            blocks = (
+                layout.in_blocks(total_qpw[q], 0),
+                layout.in_blocks(chi_qpw[q], 0),
+                layout.in_blocks(v_rp, 1),
+            )
             for total_ijw, chi_ijw, v_rij in zip(*blocks, strict=True):
                 total_ijw[:] = _with_pivoting(self.scale * chi_ijw, v_rij, whole_r, second_order_r)
         return total_qpw
@@ -125,7 +129,9 @@ class Bubble:
         spread(lambda start, stop: task(slice(start, stop)), len(self.normal_qpw), 10 * size, longest)
 
 
-def _with_pivoting(chi_ijw: np.ndarray, v_rij: np.ndarray, whole_r: np.ndarray, second_order_r: np.ndarray) -> np.ndarray:
+def _with_pivoting(
+    chi_ijw: np.ndarray, v_rij: np.ndarray, whole_r: np.ndarray, second_order_r: np.ndarray
+) -> np.ndarray:
     """The same sum by LAPACK, for a matrix that is regular but has a small element where a pivot would be."""
     v_rwij = v_rij[:, None]
     v_chi = v_rwij @ np.moveaxis(chi_ijw, -1, 0)

@@ -15,12 +15,10 @@ from flexmpi.fields.relations import Legs, Relations
 from flexmpi.fields.zone import Zone
 from flexmpi.model.bonds import Bonds
 from flexmpi.model.hamiltonian import Bond
-from flexmpi.parallel.batches import in_batches
 from flexmpi.problem.problem import Problem
 from flexmpi.terms.ladder.diagrams import Anomalous, Diagrams
 from flexmpi.transforms.products import Factor, Product
 from flexmpi.transforms.transform import Transform
-
 
 
 class Layout:
