@@ -168,7 +168,7 @@ def _of_terms(theory: Theory, sizes: Sizes) -> Memory:
 def _iterating(theory: Theory, sizes: Sizes, share: _Bytes) -> float:
     terms = _of_terms(theory, sizes)
     green = sizes.of(theory.problem.transform)
-    history = 0 if sizes.job.solver.method == "rpa" else 2 * Anderson.history
+    history = 0 if sizes.job.solver.method == "rpa" else Anderson.history
     on_zone = (history + _COPIES_AT_WORK) * green.on_zone + terms.kept + terms.on_zone
     return share.on_zone * on_zone + share.on_lattice * (green.on_lattice + terms.on_lattice)
 

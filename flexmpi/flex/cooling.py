@@ -7,16 +7,19 @@ one that slow cooling reaches: the hot branch for as long as it exists.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 
 from flexmpi.errors import NotConverged
 from flexmpi.flex.branches import compare_branches, has_jumped
 from flexmpi.flex.equations import Equations
+from flexmpi.flex.guide import Guiding
+from flexmpi.flex.iteration import Stage
 from flexmpi.flex.meshes import MOST_AT_EDGE, coarser_meshes, left_at_edge, may_have_two_solutions
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.solution import Solution, State
-from flexmpi.flex.stages import Precision, Stage, converged
+from flexmpi.flex.stages import Precision, converged, report
 from flexmpi.terms.theory import Theory
 
 # A step is the ratio of two stages' β.
@@ -72,6 +75,7 @@ class _Cooling:
         self._step = _LONGEST_STEP
         self._longest_step = _LONGEST_STEP
         self._last_told = 0.0  # the β of the last stage that the observer heard of
+        self._guiding: Guiding | None = None  # the last stage, as it went on a coarser mesh
 
     def run(self, state: State | None, resuming: bool) -> Solution:
         if state is None or (resuming and state.theory is not self._theory):
@@ -107,43 +111,63 @@ class _Cooling:
         """Cool for as long as one of them will do. A step that meets any trouble is left to the next mesh."""
         problem = self._theory.problem
         is_unfinished = state is not None  # it comes from a checkpoint
-        for shape in coarser_meshes(problem):
+        meshes = coarser_meshes(problem)
+        for shape in meshes:
             if state is not None and math.prod(shape) < state.problem.mesh.size:
                 continue
             coarse = self._theory.moved_to(shape, problem.team)
             at_edge = 0.0
-            while at_edge < MOST_AT_EDGE / 2:  # or the next step would be in vain
+            while True:
                 beta = self._next_beta(state, is_unfinished)
-                try:
-                    stage = converged(coarse, beta, state, Precision.rough(coarse), 0, self._observer)
-                    solution = self._watched_for_jump(state, stage.solution, longest_jump=0.0)
-                except NotConverged:
+                # The finest of them can guide the last stage, even if it is too small to stand in for it.
+                only_has_to_guide = beta == self._target and shape == meshes[-1]
+                if at_edge > MOST_AT_EDGE / 2 and not only_has_to_guide:  # the step would be in vain
                     break
-                at_edge = left_at_edge(solution, problem.mesh.shape)
+                if (stage := self._on_coarser_mesh(coarse, state, beta)) is None:
+                    break
+                at_edge = left_at_edge(stage.solution, problem.mesh.shape)
                 if at_edge > MOST_AT_EDGE:
+                    if only_has_to_guide and not may_have_two_solutions(stage.solution):
+                        self._accept_coarse(stage)
                     break
-                mesh = "×".join(map(str, shape[: problem.model.dimension]))
-                self._observer.say(f"{stage.report()}   on {mesh}")
-                self._observer.reached(solution)
-                state = solution.state
+                self._accept_coarse(stage)
+                self._observer.reached(stage.solution)
+                state = stage.solution.state
                 is_unfinished = False
                 if beta == self._target:
                     return state
         return state
+
+    def _on_coarser_mesh(self, coarse: Theory, state: State | None, beta: float) -> Stage | None:
+        """One stage. None if it fails or changes branches."""
+        precision = Precision.guiding(coarse) if beta == self._target else Precision.rough(coarse)
+        try:
+            stage = converged(coarse, beta, state, precision, 0, self._observer)
+            return stage._replace(solution=self._watched_for_jump(state, stage.solution, longest_jump=0.0))
+        except NotConverged:
+            return None
+
+    def _accept_coarse(self, stage: Stage) -> None:
+        problem = stage.solution.problem
+        mesh = "×".join(map(str, problem.mesh.shape[: problem.model.dimension]))
+        self._observer.say(f"{report(stage)}   on {mesh}")
+        if stage.history is not None:
+            self._guiding = Guiding(stage.solution.state, stage.fixed_point, stage.history)
 
     def _on_own_mesh(self, state: State | None, beta: float) -> Solution | None:
         """One stage. None if its step was too long for a mesh that may have two solutions."""
         theory = self._theory
         is_last = beta == self._target
         precision = Precision.full(theory) if is_last else Precision.rough(theory, self._setbacks)
-        stage = converged(theory, beta, state, precision, self._setbacks, self._observer)
+        stage = self._guided(beta, precision) if is_last else None
+        stage = stage or converged(theory, beta, state, precision, self._setbacks, self._observer)
         if state is not None and self._must_slow_down(state, stage):
             return None
 
         # Slow cooling has many stages, and one for each factor of 2 is enough to show and to store.
         is_told = is_last or self._longest_step > _SLOW_STEP or beta > 2 * self._last_told
         if is_told:
-            self._observer.say(stage.report())
+            self._observer.say(report(stage))
         has_tries_left = self._setbacks < self._most_setbacks
         solution = self._watched_for_jump(
             state, stage.solution, _LONGEST_JUMP if has_tries_left else math.inf
@@ -152,6 +176,15 @@ class _Cooling:
             self._observer.reached(solution)
             self._last_told = beta
         return solution
+
+    def _guided(self, beta: float, precision: Precision) -> Stage | None:
+        """The last stage from that on a coarser mesh, if there is one and it leads there. It has one try."""
+        guiding = self._guiding
+        self._guiding = None
+        if guiding is not None:
+            with contextlib.suppress(NotConverged):
+                return converged(self._theory, beta, guiding.state, precision, 0, self._observer, guiding)
+        return None
 
     def _must_slow_down(self, before: State, stage: Stage) -> bool:
         """If so, all further steps are slow ones."""

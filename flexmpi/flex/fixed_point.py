@@ -51,6 +51,10 @@ class FixedPoint:
         """A view."""
         return x[: self._sigma_length].view(complex).reshape(self._start.sigma_kabw.shape)
 
+    def numbers(self, x: np.ndarray) -> np.ndarray:
+        """A view of the rest."""
+        return x[self._numbers]
+
     def evaluate(self, x: np.ndarray) -> Pass:
         return self._pass_with(self.sigma(x), x)
 

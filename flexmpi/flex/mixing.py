@@ -1,13 +1,14 @@
 """Anderson's method for a fixed point, on real vectors that are split across ranks.
 
-It takes the combination Σ c_i x_i, Σ c_i = 1, of recent points that would have the least residual
-if the map were linear. A point with residual f is off that linear map by about f², so it is
-charged (curvature f² c_i)² as well. Far from the solution this keeps the steps sensible.
+It takes the combination Σ c_i x_i, Σ c_i = 1, of recent points that would have the least residual if the map
+were linear, and adds a damped step along that residual. A point with residual f is off the linear map by
+about f², so it is charged (curvature f² c_i)² as well. Far from the solution this keeps the steps sensible.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,69 +16,142 @@ from flexmpi.parallel.team import Team
 from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
 
+_NUMBERS_AT_ONCE = 1 << 13  # of each vector, so that a cache holds them for the whole history
+_LEAST_CHARGE = 1e-13  # which keeps the equations for c regular
+_TINY = 1e-200  # stands for the square of a residual that is zero
+
+
+class History(NamedTuple):
+    """Of a mixer, from the oldest point to the newest."""
+
+    steps: np.ndarray  # [point]: from the one before
+    residuals: np.ndarray
+    weights: np.ndarray
+
+
+class Progress:
+    """Of an iteration."""
+
+    def __init__(self) -> None:
+        self._best_residual = np.inf
+        self._stalled = 0
+
+    def stalled_for(self, residual: float) -> int:
+        """Given each residual in turn, the iterations since it was last halved."""
+        self._stalled += 1
+        if residual < self._best_residual / 2:
+            self._best_residual = residual
+            self._stalled = 0
+        return self._stalled
+
 
 class Anderson:
-    """`weights` define the norm, in which a residual of 1 is a large one."""
+    """`weights` define the norm, in which a residual of 1 is a large one.
+
+    The history is most of a job's memory. It holds only differences, for which single precision is enough.
+    """
 
     history = 16
     curvature = 0.04
     patience = 25  # iterations without a halved residual, after which it is given up
 
-    def __init__(self, weights: np.ndarray, team: Team, damping: float) -> None:
-        self._weights, self._team, self._damping = weights, team, damping
-        self._targets = np.empty((self.history, len(weights)))
-        self._residuals = np.empty((self.history, len(weights)))
-        self._overlaps = np.zeros((self.history, self.history))
+    def __init__(self, weights: np.ndarray, team: Team, damping: float, first_step: float = 0.5) -> None:
+        """`first_step` is the share of a plain step that is taken while there is no history."""
+        self._weights = weights
+        self._team = team
+        self._damping = damping
+        self._first_step = first_step
+        # Rings, in which the newest point takes the slot of the oldest.
+        self._steps = np.empty((self.history, len(weights)), np.float32)
+        self._residuals = np.empty((self.history, len(weights)), np.float32)
+        self._overlaps = np.zeros((self.history, self.history))  # of the residuals
         self._count = 0
+        self._newest = np.empty(0)  # that point
 
     def norm(self, residual: np.ndarray) -> float:
         return float(np.sqrt(self._team.sum(residual @ (self._weights * residual))))
 
     @timed("dense_algebra")
     def step(self, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """The move to make from x."""
-        slot, self._count = self._count % self.history, self._count + 1
-        used = min(self._count, self.history)
+        """The move to make from x, which must not be changed in place."""
+        self._remember(x, residual)
+        slots = self._slots()
+        if len(slots) == 1:
+            return self._first_step * self._damping * residual
+        amounts = self._team.on_root(self._amounts)
 
-        def remember(run: slice) -> None:
-            np.add(x[run], self._damping * residual[run], out=self._targets[slot, run])
-            self._residuals[slot, run] = residual[run]
+        # Each point lies behind x by all the steps after it.
+        of_steps = np.zeros(len(slots), np.float32)
+        of_steps[slots[1:]] = -np.cumsum(amounts[slots[:-1]])
+        of_residuals = (self._damping * amounts).astype(np.float32)
+        steps = self._steps[: len(slots)]
+        residuals = self._residuals[: len(slots)]
+        move = np.empty_like(x)
 
-        self._in_runs(remember, 3)
-        self._update_overlaps(slot, used)
-        if used == 1:
-            return self._damping / 2 * residual
-        sizes = np.sqrt(self._overlaps.diagonal()[:used] + 1e-200)
-        charges = (self.curvature * np.minimum(sizes, 1)) ** 2 + 1e-13
-        cosines = self._overlaps[:used, :used] / np.outer(sizes, sizes)
-        amounts = self._team.on_root(lambda: np.linalg.solve(cosines + np.diag(charges), 1 / sizes) / sizes)
-        amounts, move = amounts / amounts.sum(), np.empty_like(x)
-        self._in_runs(
-            lambda run: np.subtract(amounts @ self._targets[:used, run], x[run], out=move[run]), used
-        )
+        def combine(run: slice) -> None:
+            move[run] = of_steps @ steps[:, run] + of_residuals @ residuals[:, run]
+
+        self._in_runs(combine, 2 * len(slots))
         return move
+
+    def history_so_far(self) -> History:
+        slots = self._slots()
+        return History(self._steps[slots], self._residuals[slots], self._weights)
 
     def add_to_residuals(self, change: np.ndarray, slope: float) -> None:
         """Keep the history, for a map whose residual has gained change + slope·x."""
-        used = min(self._count, self.history)
-        for target, residual in zip(self._targets[:used], self._residuals[:used], strict=True):
-            gain = change + slope * (target - self._damping * residual)
-            target += self._damping * gain
-            residual += gain
-        for slot in range(used):
-            self._update_overlaps(slot, used)
+        x = self._newest
+        for slot in self._slots()[::-1]:
+            self._residuals[slot] += change + slope * x
+            x = x - self._steps[slot]
+        for slot in self._slots():
+            self._update_overlaps(slot)
 
-    def _update_overlaps(self, slot: int, used: int) -> None:
-        known, parts = self._residuals[:used], {}
-        self._in_runs(
-            lambda run: parts.update({run.start: known[:, run] @ (self._weights[run] * known[slot, run])}),
-            used,
+    def _slots(self) -> np.ndarray:
+        """Those in use, from the oldest to the newest."""
+        return np.arange(max(0, self._count - self.history), self._count) % self.history
+
+    def _remember(self, x: np.ndarray, residual: np.ndarray) -> None:
+        slot = self._count % self.history
+        before = self._newest if self._count else x
+
+        def store(run: slice) -> None:
+            self._steps[slot, run] = x[run] - before[run]
+            self._residuals[slot, run] = residual[run]
+
+        self._in_runs(store, 4)
+        self._newest = x
+        self._count += 1
+        self._update_overlaps(slot)
+
+    def _amounts(self) -> np.ndarray:
+        """c, by slot."""
+        used = len(self._slots())
+        overlaps = self._overlaps[:used, :used]
+        sizes = np.sqrt(overlaps.diagonal() + _TINY)
+        charges = (self.curvature * np.minimum(sizes, 1)) ** 2 + _LEAST_CHARGE
+        cosines = overlaps / np.outer(sizes, sizes)
+        amounts = np.linalg.solve(cosines + np.diag(charges), 1 / sizes) / sizes
+        return amounts / amounts.sum()
+
+    def _update_overlaps(self, slot: int) -> None:
+        used = len(self._slots())
+        parts = {}
+
+        def multiply(run: slice) -> None:
+            known = self._residuals[:used, run].astype(float)  # nearly parallel vectors need all the digits
+            parts[run.start] = known @ (self._weights[run] * known[slot])
+
+        self._in_runs(multiply, used)
+        # In a fixed order, so that threads do not change the rounding.
+        overlaps = self._team.sum(sum((parts[start] for start in sorted(parts)), np.zeros(used)))
+        self._overlaps[slot, :used] = overlaps
+        self._overlaps[:used, slot] = overlaps
+
+    def _in_runs(self, task: Callable[[slice], None], vectors: int) -> None:
+        spread(
+            lambda start, stop: task(slice(start, stop)), len(self._weights), vectors / 4, _NUMBERS_AT_ONCE
         )
-        new = self._team.sum(sum(parts[start] for start in sorted(parts)))
-        self._overlaps[slot, :used] = self._overlaps[:used, slot] = new
-
-    def _in_runs(self, task: Callable[[slice], object], vectors: int) -> None:
-        spread(lambda start, stop: task(slice(start, stop)), len(self._weights), vectors / 4, 1 << 15)
 
 
 class Relaxation(Anderson):
@@ -92,21 +166,38 @@ class Relaxation(Anderson):
     curvature = 1.0
     patience = 200
 
-    def __init__(self, weights: np.ndarray, team: Team, damping: float) -> None:
-        super().__init__(weights, team, damping)
+    _FIRST_STIFFNESS = 0.5
+    _SOLVED = 0.6  # the share of the residual that may be left of a step's equation
+    _MOST_TRIES = 4  # for one step
+
+    def __init__(self, weights: np.ndarray, team: Team, damping: float, first_step: float = 0.5) -> None:
+        super().__init__(weights, team, damping, first_step)
         self._anchor = np.empty(0)
-        self._stiffness, self._tries, self._size_at_anchor = 0.5, 0, 0.0
+        self._size_at_anchor = 0.0  # of the residual
+        self._stiffness = self._FIRST_STIFFNESS
+        self._tries = 0
 
     def step(self, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
         size = self.norm(residual)
         if not self._size_at_anchor:
-            self._anchor, self._size_at_anchor = x, size
+            self._anchor = x
+            self._size_at_anchor = size
         self._tries += 1
-        solved = self.norm(residual - self._stiffness * (x - self._anchor)) < 0.6 * size
-        if solved or self._tries > 4:
-            before = self._size_at_anchor
-            factor = 2 if not solved else 1.5 if size > 1.6 * before else 1 if size > 1.15 * before else 0.6
-            stiffness = min(1.0, factor * self._stiffness)
+        is_solved = self.norm(residual - self._stiffness * (x - self._anchor)) < self._SOLVED * size
+        if is_solved or self._tries > self._MOST_TRIES:
+            stiffness = min(1.0, self._stiffness * _stiffening(is_solved, size / self._size_at_anchor))
             self.add_to_residuals(stiffness * x - self._stiffness * self._anchor, self._stiffness - stiffness)
-            self._anchor, self._stiffness, self._tries, self._size_at_anchor = x, stiffness, 0, size
+            self._anchor = x
+            self._size_at_anchor = size
+            self._stiffness = stiffness
+            self._tries = 0
         return super().step(x, residual - self._stiffness * (x - self._anchor))
+
+
+def _stiffening(is_solved: bool, growth: float) -> float:
+    """The factor on the stiffness, found by trial, after a step in which the residual has grown so much."""
+    if not is_solved:
+        return 2.0
+    if growth > 1.6:
+        return 1.5
+    return 1.0 if growth > 1.15 else 0.6

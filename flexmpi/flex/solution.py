@@ -117,9 +117,10 @@ class Solution:
         state = replace(self.state, theory=theory, sigma_kabw=sigma.values)
         return replace(self._for_kernels(theory, self.basis), state=state)
 
-    def in_smaller_basis(self, accuracy: float) -> Solution:
-        """For kernels. Σ stays on its own frequencies. Collective."""
-        return self._for_kernels(self.theory, self.theory.basis(self.basis.beta, accuracy))
+    def in_smaller_basis(self, accuracy: float, is_single: bool = False) -> Solution:
+        """For kernels, and perhaps in single precision. Σ stays on its own frequencies. Collective."""
+        basis = self.theory.basis(self.basis.beta, accuracy)
+        return self._for_kernels(self.theory, basis.in_single_precision() if is_single else basis)
 
     def _for_kernels(self, theory: Theory, basis: Basis) -> Solution:
         green = self.green.moved_to(theory.problem, basis)

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from flexmpi.compiled.small_matrices import add_constant
+from flexmpi.flex.precision import pays_for
 from flexmpi.flex.solution import Solution
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.propagator import PairPropagator
@@ -62,7 +63,8 @@ class Vertex:
         """In a basis of half the size, which is enough to tell which eigenvalues can matter."""
         if self.channel.window or self.solution.problem.job.grid.accuracy > _WORTH_A_ROUGH_BASIS:
             return None
-        return Vertex(self.solution.in_smaller_basis(ROUGH_ACCURACY), self.channel, self.kind)
+        smaller = self.solution.in_smaller_basis(ROUGH_ACCURACY, is_single=pays_for(self.solution.problem))
+        return Vertex(smaller, self.channel, self.kind)
 
 
 class Kernel:

@@ -98,9 +98,9 @@ def _held(
     """A stage at the size u, with its number of iterations. Each setback makes it a digit more precise."""
     problem = equations.problem
     tolerance = max(problem.job.solver.tolerance, _ROUGH_TOLERANCE * problem.scales.hopping / 10**setbacks)
-    solution, count = iterate(Amplitude(equations, state, u, is_held=True), tolerance, setbacks, observer)
-    require_causal(solution, tolerance, problem.job.grid.accuracy)
-    return solution, count
+    stage = iterate(Amplitude(equations, state, u, is_held=True), tolerance, setbacks, observer)
+    require_causal(stage.solution, tolerance, problem.job.grid.accuracy)
+    return stage.solution, stage.iterations
 
 
 def _let_go(
@@ -116,11 +116,9 @@ def _let_go(
     if setbacks or mixture is not None:
         state = _relaxed(equations, _with_delta(state, mixture, u), max(setbacks, 1), observer)
         u = max(size_of(state), u / 10)  # Δ may have relaxed to nearly nothing
-    solution, count = iterate(
-        Amplitude(equations, state, u, is_held=False), job.solver.tolerance, 0, observer
-    )
-    require_causal(solution, job.solver.tolerance, job.grid.accuracy)
-    return solution, count
+    stage = iterate(Amplitude(equations, state, u, is_held=False), job.solver.tolerance, 0, observer)
+    require_causal(stage.solution, job.solver.tolerance, job.grid.accuracy)
+    return stage.solution, stage.iterations
 
 
 def _is_close_to_tc(passed: list[HeldSize], wanted: float) -> bool:
@@ -147,8 +145,7 @@ def _relaxed(equations: Equations, state: State, care: int, observer: Observer) 
     """Along the flow of the equations, which leaves an unstable solution or the end of a branch."""
     problem = equations.problem
     tolerance = max(problem.job.solver.tolerance, _RELAXED_TOLERANCE * problem.scales.hopping)
-    solution, _ = iterate(FixedPoint(equations, state), tolerance, care, observer)
-    return solution.state
+    return iterate(FixedPoint(equations, state), tolerance, care, observer).solution.state
 
 
 def _with_delta(state: State, shape_kabw: np.ndarray | None, u: float) -> State:

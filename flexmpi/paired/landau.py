@@ -26,5 +26,5 @@ def grows_with_gap(at_tc: Solution, whole: Problem, start: Start, observer: Obse
     """`start` is made of eigenstates `at_tc`. `whole` is that solution's problem, with spin if needed."""
     equations, state = seeded(at_tc, whole, start)
     unknowns = Amplitude(equations, state, _SMALL_SIZE, is_held=True)
-    solution, _ = iterate(unknowns, _TOLERANCE * whole.scales.hopping, 0, observer)
+    solution = iterate(unknowns, _TOLERANCE * whole.scales.hopping, 0, observer).solution
     return growth(solution) - math.log(start.eigenvalue) > _CLEAR_RISE

@@ -55,7 +55,7 @@ def test_in_a_pairing_field_the_error_against_exact_diagonalization_is_of_third_
         in_field = OurTheory(problem, [*OurTheory(problem).terms, DoubleCounting(problem, -nambu)])
         equations = Equations(in_field, in_field.basis(2.5, 1e-13))
         start = replace(equations.first_state(), values={"margin": 0.8}, mu=0.0)
-        found, _ = iterate(FixedPoint(equations, start), 1e-12, 0, Observer())
+        found = iterate(FixedPoint(equations, start), 1e-12, 0, Observer()).solution
         g = problem.zone.values_at(found.green.g_kabw, np.arange(count))[..., 0]
         theory = Theory(weak, mesh, 0.4)
 
