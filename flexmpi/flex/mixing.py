@@ -185,7 +185,7 @@ class Relaxation(Anderson):
         self._tries += 1
         is_solved = self.norm(residual - self._stiffness * (x - self._anchor)) < self._SOLVED * size
         if is_solved or self._tries > self._MOST_TRIES:
-            stiffness = min(1.0, self._stiffness * _stiffening(is_solved, size / self._size_at_anchor))
+            stiffness = min(1.0, self._stiffness * _stiffening(is_solved, size, self._size_at_anchor))
             self.add_to_residuals(stiffness * x - self._stiffness * self._anchor, self._stiffness - stiffness)
             self._anchor = x
             self._size_at_anchor = size
@@ -194,10 +194,10 @@ class Relaxation(Anderson):
         return super().step(x, residual - self._stiffness * (x - self._anchor))
 
 
-def _stiffening(is_solved: bool, growth: float) -> float:
-    """The factor on the stiffness, found by trial, after a step in which the residual has grown so much."""
+def _stiffening(is_solved: bool, size: float, size_before: float) -> float:
+    """The factor on the stiffness after a step, from the sizes of the residual. It was found by trial."""
     if not is_solved:
         return 2.0
-    if growth > 1.6:
+    if size > 1.6 * size_before:
         return 1.5
-    return 1.0 if growth > 1.15 else 0.6
+    return 1.0 if size > 1.15 * size_before else 0.6
