@@ -30,12 +30,11 @@ class Links(NamedTuple):
         return Links(self.codes - np.int32(2 * row), self.factors)
 
 
-def linked(x: np.ndarray, links: Links, out: np.ndarray | None = None) -> np.ndarray:
+def linked(x: np.ndarray, links: Links) -> np.ndarray:
     """The result has the links' axes, with that of their terms replaced by the last axis of x."""
     lanes = x.shape[-1]
     terms = links.codes.shape[-1]
-    if out is None:
-        out = np.empty((*links.codes.shape[:-1], lanes), np.result_type(x, np.complex64))
+    out = np.empty((*links.codes.shape[:-1], lanes), np.result_type(x, np.complex64))
     out_rows = out.reshape(-1, lanes)
     rows = np.ascontiguousarray(x, out.dtype).reshape(-1, lanes)
     codes = np.ascontiguousarray(links.codes).reshape(-1, terms)

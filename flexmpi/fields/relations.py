@@ -118,6 +118,11 @@ class Relations:
             reflects=np.zeros(len(operations), bool),
         )
 
+    def __post_init__(self) -> None:
+        """With spin-orbit coupling χ has a million of each, so they are kept small."""
+        object.__setattr__(self, "shift", self.shift.astype(np.int32, copy=False))
+        object.__setattr__(self, "source", self.source.astype(np.int32, copy=False))
+
     def __len__(self) -> int:
         return len(self.rotation)
 

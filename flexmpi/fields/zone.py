@@ -17,12 +17,11 @@ from flexmpi.fields.mesh import Mesh
 from flexmpi.fields.moves import ALL_MOMENTA, Moves
 from flexmpi.fields.relations import Relations
 from flexmpi.fields.stars import Shares, Stars, distinct_on_points
+from flexmpi.frequencies.basis import along_last_axis
 from flexmpi.parallel.batches import in_batches
 from flexmpi.parallel.team import Team
-from flexmpi.parallel.threads import spread
 
 _POINTS_PER_BATCH = 512  # whose unfolded values are held at once
-_NUMBERS_PER_BATCH = 1 << 14  # which a cache holds
 
 
 class Field(NamedTuple):
@@ -94,22 +93,16 @@ class Zone:
         """x(-ω)."""
         return linked(x, self._reflection).reshape(x.shape)
 
-    def on_other_frequencies(self, x: np.ndarray, matrices: np.ndarray, dtype: type = complex) -> np.ndarray:
-        """x(ω) matrices[0] + x(-ω) matrices[1]."""
-        _, before, after = matrices.shape
-        components = self.relations.components
-        x_pcw = np.ascontiguousarray(x).reshape(len(x), components, before)
-        found: np.ndarray = np.empty((len(x), components, after), dtype)
-        reflection = self._reflection
-
-        def convert(start: int, stop: int) -> None:
-            plus = x_pcw[start:stop].reshape(-1, before)
-            minus = linked(x_pcw, reflection.part(slice(start, stop))).reshape(-1, before)
-            found[start:stop] = (plus @ matrices[0] + minus @ matrices[1]).reshape(-1, components, after)
-
-        per_point = components * before
-        spread(convert, len(x), per_point * (2 + after / 4), 1 + _NUMBERS_PER_BATCH // per_point)
-        return found.reshape(*x.shape[:-1], after)
+    def on_other_frequencies(
+        self, x: np.ndarray, matrices: np.ndarray, points: slice = slice(None)
+    ) -> np.ndarray:
+        """x(ω) matrices[0] + x(-ω) matrices[1]. x may be given only on some `points` that make whole stars."""
+        reflection = self._reflection.part(points).counted_from(
+            (points.start or 0) * self.relations.components
+        )
+        found = along_last_axis(x, matrices[0])
+        found += along_last_axis(linked(x, reflection).reshape(x.shape), matrices[1])
+        return found
 
     def moved(self, relation: int, points: np.ndarray) -> np.ndarray:
         """The points on the right side of a relation."""

@@ -16,7 +16,6 @@ import numpy as np
 
 from flexmpi.errors import InputError
 from flexmpi.parallel.batches import share
-from flexmpi.parallel.node import node_memory
 from flexmpi.parallel.shared_memory import SharedMemory, room_for_windows
 from flexmpi.parallel.timing import timed
 
@@ -125,7 +124,7 @@ def _groups_of(comm: Any) -> list[list[int]]:
     node = comm.Split_type(MPI.COMM_TYPE_SHARED, key=comm.rank)
     first_of_node = node.bcast(comm.rank)
     node.Free()
-    has_room = room_for_windows() >= _LEAST_ROOM * node_memory()
+    has_room = room_for_windows() >= _LEAST_ROOM * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     # Without room, a rank counts as a node of its own.
     firsts = comm.allgather(first_of_node if has_room else comm.rank)
     nodes: dict[int, list[int]] = {}

@@ -52,8 +52,7 @@ class Sum:
     def dynamic(self) -> np.ndarray:
         """x[k, a, b, ω] of all but the static parts so far. Collective."""
         if self._on_lattice is not None:
-            x_kabw = self._transform.to_zone(self._take_lattice(), self._from_time)
-            self.add_on_zone(x_kabw.astype(complex, copy=False))
+            self.add_on_zone(self._transform.to_zone(self._take_lattice(), self._from_time))
         return self._zone_part()
 
     def _take_lattice(self) -> LatticeField:

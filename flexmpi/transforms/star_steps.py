@@ -1,17 +1,14 @@
-"""The step between frequencies and times, which each rank takes for its own stars.
-
-It works on a few stars at a time, so that what it makes on the way stays in the processor's cache.
-"""
+"""The step between frequencies and times, which each rank takes for its own stars, a batch at a time."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from flexmpi.compiled.links import linked
+from flexmpi.compiled.links import Links
 from flexmpi.fields.independent import IndependentValues
+from flexmpi.fields.on_demand import OnZone
 from flexmpi.fields.zone import Zone
 from flexmpi.frequencies.steps import Step
 from flexmpi.parallel.threads import spread
@@ -20,19 +17,6 @@ from flexmpi.transforms.parities import transform_pairs
 _BOTH_SIGNS = np.arange(2)
 _NUMBERS_AT_ONCE = 1 << 16  # of the field on the zone
 _PASSES = 6  # the step takes as long as copying the field so many times
-
-
-class OnDemand:
-    """A field on the zone that is computed for the points asked for, in place of an array."""
-
-    def __init__(self, compute: Callable[[slice], np.ndarray]) -> None:
-        self._compute = compute
-
-    def __getitem__(self, points: slice) -> np.ndarray:
-        return self._compute(points)
-
-
-OnZone = np.ndarray | OnDemand  # x[point, ..., ω] on this rank's points
 
 
 class _Pairs(NamedTuple):
@@ -58,86 +42,66 @@ class _Pairs(NamedTuple):
         first = np.searchsorted(their_stars[examples], np.arange(stars.start, stars.stop + 1))
         return cls(components[examples], momenta[examples], pair_rows, first)
 
-
-class _OwnStars:
-    """Those of one batch."""
-
-    def __init__(self, zone: Zone, batch: int) -> None:
-        self.zone = zone
-        self.stars = zone.shares.own[batch]
-        numbers = zone.stars.first[self.stars.start : self.stars.stop + 1]
-        first_place = zone.shares.places(numbers[0]) if self.stars else 0
-        self.first_place = numbers - numbers[0] + first_place  # of each star among this rank's points
-
-    def spread(self, task: Callable[[int, int], None], step: Step) -> None:
-        """Call task(start, stop) for runs of the stars, counted from the first."""
-        per_star = self.zone.relations.components * max(step.shape)
-        spread(task, len(self.stars), _PASSES * per_star, 1 + _NUMBERS_AT_ONCE // per_star)
+    def rows_from(self, first_row: int) -> np.ndarray:
+        """For an array in which they begin there."""
+        return np.where(self.rows < 0, -1, self.rows + first_row).astype(np.int32)
 
 
-class ToTimes(_OwnStars):
-    """From the zone's points to the rows `in_time`, which the blocks hold from `first_row` on."""
+class ToTimes:
+    """From the zone's points to the rows `in_time`, which an exchange's blocks hold from `first_row` on."""
 
     def __init__(self, zone: Zone, batch: int, in_time: IndependentValues, first_row: int) -> None:
-        super().__init__(zone, batch)
-        pairs = _Pairs.of(in_time, zone, self.stars)
+        stars = zone.shares.own[batch]
+        self._components = zone.relations.components
+        numbers = zone.stars.first[stars.start : stars.stop + 1]
+        first_place = zone.shares.places(numbers[0]) if stars else 0
+        self._first_place = numbers - numbers[0] + first_place  # of each star among this rank's points
+
+        pairs = _Pairs.of(in_time, zone, stars)
         points = pairs.momenta[:, None] + zone.mesh.size * _BOTH_SIGNS
         self._links = zone.links(pairs.components[:, None], points)
         self._first_pair = pairs.first
-        shift = int(in_time.tables.first_row[self.stars.start]) - first_row
-        self._rows = np.where(pairs.rows < 0, -1, pairs.rows + shift).astype(np.int32)
+        self._targets = pairs.rows_from(int(in_time.tables.first_row[stars.start]) - first_row)
 
     def __call__(self, x: OnZone, to_time: Step, blocks: list[np.ndarray]) -> None:
+        """A few stars at a time, so that a field that is computed on demand stays in a cache."""
+
         def transform(start: int, stop: int) -> None:
-            first_place = self.first_place[start]
-            given = np.ascontiguousarray(x[first_place : self.first_place[stop]], blocks[0].dtype)
+            places = slice(self._first_place[start], self._first_place[stop])
+            given: np.ndarray = np.ascontiguousarray(x[places], to_time.complex_type).reshape(-1, x.shape[-1])
             pairs = slice(self._first_pair[start], self._first_pair[stop])
-            links = self._links.part(pairs).counted_from(first_place * self.zone.relations.components)
-            transform_pairs(
-                to_time, -1.0, [given.reshape(-1, given.shape[-1])], links, blocks, self._rows[pairs]
-            )
+            links = self._links.part(pairs).counted_from(places.start * self._components)
+            transform_pairs(to_time, -1.0, [given], links, blocks, self._targets[pairs])
 
-        self.spread(transform, to_time)
+        per_star = self._components * max(to_time.shape)
+        spread(transform, len(self._first_place) - 1, _PASSES * per_star, 1 + _NUMBERS_AT_ONCE // per_star)
 
 
-class ToFrequencies(_OwnStars):
-    """The way back. It computes the rows `in_frequency` only, and from them all components of each point."""
+class ToFrequencies:
+    """The way back, for all batches. It computes the rows `in_frequency`, and the rest follows by links."""
 
     def __init__(
-        self,
-        zone: Zone,
-        batch: int,
-        in_time: IndependentValues,
-        first_row: int,
-        in_frequency: IndependentValues,
+        self, zone: Zone, in_time: IndependentValues, first_row: int, in_frequency: IndependentValues
     ) -> None:
-        super().__init__(zone, batch)
-        pairs = _Pairs.of(in_frequency, zone, self.stars)
-        signed_components = 2 * pairs.components[:, None, None] + _BOTH_SIGNS[:, None]
-        steps = zone.mesh.steps_of(pairs.momenta[:, None, None])
-        self._links = in_time.links(signed_components, steps).counted_from(first_row)
-        self._first_pair = pairs.first
-        self._rows = pairs.rows
-        first_rows = in_frequency.tables.first_row[self.stars.start : self.stars.stop + 1]
-        self._first_row = first_rows - first_rows[0]
+        self.rows = 0  # of this rank
+        self._links: list[Links] = []
+        self._targets: list[np.ndarray] = []
+        unfolding = []
+        every_component = 2 * np.arange(zone.relations.components)[:, None]
+        for stars in zone.shares.own:
+            pairs = _Pairs.of(in_frequency, zone, stars)
+            signed_components = 2 * pairs.components[:, None, None] + _BOTH_SIGNS[:, None]
+            steps = zone.mesh.steps_of(pairs.momenta[:, None, None])
+            self._links.append(in_time.links(signed_components, steps).counted_from(first_row))
+            self._targets.append(pairs.rows_from(self.rows))
 
-        places = slice(self.first_place[0], self.first_place[-1])
-        signed_components = (
-            2 * np.arange(zone.relations.components)[:, None] + (zone.signs[places] < 0)[:, None, None]
-        )
-        steps = zone.mesh.steps_of(zone.momenta[places, None, None])
-        self._unfolding = in_frequency.links(signed_components, steps).counted_from(first_rows[0])
+            points = zone.stars.irreducible[zone.stars.first[stars.start] : zone.stars.first[stars.stop]]
+            signs, momenta = np.divmod(points[:, None, None], zone.mesh.size)
+            start, stop = in_frequency.tables.first_row[[stars.start, stars.stop]].tolist()
+            links = in_frequency.links(every_component + signs, zone.mesh.steps_of(momenta))
+            unfolding.append(links.counted_from(start - self.rows))
+            self.rows += stop - start
+        self.unfolding = Links(*(np.concatenate(column) for column in zip(*unfolding, strict=True)))
 
-    def __call__(self, blocks: list[np.ndarray], from_time: Step, out_pcw: np.ndarray) -> None:
-        def transform(start: int, stop: int) -> None:
-            first_row = int(self._first_row[start])
-            rows = np.empty((self._first_row[stop] - first_row, out_pcw.shape[-1]), out_pcw.dtype)
-            pairs = slice(self._first_pair[start], self._first_pair[stop])
-            transform_pairs(
-                from_time, 1.0, blocks, self._links.part(pairs), [rows], self._rows[pairs] - first_row
-            )
-            places = slice(self.first_place[start], self.first_place[stop])
-            within_batch = slice(places.start - self.first_place[0], places.stop - self.first_place[0])
-            linked(rows, self._unfolding.part(within_batch).counted_from(first_row), out_pcw[places])
-
-        self.spread(transform, from_time)
+    def __call__(self, batch: int, blocks: list[np.ndarray], from_time: Step, out: np.ndarray) -> None:
+        transform_pairs(from_time, 1.0, blocks, self._links[batch], [out], self._targets[batch])

@@ -15,16 +15,18 @@ from functools import cached_property
 
 import numpy as np
 
+from flexmpi.compiled.links import linked
 from flexmpi.fields.independent import IndependentValues, Representatives
 from flexmpi.fields.mesh import Mesh
 from flexmpi.fields.moves import ALL_MOMENTA
+from flexmpi.fields.on_demand import Folded, OnZone
 from flexmpi.fields.zone import Zone
 from flexmpi.frequencies.steps import Step
 from flexmpi.parallel.groups import RankGroup
 from flexmpi.parallel.timing import timed
 from flexmpi.transforms.fourier import transform_lines
 from flexmpi.transforms.layouts import Exchange, LatticeField
-from flexmpi.transforms.star_steps import OnZone, ToFrequencies, ToTimes
+from flexmpi.transforms.star_steps import ToFrequencies, ToTimes
 
 _ALL_CELLS = (False, False, False)
 
@@ -43,7 +45,9 @@ class Transform:
         self._vanishes = vanishes
         self._axes = [axis for axis in range(3) if self.mesh.shape[axis] > 1] or [0]
 
-        monomial = zone.relations[zone.relations.is_monomial]
+        is_monomial = zone.relations.is_monomial
+        self._mixes = not is_monomial.all()
+        monomial = zone.relations[is_monomial] if self._mixes else zone.relations
         self._in_time = Representatives(monomial, monomial.reflects, vanishes)
         self.cells = self._independent(_ALL_CELLS, self._axes[-1])  # the rows on the lattice
 
@@ -68,18 +72,27 @@ class Transform:
         return LatticeField(x, self.group)
 
     def to_zone(self, field: LatticeField, from_time: Step) -> np.ndarray:
+        """x[point, ..., ω] in double precision."""
+        x_pcw = self.to_folded_zone(field, from_time)
+        if isinstance(x_pcw, Folded):
+            x_pcw = linked(x_pcw.rows.astype(complex, copy=False), x_pcw.links)
+        return x_pcw[:].astype(complex, copy=False).reshape(len(x_pcw), *self.shape, x_pcw.shape[-1])
+
+    def to_folded_zone(self, field: LatticeField, from_time: Step) -> OnZone:
+        """x[point, component, ω] in the field's precision, and in as little memory as its symmetry allows."""
         x = field.rows
         del field  # so that each stage frees the one before
         for stage in self._stages_to_momenta:
             x = stage(x)
 
         times, frequencies = from_time.shape
-        x_pcw = np.empty((len(self.zone.points), self.zone.relations.components, frequencies), x.dtype)
-        steps = self._to_frequencies
+        step = self._to_frequencies
+        rows = np.empty((step.rows, frequencies), x.dtype)
         with timed("dense_algebra"):
-            self._exchange.to_stars(x, lambda batch, blocks: steps[batch](blocks, from_time, x_pcw), times)
-            self.zone.symmetrize(x_pcw, mixing_only=True)
-        return x_pcw.reshape(len(x_pcw), *self.shape, frequencies)
+            self._exchange.to_stars(x, lambda batch, blocks: step(batch, blocks, from_time, rows), times)
+            folded = Folded(rows, step.unfolding)
+            # Relations that mix components hold only as far as the basis does, unless they are imposed.
+            return self.zone.symmetrize(folded[:], mixing_only=True) if self._mixes else folded
 
     def own_cells(self) -> np.ndarray:
         """[row, 3]: the cell R of each of the `own` rows of a field on the lattice."""
@@ -110,15 +123,13 @@ class Transform:
         ]
 
     @cached_property
-    def _to_frequencies(self) -> list[ToFrequencies]:
+    def _to_frequencies(self) -> ToFrequencies:
         relations = self._in_time.relations
         representatives = Representatives(relations, relations.reverses_frequency, self._vanishes)
         in_frequency = IndependentValues(
             representatives, self.mesh, ALL_MOMENTA, self._axes[-1], self.group, self.zone.stars
         )
-        first_row = self._exchange.group_rows.start
-        batches = range(self.zone.shares.batches)
-        return [ToFrequencies(self.zone, batch, self.momenta, first_row, in_frequency) for batch in batches]
+        return ToFrequencies(self.zone, self.momenta, self._exchange.group_rows.start, in_frequency)
 
     @cached_property
     def _stages_to_cells(self) -> list[_FourierStage]:

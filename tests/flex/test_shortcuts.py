@@ -56,7 +56,7 @@ def test_single_precision_leaves_the_solution_and_its_eigenvalues(team, _, chang
 def test_a_loose_tolerance_still_ends_in_double_precision(team, monkeypatch):
     monkeypatch.setattr(precision, "_WORTH_IT", 0)
     solution, _ = solved(SQUARE, [4, 4], 0.5, team, {"solver.tolerance": 0.1})
-    assert solution.fluctuations["Stoner"].bubble.normal_qpw.dtype == np.complex128
+    assert solution.fluctuations["Stoner"].bubble.normal_qpw[:].dtype == np.complex128
 
 
 @on_one_and_three_ranks

@@ -64,7 +64,7 @@ def _loops() -> Iterator[Measure]:
     fluctuations = bare.fluctuations["Stoner"]
     bubble = replace(fluctuations.bubble, scale=0.9 / fluctuations.alpha)
     own = bubble.layout
-    chi = bubble.normal_qpw
+    chi = bubble.normal_qpw[:]
     g = bare.green.g_kabw
     flops = 2 * 8 * (size + 2 * len(own.vertices.rows) / (2 * size)) * chi.size
     yield (

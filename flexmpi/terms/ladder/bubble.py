@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexmpi.compiled.ladders import ladders
+from flexmpi.fields.on_demand import OnDemand, OnZone, at_lowest_frequency
 from flexmpi.fields.zone import Field
 from flexmpi.frequencies.basis import Basis, signed_interpolation
 from flexmpi.parallel.threads import spread
@@ -23,7 +24,6 @@ from flexmpi.parallel.timing import timed
 from flexmpi.problem.green import Green
 from flexmpi.terms.ladder.diagrams import Weights
 from flexmpi.terms.ladder.layout import Layout
-from flexmpi.transforms.star_steps import OnDemand
 
 _SAFE_GROWTH = 1e6  # Σ 1/|pivot|²; above it, elimination without pivoting could lose more than three digits
 _NUMBERS_PER_BATCH = 1 << 17  # of χ, so that a batch's temporary arrays stay small
@@ -33,33 +33,47 @@ EVERY_MOMENTUM = slice(None)
 @dataclass(frozen=True)
 class Bubble:
     layout: Layout
-    normal_qpw: np.ndarray  # χ_G
-    anomalous_qpw: np.ndarray | None  # χ_F, in a paired state
+    normal_qpw: OnZone  # χ_G
+    anomalous_qpw: OnZone | None  # χ_F, in a paired state
     scale: float = 1.0  # (1 - δ) / α
 
     @classmethod
     def of(cls, layout: Layout, green: Green) -> Bubble:
         """Collective."""
-        g_rt, from_time = green.on_lattice, green.basis.bosons.from_time
-        normal = layout.transform.to_zone(layout.bubble(g_rt, g_rt), from_time)
+        g_rt = green.on_lattice
+        from_time = green.basis.bosons.from_time
+        normal = layout.transform.to_folded_zone(layout.bubble(g_rt, g_rt), from_time)
         if not layout.problem.rows.is_nambu:
             return cls(layout, normal, None)
-        return cls(layout, normal, layout.transform.to_zone(layout.anomalous_bubble(g_rt, g_rt), from_time))
+        return cls(
+            layout, normal, layout.transform.to_folded_zone(layout.anomalous_bubble(g_rt, g_rt), from_time)
+        )
 
     def moved_to(self, layout: Layout, old: Basis, new: Basis) -> Bubble:
         """That of a normal state on other ranks, or in another basis at the same temperature. Collective."""
-        chi_qpw = Field(self.layout.zone, self.normal_qpw).moved_to(layout.zone).values
-        if new is not old:
-            matrices = signed_interpolation(old.poles, old.bosons.omega, new.bosons.omega)
-            chi_qpw = layout.zone.on_other_frequencies(chi_qpw, matrices, new.lattice_type)
-        return replace(self, layout=layout, normal_qpw=chi_qpw)
+        chi_qpw = self.normal_qpw
+        if layout.zone is not self.layout.zone:
+            chi_qpw = Field(self.layout.zone, chi_qpw[:]).moved_to(layout.zone).values
+        if new is old:
+            return replace(self, layout=layout, normal_qpw=chi_qpw)
+        matrices = signed_interpolation(old.poles, old.bosons.omega, new.bosons.omega)
 
-    def chi(self, ladder: str, batch: slice = EVERY_MOMENTUM, frequencies: slice = slice(None)) -> np.ndarray:
+        def in_new_basis(batch: slice) -> np.ndarray:
+            return layout.zone.on_other_frequencies(chi_qpw[batch], matrices, batch).astype(new.lattice_type)
+
+        shape = (*chi_qpw.shape[:2], len(new.bosons.omega))
+        return replace(self, layout=layout, normal_qpw=OnDemand(shape, in_new_basis))
+
+    def static(self) -> Bubble:
+        """At ν = 0 alone."""
+        anomalous = None if self.anomalous_qpw is None else at_lowest_frequency(self.anomalous_qpw)
+        return replace(self, normal_qpw=at_lowest_frequency(self.normal_qpw), anomalous_qpw=anomalous)
+
+    def chi(self, ladder: str, batch: slice = EVERY_MOMENTUM) -> np.ndarray:
         """That of one ladder, before it is scaled."""
-        chi_qpw = self.normal_qpw[batch, :, frequencies]
         if self.anomalous_qpw is None:
-            return chi_qpw
-        return chi_qpw + self.layout.anomalous.signs[ladder] * self.anomalous_qpw[batch, :, frequencies]
+            return self.normal_qpw[batch]
+        return self.normal_qpw[batch] + self.layout.anomalous.signs[ladder] * self.anomalous_qpw[batch]
 
     def ladder(self, ladder: str, batch: slice = EVERY_MOMENTUM) -> np.ndarray:
         """Φ_r."""
@@ -68,7 +82,10 @@ class Bubble:
     def exchanged(self, weights: Weights, overcounted: float) -> OnDemand:
         """Σ_r weight_r (Φ_r - overcounted · Φ2_r) of a normal state. It is too large to be held."""
         second_order = {ladder: -overcounted * weight for ladder, weight in weights.items()}
-        return OnDemand(lambda batch: self.summed(self.normal_qpw[batch], batch, weights, second_order))
+        return OnDemand(
+            self.normal_qpw.shape,
+            lambda batch: self.summed(self.normal_qpw[batch], batch, weights, second_order),
+        )
 
     def exchanged_in_nambu_space(self, in_sigma: Weights, in_delta: Weights) -> tuple[np.ndarray, np.ndarray]:
         """W and W_Δ.
@@ -81,8 +98,8 @@ class Bubble:
         signs = self.layout.anomalous.signs
         out_of_sigma = {ladder: -overcounted * weight for ladder, weight in in_sigma.items()}
         out_of_delta = {ladder: -overcounted * weight * signs[ladder] for ladder, weight in in_delta.items()}
-        w_qpw = np.empty_like(normal_qpw)
-        w_delta_qpw = np.empty_like(normal_qpw)
+        w_qpw = np.empty(normal_qpw.shape, complex)
+        w_delta_qpw = np.empty(normal_qpw.shape, complex)
 
         def add(batch: slice) -> None:
             w_qpw[batch] = self.summed(normal_qpw[batch], batch, second_order=out_of_sigma)

@@ -13,7 +13,6 @@ from flexmpi.parallel.timing import timed
 from flexmpi.terms.ladder.bubble import Bubble
 
 _NUMBERS_PER_BATCH = 1 << 15  # of χ at ν = 0
-_STATIC = slice(0, 1)  # ν = 0
 
 
 class Peak(NamedTuple):
@@ -34,6 +33,7 @@ class PoleSearch:
     @timed("dense_algebra")
     def __call__(self, bubble: Bubble) -> float:
         """α of χ as it is before it is scaled, or infinity if that is not finite. Collective."""
+        bubble = bubble.static()
         peaks = [Peak(self._least, self._last_point)]
         count, pairs, _ = bubble.normal_qpw.shape
         if count:
@@ -50,7 +50,7 @@ class PoleSearch:
     def _peak_in(self, bubble: Bubble, batch: slice, known: float) -> Peak:
         """The highest of a batch, if that lies above the one known."""
         layout = bubble.layout
-        chi_qrp = np.stack([bubble.chi(x, batch, _STATIC)[..., 0] for x in self._ladders], axis=1)
+        chi_qrp = np.stack([bubble.chi(x, batch)[..., 0] for x in self._ladders], axis=1)
         chi_qrp = chi_qrp.astype(complex, copy=False)
         if not np.isfinite(chi_qrp).all():
             return Peak(np.inf, batch.start)

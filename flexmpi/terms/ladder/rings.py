@@ -81,7 +81,7 @@ def _summed_over_frequency(bubble: Bubble, ladder: str, basis: Basis) -> np.ndar
     layout = bubble.layout
     overcounted = layout.diagrams.overcounted
     sum_weights = basis.boson_sum_weights
-    m_qp = np.zeros(bubble.normal_qpw.shape[:2], complex)
+    m_qp = np.zeros((len(bubble.normal_qpw), len(layout.bonds.pairs)), complex)
 
     def add_between(chi_qpw: np.ndarray, x_qpw: np.ndarray, batch: slice) -> None:
         blocks = (layout.in_blocks(field, 1) for field in (m_qp[batch], chi_qpw, x_qpw))

@@ -24,8 +24,10 @@ def susceptibilities(fluctuations: Fluctuations) -> dict[str, Field]:
 
     def screen(batch: slice) -> None:
         for ladder in layout.ladders:
-            t_qpw = bubble.ladder(ladder, batch) + layout.v_qp(ladder, batch)[..., None]
-            blocks = (layout.in_blocks(bubble.chi(ladder, batch), 1), layout.in_blocks(t_qpw, 1))
+            chi_qpw = bubble.chi(ladder, batch)
+            t_qpw = bubble.summed(chi_qpw, batch, whole={ladder: 1.0})
+            t_qpw += layout.v_qp(ladder, batch)[..., None]
+            blocks = (layout.in_blocks(chi_qpw, 1), layout.in_blocks(t_qpw, 1))
             for block, chi_qijw, t_qijw in zip(layout.bonds.blocks, *blocks, strict=True):
                 bonds = [layout.bonds.bonds[i] for i in block]
                 kept = [n for n, bond in enumerate(bonds) if bond in sites.index]

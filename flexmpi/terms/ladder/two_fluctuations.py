@@ -108,7 +108,7 @@ class TwoFluctuations:
     @timed("dense_algebra")
     def _screened(self, y_qijw: np.ndarray, terms: Sequence[Screened]) -> np.ndarray:
         overcounted = self._screening.layout.diagrams.overcounted
-        w_qijw = np.zeros(y_qijw.shape, complex)
+        w_qijw = np.zeros_like(y_qijw)
         for term in terms:
             left, right = self._left[term.left], self._right[term.right]
             sandwich(left.screened_qijw, y_qijw, right.screened_qijw, -term.weight, added_to=w_qijw)
