@@ -96,7 +96,7 @@ class Zone:
     def on_other_frequencies(
         self, x: np.ndarray, matrices: np.ndarray, points: slice = slice(None)
     ) -> np.ndarray:
-        """x(ω) matrices[0] + x(-ω) matrices[1]. x may be given only on some `points` that make whole stars."""
+        """x(ω) matrices[0] + x(-ω) matrices[1]. x may be given on some `points` that make whole stars."""
         reflection = self._reflection.part(points).counted_from(
             (points.start or 0) * self.relations.components
         )

@@ -12,7 +12,7 @@ from flexmpi.compiled.small_matrices import is_positive_definite
 from flexmpi.errors import NotConverged
 from flexmpi.flex.fixed_point import FixedPoint
 from flexmpi.flex.guide import Guide
-from flexmpi.flex.mixing import Anderson, History, Progress, Relaxation
+from flexmpi.flex.mixing import Anderson, History, Relaxation, Stall
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.solution import Solution
 
@@ -45,13 +45,13 @@ def iterate(
     def mixed_by(method: type[Anderson]) -> Stage:
         x = fixed_point.start()
         mixer = method(fixed_point.weights(x), fixed_point.problem.team, damping, 1.0 if guide else 0.5)
-        progress = Progress()
+        stall = Stall()
         for count in range(1, fixed_point.problem.job.solver.max_iterations + 1):
             solution, change, residual = fixed_point.evaluate(x)
             observer.iterated(solution, count)
             if residual < tolerance and fixed_point.is_settled(solution):
                 return Stage(solution, count, fixed_point, mixer.history_so_far() if keeps_history else None)
-            if not math.isfinite(residual) or progress.stalled_for(residual) > mixer.patience:
+            if not math.isfinite(residual) or stall.length_after(residual) > mixer.patience:
                 break
             del solution  # its fields are large
             x = fixed_point.moved(x, mixer.step(x, guide(change) if guide else change))

@@ -29,14 +29,14 @@ class History(NamedTuple):
     weights: np.ndarray
 
 
-class Progress:
-    """Of an iteration."""
+class Stall:
+    """How long an iteration has been without progress."""
 
     def __init__(self) -> None:
         self._best_residual = np.inf
         self._stalled = 0
 
-    def stalled_for(self, residual: float) -> int:
+    def length_after(self, residual: float) -> int:
         """Given each residual in turn, the iterations since it was last halved."""
         self._stalled += 1
         if residual < self._best_residual / 2:

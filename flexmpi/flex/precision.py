@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from flexmpi.flex.equations import Equations
-from flexmpi.flex.mixing import Progress
+from flexmpi.flex.mixing import Stall
 from flexmpi.flex.solution import Solution
 from flexmpi.frequencies.basis import Basis
 from flexmpi.problem.problem import Problem
@@ -39,7 +39,7 @@ class SingleThenDouble(Equations):
         super().__init__(theory, basis)
         self._single: Equations | None = Equations(theory, basis.in_single_precision())
         self._exact_below = exact_below
-        self._progress = Progress()
+        self._stall = Stall()
 
     def __call__(self, sigma_kabw: np.ndarray, values: Values, mu_guess: float) -> Solution:
         if self._single is not None:
@@ -52,7 +52,7 @@ class SingleThenDouble(Equations):
         return super().__call__(sigma_kabw, values, mu_guess)
 
     def _needs_double(self, solution: Solution) -> bool:
-        is_stalled = self._progress.stalled_for(solution.residual) > _PATIENCE
+        is_stalled = self._stall.length_after(solution.residual) > _PATIENCE
         noise = _NOISE * self.problem.scales.hopping / solution.state.margin
         limit = max(noise, _NEARLY_DONE * self._exact_below)
         return self.problem.team.on_root(lambda: solution.residual < limit or is_stalled)
