@@ -17,6 +17,16 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "flexmpi"
 
 
+def has(name: str) -> bool:
+    """Whether there is such an entry, which may still be damaged."""
+    return os.path.exists(cache_folder() / name)
+
+
+def is_writable() -> bool:
+    store("writable", b"")
+    return os.access(cache_folder(), os.W_OK | os.X_OK) and has("writable")
+
+
 def load(name: str) -> bytes | None:
     """None if the entry is missing or damaged."""
     try:

@@ -78,8 +78,8 @@ def prefetch(array: np.ndarray, offset: int) -> None:
     """Only a hint to the processor, so the offset may lie outside the array."""
 
 
-def prefetch_row(array: np.ndarray, row: int, first: int = 0) -> None:
-    """The same for a row of a matrix, from its column `first` on."""
+def prefetch_run(array: np.ndarray, offset: int, count: int) -> None:
+    """The same for so many numbers, unless a cache holds the whole array."""
 
 
 def _complex_type(like: np.ndarray) -> np.dtype:

@@ -34,4 +34,4 @@ scratch = _lanes.scratch
 get = _lanes.get
 put = _lanes.put
 prefetch = _lanes.prefetch
-prefetch_row = _lanes.prefetch_row
+prefetch_run = _lanes.prefetch_run

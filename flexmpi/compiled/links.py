@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from flexmpi.compiled.jit import compiled
-from flexmpi.compiled.lanes import conjugated, filled, load, load_on, prefetch_row, store, width_of
+from flexmpi.compiled.lanes import conjugated, filled, load, load_on, prefetch_run, store, width_of
 from flexmpi.parallel.threads import spread
 
 _AHEAD = 4  # rows, that are fetched from memory before they are needed
+_LONGEST_PREFETCH = 64  # numbers; along a longer row the processor looks ahead by itself
 
 
 class Links(NamedTuple):
@@ -57,7 +58,9 @@ def _combine(out: np.ndarray, x: np.ndarray, codes: np.ndarray, factors: np.ndar
             if code < 0:
                 continue
             factor = filled(factors[row, term], x)
-            prefetch_row(x, codes[min(row + _AHEAD, rows - 1), term] >> 1)
+            prefetch_run(
+                x, (codes[min(row + _AHEAD, rows - 1), term] >> 1) * length, min(length, _LONGEST_PREFETCH)
+            )
             for w in range(0, length, width_of(x)):
                 value = factor * conjugated(load_on(x, (code >> 1) * length + w), code)
                 if not is_empty:

@@ -50,6 +50,6 @@ class MachineCode(caching.NullCache):
         return f"code-{self._name}-{key[:24]}"
 
     def _sources(self) -> list[Path]:
-        """Its own file, those of the compiled functions that this imports, and the lanes'."""
-        compiled = [x.py_func for x in self._function.__globals__.values() if hasattr(x, "py_func")]
-        return sorted({Path(inspect.getfile(x)) for x in (self._function, *compiled)}) + _SHARED_SOURCES
+        """Its own file, those of the compiled parts that this imports, and the lanes'."""
+        parts = [x for x in self._function.__globals__.values() if getattr(x, "is_compiled_part", 0) is True]
+        return sorted({Path(inspect.getfile(x)) for x in (self._function, *parts)}) + _SHARED_SOURCES

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from flexmpi.compiled.jit import called, compiled
+from flexmpi.compiled.jit import called, compiled, read_only
 from flexmpi.compiled.lanes import filled, get, load, prefetch, put, scratch, store, width_of
 from flexmpi.compiled.tiles import add_product, invert, room_to_invert
 from flexmpi.parallel.threads import spread
@@ -42,7 +42,7 @@ def sandwich(
     added_to: np.ndarray | None = None,
 ) -> np.ndarray:
     """factors[k] · left x right. The outer two may have one frequency, which then stands for all."""
-    left, x, right = (np.ascontiguousarray(each, complex) for each in (left, x, right))
+    left, x, right = (read_only(np.ascontiguousarray(each, complex)) for each in (left, x, right))
     factors_k = np.full(len(x), factors, float)
     out = (
         np.empty((len(x), left.shape[1], right.shape[2], x.shape[3]), complex)
@@ -68,6 +68,13 @@ def add_constant(x: np.ndarray, constant_kab: np.ndarray, where_w: np.ndarray, f
         _add_constant(x[k], constant_kab[k], where_w, factors[k])
 
     spread(work, len(x), x[:1].size)
+
+
+def is_positive_definite(x_kij: np.ndarray) -> np.ndarray:
+    """Whether each Hermitian matrix has a Cholesky factor. It overwrites them."""
+    succeeds = np.ones(len(x_kij), bool)
+    _try_cholesky(x_kij, succeeds)
+    return succeeds
 
 
 @compiled
@@ -128,12 +135,12 @@ def _sandwich(
             _read(middle, x, k, w)
             for n in range(rows * x_columns):
                 put(half, n, filled(0j, out))
-            add_product(half, np.intp(0), outer, middle, np.intp(0), rows, x_rows, x_columns)
+            add_product(half, 0, outer, middle, 0, rows, x_rows, x_columns)
 
             _read(outer, right, k, w)
             for n in range(rows * columns):
                 put(middle, n, filled(0j, out))
-            add_product(middle, np.intp(0), half, outer, np.intp(0), rows, x_columns, columns)
+            add_product(middle, 0, half, outer, 0, rows, x_columns, columns)
 
             for n in range(rows * columns):
                 at = (k * rows * columns + n) * frequencies + w
@@ -169,16 +176,13 @@ def _add_constant(x: np.ndarray, constant: np.ndarray, where: np.ndarray, factor
 
 
 @compiled
-def is_positive_definite(x_kij: np.ndarray) -> np.ndarray:
-    """Whether each Hermitian matrix has a Cholesky factor. It overwrites them."""
-    definite = np.ones(len(x_kij), np.bool_)
+def _try_cholesky(x_kij: np.ndarray, succeeds: np.ndarray) -> None:
     for k in range(len(x_kij)):
         for p in range(x_kij.shape[1]):
             if not x_kij[k, p, p].real > 0:
-                definite[k] = False
+                succeeds[k] = False
                 break
             for i in range(p + 1, x_kij.shape[1]):
                 factor = x_kij[k, i, p] * (1 / x_kij[k, p, p].real)
                 for j in range(p + 1, i + 1):
-                    x_kij[k, i, j] -= factor * np.conj(x_kij[k, j, p])
-    return definite
+                    x_kij[k, i, j] -= factor * x_kij[k, j, p].conjugate()

@@ -12,8 +12,6 @@ import numpy as np
 from flexmpi.compiled.jit import called
 from flexmpi.compiled.lanes import conjugated, filled, get, put, reciprocal
 
-Offset = Any  # an integer; numba would compile a function anew for a literal 0
-
 _PANEL = 6  # rows that are eliminated from all others at once
 _LARGEST_WITHOUT_PANELS = 14  # rows of a tile that the nearest cache holds with ease
 
@@ -70,10 +68,10 @@ def invert(a: np.ndarray, size: int, room: np.ndarray) -> Any:
 @called
 def add_product(
     out: np.ndarray,
-    out_start: Offset,
+    out_start: int,
     a: np.ndarray,
     b: np.ndarray,
-    b_start: Offset,
+    b_start: int,
     rows: int,
     inner: int,
     columns: int,

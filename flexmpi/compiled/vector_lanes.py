@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from flexmpi.compiled.checked_lanes import BYTES
 
 _FAST = ("contract", "reassoc", "nsz")
 _WORD = ir.IntType(32)
 _LARGER_THAN_A_CACHE = 1 << 18  # numbers
-_MOST_PREFETCHED = 16  # Lanes of a row
 
 intrinsic: Callable[[Callable], Callable[..., Any]] = extending.intrinsic  # it drops the first argument
 
@@ -127,36 +127,44 @@ def width_of(_: Any, like: Any) -> Any:
     return types.intp(like), build
 
 
+def _loaded(context: Any, builder: Any, array: Any, data: Any, offset: Any, count: Any) -> Any:
+    lanes = _lanes_of(array)
+    address = _address(context, builder, array, data, offset, lanes.whole)
+    is_whole = builder.icmp_signed(">=", count, count.type(lanes.width))
+    with builder.if_else(is_whole, likely=True) as (then, otherwise):
+        with then:
+            whole = builder.load(address, align=4)
+            whole_block = builder.block
+        with otherwise:
+            at_last = builder.add(offset, builder.sub(count, count.type(1)))
+            number = ir.VectorType(lanes.part, 2)
+            last = builder.load(_address(context, builder, array, data, at_last, number), align=4)
+            all_last = _picked(builder, last, [0, 1] * lanes.width)
+            arguments = [address, _WORD(4), lanes.mask(builder, count), all_last]
+            partial = lanes.masked(builder, "load", lanes.whole, arguments)
+            partial_block = builder.block
+    result = builder.phi(lanes.whole)
+    result.add_incoming(whole, whole_block)
+    result.add_incoming(partial, partial_block)
+    return result
+
+
 @intrinsic
 def load(_: Any, array: Any, offset: Any, count: Any) -> Any:
-    lanes = _lanes_of(array)
-
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, offset, count = values
-        address = _address(context, builder, array, data, offset, lanes.whole)
-        is_whole = builder.icmp_signed(">=", count, count.type(lanes.width))
-        with builder.if_else(is_whole, likely=True) as (then, otherwise):
-            with then:
-                whole = builder.load(address, align=4)
-                whole_block = builder.block
-            with otherwise:
-                at_last = builder.add(offset, builder.sub(count, count.type(1)))
-                number = ir.VectorType(lanes.part, 2)
-                last = builder.load(_address(context, builder, array, data, at_last, number), align=4)
-                arguments = [
-                    address,
-                    _WORD(4),
-                    lanes.mask(builder, count),
-                    _picked(builder, last, [0, 1] * lanes.width),
-                ]
-                partial = lanes.masked(builder, "load", lanes.whole, arguments)
-                partial_block = builder.block
-        result = builder.phi(lanes.whole)
-        result.add_incoming(whole, whole_block)
-        result.add_incoming(partial, partial_block)
-        return result
+        return _loaded(context, builder, array, *values)
 
-    return lanes(array, types.intp, types.intp), build
+    return _lanes_of(array)(array, types.intp, types.intp), build
+
+
+@intrinsic
+def load_on(_: Any, array: Any, offset: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, offset = values
+        size = context.make_array(array)(context, builder, data).nitems
+        return _loaded(context, builder, array, data, offset, builder.sub(size, offset))
+
+    return _lanes_of(array)(array, types.intp), build
 
 
 @intrinsic
@@ -179,18 +187,37 @@ def store(_: Any, array: Any, offset: Any, count: Any, x: Any) -> Any:
     return types.none(array, types.intp, types.intp, lanes), build
 
 
+def _prefetch(context: Any, builder: Any, array: Any, data: Any, offset: Any) -> None:
+    address = _address(context, builder, array, data, offset, ir.IntType(8))
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _WORD, _WORD, _WORD])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+    for_reading, into_second_cache, of_data = _WORD(0), _WORD(2), _WORD(1)
+    builder.call(function, [address, for_reading, into_second_cache, of_data])
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, offset: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, offset = values
-        address = _address(context, builder, array, data, offset, ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _WORD, _WORD, _WORD])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        for_reading, into_second_cache, of_data = _WORD(0), _WORD(2), _WORD(1)
-        builder.call(function, [address, for_reading, into_second_cache, of_data])
+        _prefetch(context, builder, array, *values)
         return context.get_dummy_value()
 
     return types.none(array, types.intp), build
+
+
+@intrinsic
+def prefetch_run(_: Any, array: Any, offset: Any, count: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, offset, count = values
+        size = context.make_array(array)(context, builder, data).nitems
+        stop = builder.add(offset, count)
+        with (
+            builder.if_then(builder.icmp_signed(">", size, size.type(_LARGER_THAN_A_CACHE))),
+            cgutils.for_range_slice(builder, offset, stop, size.type(_lanes_of(array).width)) as (at, _),
+        ):
+            _prefetch(context, builder, array, data, at)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp), build
 
 
 @intrinsic
@@ -299,16 +326,3 @@ def scratch(count: int, like: np.ndarray) -> np.ndarray:
     room = np.empty((count + 1) * BYTES, np.uint8)
     start = -room.ctypes.data % BYTES
     return room[start : start + count * BYTES].view(like.dtype)
-
-
-@register_jitable(forceinline=True)
-def prefetch_row(x: np.ndarray, row: int, first: int = 0) -> None:
-    if x.size > _LARGER_THAN_A_CACHE:
-        width = width_of(x)
-        for w in range(first, min(x.shape[1], first + _MOST_PREFETCHED * width), width):
-            prefetch(x, row * x.shape[1] + w)
-
-
-@register_jitable(forceinline=True)
-def load_on(x: np.ndarray, offset: int) -> Any:
-    return load(x, offset, x.size - offset)

@@ -274,7 +274,10 @@ def _link(
     roots: np.ndarray,
     shape: Steps,
 ) -> None:
-    """Take the two steps from each value to its row, and multiply the factors of their relations."""
+    """Take the two steps from each value to its row, and multiply the factors of their relations.
+
+    Adding 0 makes a 64-bit integer, so that the parts in moves.py are compiled only once.
+    """
     matrix, offset, wave, factor, conjugates = (
         moves.matrix,
         moves.offset,
@@ -284,7 +287,7 @@ def _link(
     )
     for i in range(len(codes)):
         signed = signed_components[i]
-        steps = on_mesh(points[i, 0], points[i, 1], points[i, 2], shape)
+        steps = on_mesh(points[i, 0] + 0, points[i, 1] + 0, points[i, 2] + 0, shape)
 
         g = first_relation[signed]
         first = factor[g, signed // 2, 0] * phase(wave, g, signed // 2, steps, roots, shape)
@@ -292,7 +295,7 @@ def _link(
 
         n = representative[signed]
         point = number_of(steps, shape)
-        h = second_relation[n, point] + 0  # as a 64-bit integer, like g
+        h = second_relation[n, point] + 0
         second = factor[h, components[n], 0] * phase(wave, h, components[n], steps, roots, shape)
 
         factors[i] = first * (second.conjugate() if conjugates[g] else second)

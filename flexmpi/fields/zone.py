@@ -194,7 +194,9 @@ class Zone:
             factors = factors * mesh.roots[axis, turns % mesh.shape[axis], None]
         rows = places[..., None] * self.relations.components + self.relations.source[relations, components]
         codes = np.where(factors != 0, 2 * rows + moves.conjugates[relations][..., None], -1)
-        return Links(codes.astype(np.int32), np.ascontiguousarray(np.broadcast_to(factors, codes.shape)))
+        return Links(
+            codes.astype(np.int32), np.require(np.broadcast_to(factors, codes.shape), requirements=["C", "W"])
+        )
 
     @cached_property
     def _axes_with_waves(self) -> np.ndarray:

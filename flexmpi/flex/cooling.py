@@ -59,6 +59,21 @@ def solve(
     return _Cooling(theory, beta, observer, _MOST_SETBACKS).run(None, resuming=False)
 
 
+def planned_stages(theory: Theory, temperature: float) -> list[float]:
+    """The β of each stage before the last, if cooling from the bare bands meets no trouble."""
+    if theory.problem.job.solver.method == "rpa":
+        return []
+    first = min(_HOT_START / theory.problem.scales.energy, 1 / temperature)
+    ratio = 1 / temperature / first
+    steps = _steps(ratio, _LONGEST_STEP)
+    return [first * ratio ** (n / steps) for n in range(steps)]
+
+
+def _steps(ratio: float, longest: float) -> int:
+    """The fewest that change β by this ratio."""
+    return math.ceil(abs(math.log(ratio)) / math.log(longest) - 1e-9)
+
+
 class _Cooling:
     """One attempt to reach β = `target`.
 
@@ -104,7 +119,7 @@ class _Cooling:
         if is_unfinished:
             return state.beta
         ratio = self._target / state.beta
-        steps = math.ceil(abs(math.log(ratio)) / math.log(self._step) - 1e-9)
+        steps = _steps(ratio, self._step)
         return self._target if steps <= 1 else state.beta * ratio ** (1 / steps)
 
     def _on_coarser_meshes(self, state: State | None) -> State | None:

@@ -12,10 +12,14 @@ from flexmpi.compiled import cache
 Tables = dict[str, np.ndarray]
 
 
+def cache_name(octave: int, accuracy: float) -> str:
+    return f"basis1-{octave}-{accuracy!r}"
+
+
 @functools.cache
 def basis_tables(octave: int, accuracy: float) -> Tables:
     """The tables for β ω_max = 2**octave."""
-    name = f"basis1-{octave}-{accuracy!r}"
+    name = cache_name(octave, accuracy)
     if (stored := cache.load(name)) is None:
         archive = io.BytesIO()
         np.savez(archive, **compute_tables(2.0**octave, accuracy))  # type: ignore[arg-type]

@@ -7,13 +7,18 @@ from pathlib import Path
 
 from flexmpi.costs.memory import admit, ranks_for_a_momentum
 from flexmpi.errors import InputError, NotConverged
-from flexmpi.flex.cooling import solve
+from flexmpi.flex.cooling import planned_stages, solve
+from flexmpi.flex.precision import pays_for
 from flexmpi.flex.solution import Solution
+from flexmpi.flex.stages import Precision
+from flexmpi.frequencies.basis import octave_for
 from flexmpi.job.spec import Channel, Job
 from flexmpi.kernels.channel import check_channels, solve_channel
+from flexmpi.kernels.kernel import ROUGH_ACCURACY
 from flexmpi.kernels.states import NamedState
 from flexmpi.paired.starts import check_starts
 from flexmpi.parallel import stack
+from flexmpi.problem.first_run import compile_loops, make_bases
 from flexmpi.problem.problem import Problem
 from flexmpi.reports.summary import channel_heading, job_lines
 from flexmpi.storage.folder import Summary
@@ -41,6 +46,8 @@ def run_job(
                 solution = shortcut(workspace)
             if start is not None and solution is None:
                 workspace.say(f"{'resuming' if resuming else 'seeded'} from T = {1 / start.beta:.5g}")
+            if start is None and solution is None:
+                make_bases(controls.team, _likely_bases(theory, temperature))
             solution = solution or solve(theory, temperature, start, workspace, resuming)
             workspace.store_solution(solution)
         return finish(workspace, solution)
@@ -49,6 +56,7 @@ def run_job(
 def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> Theory:
     """The job's problem and terms, after every check that needs no computing."""
     stack.require_parallel_stack(controls.team)
+    compile_loops(controls.team, "complex128")
     admit(job, lowest_temperature, controls.team)
     problem = Problem(job, controls.team)
     check_job(problem, job, lowest_temperature)
@@ -57,7 +65,20 @@ def prepared(job: Job, lowest_temperature: float | None, controls: Controls) -> 
     if controls.team.is_root:
         for line in (*job_lines(job, problem), f"running on {ranks}, with eigenvalues from {solver}"):
             controls.progress.say(line)
+    if pays_for(problem):
+        compile_loops(controls.team, "complex64")
     return Theory(problem)
+
+
+def _likely_bases(theory: Theory, temperature: float) -> set[tuple[int, float]]:
+    """The octaves and accuracies of a cooling that meets no trouble, and of the kernels after it."""
+    job = theory.problem.job
+    accuracies = [job.grid.accuracy, *([ROUGH_ACCURACY] if job.channels else [])]
+    bases = {(octave_for(1 / temperature, theory.omega_max), accuracy) for accuracy in accuracies}
+    rough = Precision.rough(theory).accuracy
+    return bases | {
+        (octave_for(beta, theory.omega_max), rough) for beta in planned_stages(theory, temperature)
+    }
 
 
 def check_job(problem: Problem, job: Job, lowest_temperature: float | None) -> None:

@@ -20,7 +20,7 @@ from flexmpi.compiled.lanes import (
     filled,
     get,
     load_on,
-    prefetch_row,
+    prefetch_run,
     put,
     scratch,
     store,
@@ -102,7 +102,7 @@ def _transform(
 
             for n in range(length):
                 if n + _AHEAD < length:
-                    prefetch_row(x, codes[line, n + _AHEAD] >> 1, first)
+                    prefetch_run(x, (codes[line, n + _AHEAD] >> 1) * times + first, count)
                 code = codes[line, n]
                 factor = filled(factors[line, n], x)
                 for v in range(vectors):
@@ -114,7 +114,7 @@ def _transform(
             for v in range(vectors):
                 # The next line's first rows arrive while this one is computed.
                 for n in range(v, min(_AHEAD, length), vectors):
-                    prefetch_row(x, codes[min(line + 1, lines - 1), n] >> 1, first)
+                    prefetch_run(x, (codes[min(line + 1, lines - 1), n] >> 1) * times + first, count)
                 span = 1
                 for radix in radices:
                     if radix == 4:
@@ -128,7 +128,7 @@ def _transform(
             for m in range(length):
                 row = targets[line, m]
                 if row >= 0:
-                    prefetch_row(out, targets[line, min(m + _AHEAD, length - 1)], first)
+                    prefetch_run(out, targets[line, min(m + _AHEAD, length - 1)] * times + first, count)
                     for v in range(vectors):
                         store(
                             out, row * times + first + v * width, count - v * width, get(tile, v * stride + m)

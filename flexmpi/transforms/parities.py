@@ -16,7 +16,7 @@ from flexmpi.compiled.lanes import (
     filled,
     load_apart,
     load_on,
-    prefetch_row,
+    prefetch_run,
     store,
     store_apart,
     times_i,
@@ -82,8 +82,8 @@ def _split(parts: np.ndarray, column: int, x: np.ndarray, codes: np.ndarray, fac
                 continue
             plus_factor = filled(factors[pair, 0, term], x)
             minus_factor = filled(factors[pair, 1, term], x)
-            prefetch_row(x, codes[later, 0, term] >> 1)
-            prefetch_row(x, codes[later, 1, term] >> 1)
+            prefetch_run(x, (codes[later, 0, term] >> 1) * length, length)
+            prefetch_run(x, (codes[later, 1, term] >> 1) * length, length)
             for w in range(0, length, width_of(x)):
                 plus = filled(0j, x)
                 minus = filled(0j, x)
@@ -111,8 +111,8 @@ def _join(out: np.ndarray, targets: np.ndarray, parts: np.ndarray, column: int, 
         plus_row = targets[pair, 0]
         minus_row = targets[pair, 1]
         later = min(pair + _AHEAD, len(targets) - 1)
-        prefetch_row(out, targets[later, 0])
-        prefetch_row(out, targets[later, 1])
+        prefetch_run(out, targets[later, 0] * length, length)
+        prefetch_run(out, targets[later, 1] * length, length)
         for w in range(0, length, width_of(out)):
             even = load_apart(parts, start + w, to_imaginary)
             turned = turn * times_i(load_apart(parts, start + to_odd + w, to_imaginary))

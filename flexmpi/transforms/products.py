@@ -115,7 +115,7 @@ class Product:
         out = LatticeField(group.empty((len(self._out.cells), times), left.rows.dtype), group)
 
         def multiply(start: int, stop: int) -> None:
-            _multiply(
+            multiply_rows(
                 out.own[start:stop],
                 left.rows,
                 right.rows,
@@ -196,7 +196,7 @@ def _pairs_of_rows(
 
 
 @compiled
-def _multiply(
+def multiply_rows(
     out: np.ndarray,
     left: np.ndarray,
     right: np.ndarray,

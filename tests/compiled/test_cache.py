@@ -12,8 +12,9 @@ from flexmpi.compiled import cache
 
 PROGRAM = """
 import numpy as np
-from flexmpi.compiled.small_matrices import is_positive_definite as f
-print(f(np.array([[[2, 1], [1, 2]], [[1, 2], [2, 1]]], complex)).tolist(), sum(f.stats.cache_hits.values()))
+from flexmpi.compiled.small_matrices import _try_cholesky, is_positive_definite as f
+print(f(np.array([[[2, 1], [1, 2]], [[1, 2], [2, 1]]], complex)).tolist(), end=" ")
+print(sum(_try_cholesky.stats.cache_hits.values()))
 """
 
 
