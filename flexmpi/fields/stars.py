@@ -64,6 +64,11 @@ def distinct_on_points(moves: Moves, reverses_frequency: np.ndarray) -> np.ndarr
     return np.array(list(first.values()))
 
 
+def batches_for(stars: int, ranks: int) -> int:
+    """Where the ranks form several groups."""
+    return max(1, min(_MOST_BATCHES, stars // (_FEWEST_STARS * ranks)))
+
+
 class Shares:
     """Each rank holds a few pieces of consecutive stars, so that no relation leads to another rank.
 
@@ -73,9 +78,7 @@ class Shares:
     def __init__(self, stars: Stars, group: RankGroup) -> None:
         count = len(stars.first) - 1
         self._sizes = [len(ranks) for ranks in group.everyone]
-        self.batches = 1
-        if len(group.everyone) > 1:
-            self.batches = max(1, min(_MOST_BATCHES, count // (_FEWEST_STARS * sum(self._sizes))))
+        self.batches = 1 if len(group.everyone) == 1 else batches_for(count, sum(self._sizes))
         self._holders = np.concatenate([np.tile(ranks, self.batches) for ranks in group.everyone])
         self._first_stars = np.arange(len(self._holders) + 1) * count // len(self._holders)
         self._first_numbers = stars.first[self._first_stars]

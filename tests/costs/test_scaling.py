@@ -1,7 +1,6 @@
 """The scaling study, and the model of communication behind docs/performance.md."""
 
 import csv
-import json
 import math
 import shlex
 
@@ -61,9 +60,9 @@ def test_refusals(options, cause, tmp_path):
 
 def test_the_model_of_communication_gives_the_bytes_that_are_sent(monkeypatch):
     monkeypatch.syspath_prepend(launch.ROOT / "tools")
-    from benchmarks import traffic
+    from benchmarks import runs, traffic
 
-    paths = {"PYTHONPATH": f"{launch.ROOT}:{launch.ROOT / 'tools'}", "FLEXMPI_GROUP_SIZE": "1"}
-    counted = json.loads(launch.python(launch.ROOT / traffic.__file__, 16, ranks=3, env=paths).stdout)
-    model = traffic.Model(16)
-    assert [model.iteration(3).bytes_sent, model.product(3).bytes_sent] == pytest.approx(counted, rel=0.02)
+    monkeypatch.setenv("FLEXMPI_GROUP_SIZE", "1")
+    counted = runs.steps(runs.mpirun(3), traffic.CUO2, "grid.mesh=[16,16]")
+    for name, step in traffic.steps_on(16).items():
+        assert counted[name]["bytes_sent"] == pytest.approx(step.bytes_sent(3), rel=0.02)

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from benchmarks import cases, rates, traffic
 
-PARTS = ("release", "cores", "memory", "others", "rates", "traffic")
+PARTS = ("release", "cores", "memory", "first-run", "others", "rates", "nodes", "advice")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tools/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--against", default="ef0f129", metavar="COMMIT", help="by default release 1")
+    parser.add_argument("--against", default="2c0f557", metavar="COMMIT", help="by default release 2")
     parser.add_argument("--plain", metavar="PYTHON", help="of a plain pip install, without MPI")
     parser.add_argument("--baseline", type=Path, metavar="DIR", help="the folder that holds baseline.py")
     parser.add_argument("--peer", type=shlex.split, metavar="COMMAND", help="another code's one-band run")
@@ -29,13 +29,16 @@ def main() -> None:
     bench = cases.Cases(
         arguments.against, arguments.baseline, arguments.peer, arguments.plain, arguments.repeats
     )
-    tables = dict(
-        zip(
-            PARTS,
-            (bench.release, bench.cores, bench.memory, bench.others, rates.table, traffic.tables),
-            strict=True,
-        )
-    )
+    tables = {
+        "release": bench.release,
+        "cores": bench.cores,
+        "memory": bench.memory,
+        "first-run": bench.first_run,
+        "others": bench.others,
+        "rates": rates.table,
+        "nodes": traffic.on_two_nodes,
+        "advice": traffic.advice,
+    }
     for part in arguments.parts or PARTS:
         for line in tables[part]():
             print(line, flush=True)

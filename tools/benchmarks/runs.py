@@ -25,6 +25,18 @@ def timed(line: Sequence[str | Path], **options: Any) -> tuple[float, str]:
     return time.perf_counter() - started, done.stdout
 
 
+def mpirun(ranks: int) -> list[str]:
+    return [str(ROOT / "tools/mpirun"), "-n", str(ranks)]
+
+
+def steps(launcher: Sequence[str], job: str, *changes: str) -> dict[str, dict[str, float]]:
+    """What steps.py measures."""
+    line = [*launcher, "env", "OMP_NUM_THREADS=1", f"PYTHONPATH={ROOT / 'tools'}", sys.executable]
+    line += ["-m", "benchmarks.steps", str(ROOT / "jobs" / job), *changes]
+    _, output = timed(line, cwd=ROOT)
+    return json.loads(output)
+
+
 def flexmpi(
     job: str,
     *changes: str,
@@ -32,15 +44,13 @@ def flexmpi(
     threads: int = 1,
     source: Path = ROOT,
     python: str = sys.executable,
+    cache: str | None = None,
 ) -> dict[str, Any]:
     """The summary of a run from cold, with its "wall" time. Without `ranks` there is no mpirun."""
-    launcher = [] if ranks is None else [str(ROOT / "tools/mpirun"), "-n", str(ranks)]
+    launcher = [] if ranks is None else mpirun(ranks)
     with tempfile.TemporaryDirectory() as out:
         line = [*launcher, python, "-m", "flexmpi", "run", str(ROOT / "jobs" / job), "--out", out]
         line += [f"--set={change}" for change in changes]
-        wall, _ = timed(line, cwd=source, env=os.environ | {"OMP_NUM_THREADS": str(threads)})
+        settings = {"OMP_NUM_THREADS": str(threads)} | ({"FLEXMPI_CACHE": cache} if cache else {})
+        wall, _ = timed(line, cwd=source, env=os.environ | settings)
         return json.loads(Path(out, "summary.json").read_text()) | {"wall": wall}
-
-
-def cold_cuo2(mesh: int, *changes: str, ranks: int | None = None) -> dict[str, Any]:
-    return flexmpi("benchmarks/cuo2_128.toml", f"grid.mesh=[{mesh},{mesh}]", *changes, ranks=ranks)
