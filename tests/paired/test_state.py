@@ -155,7 +155,8 @@ def test_at_fixed_mu_the_grand_potential_is_compared():
 
 
 @pytest.mark.parametrize("_", ["alone", pytest.param("mpi", marks=[pytest.mark.mpi, pytest.mark.slow])])
-def test_the_combinations_of_a_degenerate_level(_):
+def test_the_combinations_of_a_degenerate_level(leave_out_tc, _):
+    leave_out_tc()
     # On a coarser mesh than the job's, the few levels near the Fermi surface decide which state wins.
     found = entry(JOBS / "honeycomb_paired.toml")
     assert sorted((x["is_nematic"], x["breaks_time_reversal"]) for x in found["tried"]) == [
