@@ -82,6 +82,11 @@ def pytest_collection_finish():
     gc.set_threshold(20_000)
 
 
+def pytest_runtest_logfinish():
+    """What a test leaves goes at once, since each array in shared memory slows the making of the next."""
+    gc.collect(generation=1)
+
+
 def pytest_sessionfinish(session, exitstatus):
     if exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED and session.config.stash.get(
         LEFT_TO_THE_OTHER_RUN, False
