@@ -19,13 +19,17 @@ from flexmpi.symmetry.groups import on_mesh
 MOST_AT_EDGE = 0.1  # for a coarser mesh to stand in
 _TWO_SOLUTIONS_AT_EDGE = 0.45
 _TWO_SOLUTIONS_MARGIN = 0.15
-_SHORTEST_AXIS = 16
+_SHORTEST_AXIS = 16  # a smaller mesh saves less than it takes to set up
+_SHORTEST_AXIS_WITH_MANY_BONDS = 8
+_MANY_PAIRS_OF_BONDS = 1000
 
 
 def coarser_meshes(problem: Problem) -> list[Cell]:
     """Each about half as fine as the next, and the last as the problem's. All have its symmetry."""
     operations = problem.symmetries.operations
-    shortest = max(_SHORTEST_AXIS, 4 * int(np.abs(problem.bonds.cells).max()))
+    has_many_bonds = len(problem.bonds.pairs) >= _MANY_PAIRS_OF_BONDS
+    shortest = _SHORTEST_AXIS_WITH_MANY_BONDS if has_many_bonds else _SHORTEST_AXIS
+    shortest = max(shortest, 4 * int(np.abs(problem.bonds.cells).max()))  # no bond reaches half way round
     meshes: list[Cell] = []
     finer = problem.mesh.shape
     while True:

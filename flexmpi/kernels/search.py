@@ -48,6 +48,9 @@ class Domain(Protocol):
     def image(self, vector: np.ndarray) -> np.ndarray:
         """The product, where no stop may come between."""
 
+    def rest(self) -> None:
+        """It may not be needed again, so it should free what it can."""
+
     def rough(self) -> Domain | None:
         """A cheaper form with nearly the same eigenvalues."""
 
@@ -102,6 +105,7 @@ class Search:
         self.error = found.errors[best]
         if domain is self._rough:
             self.error = max(self.error, rough_error)
+            domain.rest()  # most searches end with one look
         self._start = _Start(domain, found.vectors[best])
 
     def converge(self, count: int, tolerance: float) -> float:

@@ -61,7 +61,11 @@ class Sector:
     def rough(self) -> Sector | None:
         """The same in a smaller basis."""
         vertex = self.vertex.rough
-        return None if vertex is None else Sector(vertex, self.space, self.irrep, self._counter)
+        return None if vertex is None else _RoughSector(vertex, self)
+
+    def rest(self) -> None:
+        """Free the kernel's fields. They are made again if they are needed."""
+        vars(self).pop("kernel", None)
 
     def taken_from(self, other: Sector, vector: np.ndarray) -> np.ndarray:
         """A vector of the same sector in another basis. Its highest frequencies tell its constant part."""
@@ -120,6 +124,16 @@ class Sector:
         image = kernel(x)
         commutator = zone.reflected(image) - kernel(zone.reflected(x))
         return norm(zone.team, commutator) <= _COMMUTES * norm(zone.team, image)
+
+
+class _RoughSector(Sector):
+    def __init__(self, vertex: Vertex, whole: Sector) -> None:
+        self._whole = whole
+        super().__init__(vertex, whole.space, whole.irrep, whole._counter)
+
+    def _has_exact_parity(self) -> bool:
+        """Its own rounding errors may be too large to tell."""
+        return bool(self._whole._exact_parity)
 
 
 class ProductCounter:

@@ -67,3 +67,12 @@ def test_the_coarser_mesh_saves_iterations_on_the_finer(team, _, monkeypatch):
     on_fine = [[size for size, _ in passes].count(32 * 32) for passes in (guided_passes, plain_passes)]
     assert on_fine[0] < on_fine[1]
     assert difference(guided, plain) < 1e-6
+
+
+def test_a_look_in_single_precision_keeps_to_the_parity_that_is_asked_for(team, monkeypatch):
+    solution, _ = solved(SQUARE, [6, 6], 0.2, team, {})
+    plain = channel(solution, "triplet", parity="even")
+    monkeypatch.setattr(precision, "_WORTH_IT", 0)
+    mixed = channel(solution, "triplet", parity="even")
+    assert mixed.states[0].value == pytest.approx(plain.states[0].value, abs=1e-6)
+    assert mixed.products < 1.2 * plain.products

@@ -46,6 +46,9 @@ class Diagonal:
     def image(self, vector):
         return self.values * vector
 
+    def rest(self):
+        pass
+
     def rough(self):
         return None
 
