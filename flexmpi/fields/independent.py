@@ -7,8 +7,9 @@ that the relations join, one is kept as a row of an array x[row, τ]. It is foun
     1. One relation leads from the signed component to its representative.
     2. Another, which keeps the representative, leads from the point to the one that has the row.
 
-Only monomial relations serve here, those that turn each component into a single one. docs/architecture.md has
-a worked example.
+A relation gives the value on its left side from that on its right; moves.py has its form on the mesh, with an
+offset and a wave. Only monomial relations serve here, those that turn each component into a single one.
+docs/architecture.md has a worked example.
 """
 
 from __future__ import annotations
@@ -44,15 +45,18 @@ class Representatives:
 
     def __init__(self, relations: Relations, swaps_sign: np.ndarray, vanishes: np.ndarray | None) -> None:
         self.relations = relations
-        signs = np.arange(2) ^ swaps_sign[:, None, None]
-        sources_gs = (2 * relations.source[..., :1] + signs).reshape(len(relations), -1)
+        # The signed component on the right side of each relation, as [relation, signed component on the
+        # left].
+        source_components = relations.source[..., 0, None]  # a monomial relation has one term
+        source_signs = np.where(swaps_sign[:, None, None], [1, 0], [0, 1])
+        sources = (2 * source_components + source_signs).reshape(len(relations), -1)
 
         # For each signed component: the relation that leads to its representative, and that one's number.
-        self.relation = sources_gs.argmin(axis=0)
-        self.signed_components, self.number = np.unique(sources_gs.min(axis=0), return_inverse=True)
+        self.relation = sources.argmin(axis=0)
+        self.signed_components, self.number = np.unique(sources.min(axis=0), return_inverse=True)
         self.components = self.signed_components // 2
         # [representative, relation]
-        self.is_kept_by = (sources_gs[:, self.signed_components] == self.signed_components).T
+        self.is_kept_by = (sources[:, self.signed_components] == self.signed_components).T
         self.vanishes = np.zeros(len(self.components), bool)
         if vanishes is not None:
             self.vanishes = vanishes[self.components]
@@ -76,8 +80,8 @@ class _Tables(NamedTuple):
 class IndependentValues:
     """The rows of a field. Making them is collective, and the members of a rank group share their tables.
 
-    They are chosen to lie on as few lines along `axis` as can be, and are numbered line by line, or if
-    `stars` are given star by star.
+    `holds_momenta` says of each axis whether it has momenta, or else cells. The rows are chosen to lie on as
+    few lines along `axis` as can be, and are numbered line by line, or if `stars` are given star by star.
     """
 
     def __init__(
@@ -135,12 +139,13 @@ class IndependentValues:
         relation = np.zeros(row.shape, np.int16)
         found = np.empty((row.size, 2), np.int32)
         lines = np.moveaxis(np.arange(mesh.size).reshape(mesh.shape), self.axis, -1)
+        usable_first = np.argsort(~is_usable, axis=1, kind="stable")
         count = _mark(
             row,
             relation,
             found,
             representatives.components,
-            np.ascontiguousarray(np.argsort(~is_usable, axis=1, kind="stable")),
+            np.ascontiguousarray(usable_first),
             is_usable.sum(axis=1),
             np.ascontiguousarray(lines.reshape(-1, mesh.shape[self.axis])),
             self._moves,
@@ -157,6 +162,7 @@ class IndependentValues:
     def _relations_of_step_two(self) -> tuple[np.ndarray, np.ndarray]:
         """Which to try for each representative, as [representative, relation], and which vanish everywhere.
 
+        A relation that turns an axis of momenta into one of cells does not hold between two Fourier stages.
         Of relations that differ in their factor alone, one is enough. If the factors do differ, x is zero.
         """
         representatives, moves = self._representatives, self._moves
@@ -166,13 +172,13 @@ class IndependentValues:
         c = representatives.components[n]
         matrix = (moves.matrix % np.array(self._mesh.shape)[:, None]).reshape(-1, 9)
         action = np.column_stack([n, moves.conjugates[g], matrix[g], moves.offset[g, c], moves.wave[g, c]])
-        _, firsts, kind = np.unique(_hashed(action), return_index=True, return_inverse=True)
+        _, firsts, same_as = np.unique(_hashed(action), return_index=True, return_inverse=True)
 
         is_usable = np.zeros_like(representatives.is_kept_by)
         is_usable[n[firsts], g[firsts]] = True
         factors = moves.factor[g, c, 0]
         vanishes = representatives.vanishes.copy()
-        vanishes[n[np.abs(factors - factors[firsts][kind]) > _UNLIKE_PHASES]] = True
+        vanishes[n[np.abs(factors - factors[firsts][same_as]) > _UNLIKE_PHASES]] = True
         return is_usable, vanishes
 
     def _lines(
@@ -276,7 +282,8 @@ def _link(
 ) -> None:
     """Take the two steps from each value to its row, and multiply the factors of their relations.
 
-    Adding 0 makes a 64-bit integer, so that the parts in moves.py are compiled only once.
+    The codes are those of `Links`: twice the row, plus 1 if it is conjugated, or -1 for a value that
+    vanishes. Adding 0 makes a 64-bit integer, so that the parts in moves.py are compiled only once.
     """
     matrix, offset, wave, factor, conjugates = (
         moves.matrix,

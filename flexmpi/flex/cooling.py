@@ -1,7 +1,10 @@
 """From a hot start, or from a nearby solution, to the temperature asked for.
 
-Cooling goes in stages, each of which starts from the last. While it is hot, coarser meshes stand in for the
-job's own. The equations can have two stable solutions over a range of low temperatures, and the aim is the
+Cooling goes in stages, each of which starts from the last. While it is hot, coarser meshes *stand in* for the
+job's own: for as long as G(R) has died away at the edge of their lattice (meshes.py). A coarser mesh also
+*guides* the last stage, by giving it a start and the history of its mixer (guide.py).
+
+The equations can have two stable solutions over a range of low temperatures, and the aim is the
 one that slow cooling reaches: the hot branch for as long as it exists.
 """
 
@@ -31,6 +34,7 @@ _RECOVERY = 1.3  # the power to which a success raises the step
 
 _HOT_START = 16  # β times the energy scale, at which the bare bands are a good enough guess
 _MOST_SETBACKS = 8
+_GROWTH_AT_EDGE = 2  # the least factor by which a step raises what is left of G there
 _JUMP_REFUSED = "the Stoner factor fell, so the step may have changed branches"
 
 
@@ -93,7 +97,8 @@ class _Cooling:
         self._guiding: Guiding | None = None  # the last stage, as it went on a coarser mesh
 
     def run(self, state: State | None, resuming: bool) -> Solution:
-        if state is None or (resuming and state.theory is not self._theory):
+        was_stopped_on_coarser_mesh = resuming and state is not None and state.theory is not self._theory
+        if state is None or was_stopped_on_coarser_mesh:
             state = self._on_coarser_meshes(state)
             resuming = False
         while True:
@@ -136,7 +141,8 @@ class _Cooling:
                 beta = self._next_beta(state, is_unfinished)
                 # The finest of them can guide the last stage, even if it is too small to stand in for it.
                 only_has_to_guide = beta == self._target and shape == meshes[-1]
-                if at_edge > MOST_AT_EDGE / 2 and not only_has_to_guide:  # the step would be in vain
+                will_outgrow_mesh = at_edge * _GROWTH_AT_EDGE > MOST_AT_EDGE
+                if will_outgrow_mesh and not only_has_to_guide:
                     break
                 if (stage := self._on_coarser_mesh(coarse, state, beta)) is None:
                     break
@@ -163,6 +169,7 @@ class _Cooling:
             return None
 
     def _accept_coarse(self, stage: Stage) -> None:
+        """Report it, and keep it as the guide if it lies at the target. Only such a stage has a history."""
         problem = stage.solution.problem
         mesh = "×".join(map(str, problem.mesh.shape[: problem.model.dimension]))
         self._observer.say(f"{report(stage)}   on {mesh}")
@@ -202,7 +209,7 @@ class _Cooling:
         return None
 
     def _must_slow_down(self, before: State, stage: Stage) -> bool:
-        """If so, all further steps are slow ones."""
+        """Whether a long step ended where the mesh may have two solutions. Further steps are then slow."""
         solution = stage.solution
         is_long = solution.state.beta > before.beta * _SLOW_STEP * 1.001
         if not (is_long and may_have_two_solutions(solution, before.margin)):

@@ -63,6 +63,6 @@ def left_at_edge(solution: Solution, whole: Cell | None = None) -> float:
 
 
 def may_have_two_solutions(solution: Solution, margin: float = 1.0) -> bool:
-    """`margin` is the least on the way to it. Collective."""
+    """`margin` is the least distance of a Stoner or Thouless factor from 1 on the way to it. Collective."""
     is_close = min(margin, solution.state.margin) < _TWO_SOLUTIONS_MARGIN
     return is_close and left_at_edge(solution) > _TWO_SOLUTIONS_AT_EDGE

@@ -63,10 +63,11 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     grid = _grid(grid_table, sizes or (), in_units)
     solver = _solver(top, folder)
     if not solver.particle_particle and is_mainly_attractive(model):
+        advice = "A job without [superconducting] can set" if "superconducting" in top else "Set"
         top.note(
             "solver.particle_particle",
             "warning: the interaction is mainly attractive, so pair fluctuations are the strongest, and Σ "
-            "and the particle-hole kernels lack them. Set this to true",
+            f"and the particle-hole kernels lack them. {advice} this to true",
         )
     momenta = Momenta(mesh=None, axes=1)
     if sizes:

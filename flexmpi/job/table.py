@@ -17,6 +17,7 @@ _MOST_SHOWN = 50
 _PLACES = {
     "filling": "model.filling",
     "preset": "model.preset",
+    "U": "model.parameters.U",
     "mesh": "grid.mesh",
     "temperature": "grid.temperature",
     "beta": "grid.beta",

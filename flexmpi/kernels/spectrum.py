@@ -1,8 +1,9 @@
 """The leading eigenpairs of several operators together, each with its full multiplicity.
 
-Each operator has its own `Search`. A rough look at each says where its rightmost unknown eigenvalue lies,
-and only those that can matter are converged. That goes on until every search shows that its next eigenvalue
-lies clearly below the *floor*: the last eigenvalue that is asked for.
+Each operator is the kernel on the wave functions of one symmetry, and has its own `Search`. A rough look at
+each says where its rightmost unknown eigenvalue lies, and only those that can matter are converged. That goes
+on until every search shows that its next eigenvalue lies clearly below the *floor*: the last eigenvalue that
+is asked for. A kernel has a *crowd* of eigenvalues near zero, which may not come apart.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ _SMALLEST_SCALE = 0.03  # of eigenvalues, below which a first look need not be s
 _SAFETY = 5  # residuals, by which an eigenvalue may lie above its estimate
 _SHARPER = 0.7  # times the residual that is needed, since the estimate may still rise
 _NOT_WORTH_A_SOLVE = 0.2  # the fraction of a state that is rounded down
-_CROWD = 1e-4  # below this, one state of a sector is enough where they are hard to tell apart
+_CROWD = 1e-4  # below this, one state of a search is enough where they are hard to tell apart
 # Projecting known states out of a vector can magnify its residual by 20, and a level is 10 tolerances wide.
 _WORST_RESIDUAL = 100  # tolerances
 
@@ -82,7 +83,9 @@ class JointSearch:
                 self.unexplored_below = search.estimate
                 break
             missing = count - sum(value > search.estimate for value in values)
-            self._advance(search, floor.value, max(missing, min(passed_over, _MOST_AT_ONCE)))
+            # The more states were of no use so far, the more of the next ones will be.
+            to_converge = max(missing, min(passed_over, _MOST_AT_ONCE))
+            self._advance(search, floor.value, to_converge)
 
         kept = [x for x in kept if x.level.value.real > last - self.resolution]
         for solved in kept:
@@ -93,9 +96,10 @@ class JointSearch:
     def _floor(self, last: float, kept: list[Solved], count: int, whole_levels: bool) -> _Floor:
         """Just below the last eigenvalue if the rest of its level is sought, and else just above it."""
         margin = max(self.resolution, self.indistinct_below)
-        if not whole_levels:
+        if not whole_levels:  # a search that has given a state has given its highest
             return _Floor(last + margin, settled=[x.search for x in kept])
-        if abs(last) <= margin:  # the level at zero has no end, so it cannot come whole
+        # The level at zero has no end, so it cannot come whole. No search has to give more than the count.
+        if abs(last) <= margin:
             return _Floor(last + margin, settled=[x.search for x in kept if len(x.search.basis) >= count])
         return _Floor(last - self.resolution, settled=[])
 
@@ -109,10 +113,11 @@ class JointSearch:
         if search.is_spent:
             return False
         has_reached_zero = bool(search.levels) and abs(search.levels[-1].value) < self.resolution
-        if has_reached_zero and floor == -math.inf:  # too few states are wanted, and no more lie above zero
+        if has_reached_zero and floor == -math.inf:  # states are still missing, but it has no more above zero
             return False
         needed = self._residual_needed(search, floor)
-        return needed is None or not search.error <= needed
+        is_known_to_lie_below = needed is not None and search.error <= needed
+        return not is_known_to_lie_below
 
     def _residual_needed(self, search: Search, floor: float) -> float | None:
         """At which a look shows that nothing reaches the floor. None if the estimate itself does."""
@@ -123,7 +128,11 @@ class JointSearch:
         return min(gap / _SAFETY, trusted)
 
     def _advance(self, search: Search, floor: float, missing: int) -> None:
-        """The one step that tells most about a search: a first look, a sharper one, or converged states."""
+        """The one step that tells most about a search.
+
+        That is a first look; or giving up in the crowd; or a sharper look, if that could show that it lies
+        below the floor, or that its estimate is not zero; or else converging its next states.
+        """
         needed = self._residual_needed(search, floor)
         try:
             if not search.has_estimate:
@@ -156,7 +165,10 @@ class JointSearch:
         return max(1, math.ceil(expected - _NOT_WORTH_A_SOLVE))
 
     def _give_up(self, search: Search, keeps_estimate: bool = False) -> None:
-        """End a search whose next eigenvalues lie too near zero to come apart."""
+        """End a search whose next eigenvalues lie too near zero to come apart.
+
+        With `keeps_estimate` its unconverged vector counts as a state, for when there would else be too few.
+        """
         highest_possible = abs(search.estimate) + _SAFETY * search.error
         self.indistinct_below = max(self.indistinct_below, highest_possible)
         if keeps_estimate:

@@ -1,4 +1,9 @@
-"""Eigenvectors as results: each state of a level with its wave function, its symmetry and its names."""
+"""Eigenvectors as results: each state of a level with its wave function, its symmetry and its names.
+
+A *level* is all the eigenvectors with one eigenvalue, and each of those is a *member* of it. A `Multiplet`
+holds them together with the matrices D(g) by which the operations mix them. The states are fixed combinations
+of the members. A `Row` is a set of operations, each with the factor by which it multiplies a wave function.
+"""
 
 from __future__ import annotations
 
@@ -65,14 +70,18 @@ def named_states(members: Sequence[Member], value: complex) -> list[NamedState]:
     if not multiplet.vertex.is_narrower_than_channel:
         return states
 
-    # The kernel knows nothing of the spin's direction, so a state of spin 1 comes along x, y and z.
+    # The channel asks for both spin 0 and spin 1, and this kernel has one of the two. It knows nothing of the
+    # spin's direction, so a state of spin 1 stands for three copies: along x, y and z.
     scalar, *vectors = np.eye(4)
     spins = vectors if multiplet.vertex.copies == len(vectors) else [scalar]
     return [replace(state, spin=SpinContent.of(spin)) for state in states for spin in spins]
 
 
 def _lowest_on_root(multiplet: Multiplet, member: Member) -> np.ndarray:
-    """φ[k, a, b, ω] on the whole mesh, at its lowest frequencies of both signs. Other ranks get no k."""
+    """φ[k, a, b, ω] on the whole mesh, at its lowest frequencies of both signs. Other ranks get no k.
+
+    The basis of a level, and the phase and the name of each state, are decided from this.
+    """
     zone = member.phi.zone
     lowest = Field(zone, member.phi.values[..., :_FREQUENCIES_GATHERED])
     points = np.arange(2 * zone.mesh.size if zone.team.is_root else 0)
@@ -147,12 +156,13 @@ def _combined(multiplet: Multiplet, amounts: np.ndarray) -> _Combination:
 def _symmetry_of(multiplet: Multiplet, amounts: np.ndarray) -> tuple[Row, Zone]:
     """The operations that multiply a combination by a factor, and their irreducible zone."""
     space = multiplet.space
-    if len(amounts) == 1:
+    if len(amounts) == 1:  # a lone member keeps the symmetry of its sector
         return space.row, space.zone
-    if not multiplet.is_by_irreps:
+    if not multiplet.is_by_irreps:  # it was solved without symmetry, so none is used to store it
         return space.row, multiplet.whole_zone
-    d_gmn = multiplet.d_gmn
+    d_gmn = multiplet.d_gmn  # D(g) between the members m and n
     factors = space.problem.team.on_root(lambda: np.einsum("m,gmn,n->g", amounts.conj(), d_gmn, amounts))
     kept = np.flatnonzero(np.abs(factors) > _UNCHANGED)
+    # The combination is one state, so it has no partners but itself.
     row = Row(members=kept, characters=factors[kept] / np.abs(factors[kept]), partners=EVERYTHING.partners)
     return row, space.like(row).zone

@@ -85,11 +85,15 @@ class Exchange:
         for batch in self._batches:
             for part, rank in self._own_parts(blocks, batch):
                 arrivals[batch] += team.start_receiving(part, rank)
+
+        def send(batch: int) -> None:
+            for part, rank in self._parts_of_others(x, batch):
+                departures.extend(team.start_sending(part, rank))
+
+        send(0)
         for batch in self._batches:
-            # Starting all batches at once would make them all late.
-            for next_batch in range(0 if batch == 0 else batch + 1, min(batch + 2, len(self._batches))):
-                for part, rank in self._parts_of_others(x, next_batch):
-                    departures += team.start_sending(part, rank)
+            if batch + 1 in self._batches:  # one ahead; starting all at once would make them all late
+                send(batch + 1)
             team.finish(arrivals[batch])
             team.advance(departures)
             group.wait()
@@ -108,14 +112,14 @@ class Exchange:
         ]
 
     def _own_parts(self, blocks: list[np.ndarray], batch: int) -> Iterator[tuple[np.ndarray, int]]:
-        """This member's messages with its group's rows of a batch, at the times of the others."""
+        """Of this group's rows at the others' times: what this member sends or receives, and its partner."""
         rows = self._rows(self._group.number, batch)
         within = slice(rows.start - self.group_rows.start, rows.stop - self.group_rows.start)
         for other in self._others:
             yield from self._messages(blocks[other][within], other, batch)
 
     def _parts_of_others(self, x: np.ndarray, batch: int) -> Iterator[tuple[np.ndarray, int]]:
-        """Its messages with the other groups' rows of a batch, at this group's times."""
+        """The same of the other groups' rows at this group's times."""
         for other in self._others:
             yield from self._messages(x[self._rows(other, batch)], other, batch)
 

@@ -57,7 +57,7 @@ class Transform:
         return not len(self.cells)
 
     def to_cells(self, x_zone: OnZone, to_time: Step) -> LatticeField:
-        """In the precision of the step."""
+        """x(R, τ) from x(k, ω). `to_time` takes the last axis from ω to τ, and sets the precision."""
 
         def write(batch: int, blocks: list[np.ndarray]) -> None:
             self._to_times[batch](x_zone, to_time, blocks)
@@ -72,7 +72,7 @@ class Transform:
         return LatticeField(x, self.group)
 
     def to_zone(self, field: LatticeField, from_time: Step) -> np.ndarray:
-        """x[point, ..., ω] in double precision."""
+        """The way back, to x[point, ..., ω] in double precision."""
         x_pcw = self.to_folded_zone(field, from_time)
         if isinstance(x_pcw, Folded):
             x_pcw = linked(x_pcw.rows.astype(complex, copy=False), x_pcw.links)
@@ -99,7 +99,7 @@ class Transform:
         return self.mesh.steps_of(self.cells.tables.point[self.group.own(len(self.cells))])
 
     def lattice_symmetries(self) -> list[np.ndarray]:
-        """The rotations that fold each signed component that has rows on the lattice."""
+        """The rotations that keep each representative with rows, by which the memory estimate counts."""
         representatives = self._in_time
         numbers = representatives.number[np.unique(self.cells.tables.signed_component)]
         return [representatives.relations.rotation[representatives.is_kept_by[n]] for n in numbers]
@@ -124,6 +124,7 @@ class Transform:
 
     @cached_property
     def _to_frequencies(self) -> ToFrequencies:
+        """Conjugation reverses ω but not τ, so other values are independent in frequency than in time."""
         relations = self._in_time.relations
         representatives = Representatives(relations, relations.reverses_frequency, self._vanishes)
         in_frequency = IndependentValues(

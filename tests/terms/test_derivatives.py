@@ -55,9 +55,9 @@ with_and_without_spin = pytest.mark.parametrize("spin", [{}, SPIN_TERMS], ids=["
 def job_with(kind, changes):
     table = {"model": CHAIN, "grid": {"mesh": [3], "temperature": TEMPERATURE, "accuracy": 1e-11}}
     for settings in SETTINGS:
-        job = flexmpi.load_job(table, {"solver.symmetry": False} | settings | changes)
-        if kind.is_in(job):
-            return job
+        # The changes come second, since a job may refuse them for the sake of another term.
+        if kind.is_in(flexmpi.load_job(table, settings)):
+            return flexmpi.load_job(table, {"solver.symmetry": False} | settings | changes)
     pytest.fail(f"none of the SETTINGS puts {kind.__name__} into a job")
 
 
