@@ -24,6 +24,7 @@ from flexmpi.words import counted
 
 _INTERPRETER = 210e6  # with its libraries and compiled loops
 _WITH_GAPS = 1.1  # that freed arrays leave in the heap
+_WITH_ROUGH_COPY = 1.25  # of what a kernel exchanges
 _LINK = 24
 _MOST_ROWS = 2**30  # a link has 31 bits, one of them for conjugation
 _COMPLEX = 16
@@ -106,8 +107,10 @@ def require_memory(job: Job, sizes: Sizes, ranks: int, allowance: node.Allowance
 
 def _require_indices(job: Job, sizes: Sizes) -> None:
     """These limits hold on any number of ranks."""
-    chi = _of_terms(sizes.theory, sizes)
-    if (rows := max(chi.kept, chi.on_lattice / 2.5)) > _MOST_ROWS:
+    problem = sizes.theory.problem
+    on_zone = len(problem.bonds.pairs) * sizes.of(problem.transform).points
+    between_stages = 2 / 3 * _of_terms(sizes.theory, sizes).on_lattice
+    if (rows := max(on_zone, between_stages)) > _MOST_ROWS:
         raise InputError(
             f"χ would have {rows:.2g} components on this mesh, and {_MOST_ROWS:.2g} can be numbered"
         )
@@ -168,6 +171,7 @@ def _of_terms(theory: Theory, sizes: Sizes) -> Memory:
 def _iterating(theory: Theory, sizes: Sizes, share: _Bytes) -> float:
     terms = _of_terms(theory, sizes)
     green = sizes.of(theory.problem.transform)
+    # Each point of the history has two vectors in single precision.
     history = 0 if sizes.job.solver.method == "rpa" else Anderson.history
     on_zone = (history + _COPIES_AT_WORK) * green.on_zone + terms.kept + terms.on_zone
     return share.on_zone * on_zone + share.on_lattice * (green.on_lattice + terms.on_lattice)
@@ -193,12 +197,14 @@ def _solving(channel: Channel, sizes: Sizes, ranks: int) -> float:
     if channel.susceptibility:
         krylov = max(krylov, GMRES_RESTART // 2)  # it seldom fills its subspace
     found = (6 if channel.left else 4) * channel.count
-    vectors = on_slots.on_zone * (3 * every_sector + (krylov + found) * largest_sector)
+    # Every sector keeps a rough vector, and those that give a state keep two Green's functions.
+    of_sectors = every_sector / 2 + 2 * min(every_sector, channel.count * largest_sector)
+    vectors = on_slots.on_zone * (of_sectors + (krylov + found) * largest_sector)
     vectors += 3 * on_times.on_lattice * largest_sector
 
     terms = sum((term.kernel_memory(sizes, channel) for term in sizes.theory.terms), Memory())
-    solving = vectors + on_basis.on_zone * terms.on_zone + on_basis.link * (12 * every_sector + terms.links)
-    # What the kernels exchange is made like the terms' part of Σ, before there are any vectors.
-    at_work = _of_terms(sizes.theory, sizes)
-    preparing = on_basis.on_zone * at_work.on_zone + 0.6 * on_times.on_lattice * at_work.on_lattice
-    return on_times.on_lattice * terms.on_lattice + max(preparing, solving)
+    tables = on_basis.link * (12 * every_sector + terms.links)
+    solving = vectors + on_basis.on_zone * terms.on_zone
+    # What the kernels exchange is made like the terms' part of Σ, while there are few vectors.
+    preparing = 2 / 3 * on_times.on_lattice * _of_terms(sizes.theory, sizes).on_lattice
+    return tables + _WITH_ROUGH_COPY * on_times.on_lattice * terms.on_lattice + max(preparing, solving)

@@ -25,7 +25,7 @@ from flexmpi.terms.theory import Theory
 from flexmpi.transforms.transform import Transform
 
 _STAND_IN = 6  # momenta to an axis, which is enough for the band width
-_LINKS_PER_ROW = 11  # of a transform both ways, for each row on the lattice
+_LINKS_PER_ROW = 9  # of a transform both ways, for each row on the lattice
 
 
 class Sizes:
@@ -66,7 +66,9 @@ class Sizes:
             points = self._stars(zone.moves.matrix[~zone.relations.reverses_frequency])
             on_lattice = sum(map(self._stars, transform.lattice_symmetries()))
             on_zone = points * zone.relations.components
-            self._extents[transform] = Extent(points, on_zone, on_lattice, _LINKS_PER_ROW * on_lattice)
+            folded = on_lattice if zone.relations.is_monomial.all() else on_zone
+            links = _LINKS_PER_ROW * on_lattice + on_zone
+            self._extents[transform] = Extent(points, on_zone, folded, on_lattice, links)
         return self._extents[transform]
 
     def sectors(self, channel: Channel) -> list[float]:

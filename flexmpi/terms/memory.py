@@ -28,6 +28,7 @@ class Extent(NamedTuple):
 
     points: float  # of its irreducible zone
     on_zone: float  # rows
+    folded: float  # of those, the ones that `to_folded_zone` keeps
     on_lattice: float
     links: float  # of its transform, both ways
 

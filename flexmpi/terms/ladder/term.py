@@ -57,16 +57,17 @@ class LadderTerm(Term):
         return Fluctuations(self, green, values, replace(bubble, scale=(1 - margin) / alpha), alpha)
 
     def memory(self, extents: Extents) -> Memory:
-        """χ is kept. W is made from it, and a transform holds two and a half copies of its field."""
+        """χ is kept, and W only in a paired state. Between Fourier stages a field has twice its rows."""
         chi = extents.of(self.layout.transform)
-        bubbles = 2 if self.problem.rows.is_nambu else 1
-        terms = len(self.layout.bonds.pairs) * extents.of(self.problem.transform).points
+        is_nambu = self.problem.rows.is_nambu
+        bubbles = 2 if is_nambu else 1
+        summands = len(self.layout.bonds.pairs) * extents.of(self.problem.transform).points
         return Memory(
-            kept=bubbles * chi.on_zone,
-            on_zone=bubbles * chi.on_zone,
-            on_lattice=2.5 * chi.on_lattice,
-            links=chi.links + bubbles * (chi.on_lattice + 2 * terms),
-            numbers=len(self.layout.ladders) * chi.on_zone,
+            kept=bubbles * chi.folded,
+            on_zone=2 * chi.on_zone if is_nambu else 0,
+            on_lattice=3 * chi.on_lattice,
+            links=chi.links + bubbles * (chi.on_lattice + 2 * summands),
+            numbers=len(self.layout.vertices.rows) * chi.points,
         )
 
     def kernel_memory(self, extents: Extents, channel: Channel) -> Memory:
