@@ -178,7 +178,10 @@ def _caveats_on_physics(problem: Problem, channel: Channel, q: Cell, leading: Na
     is_magnetic = channel.kind == "magnetic" or (channel.kind == "particle-hole" and is_mostly_spin)
     is_single_exchange = problem.job.solver.method == "flex" and channel.vertex == "single-exchange"
     if is_magnetic and is_single_exchange and leading.value.real > _OVERESTIMATED:
-        yield 'a single exchange overestimates the magnetic λ: check it with vertex = "conserving"'
+        yield (
+            "a single exchange overestimates the magnetic λ: judge magnetic order by the Stoner factor, "
+            'and find its transition with tc.criterion = "stoner"'
+        )
     if channel.susceptibility and any(q) and not model.positions and _has_several_sites(model):
         yield "the susceptibility has the phases of the cells alone, since the job gives no positions"
     if channel.susceptibility and leading.value.real >= 1:
