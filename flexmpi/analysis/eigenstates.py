@@ -19,7 +19,10 @@ from flexmpi.storage.sealed import read_json
 
 
 class ChannelResult:
-    """`susceptibility` is the matrix χ[a, b], and `scan` the arrays (q, λ), where the job asked for them."""
+    """Where the job asked for them, `scan` is the arrays (q, λ), and `susceptibility` the matrix χ[a, b].
+
+    With an `operator`, the susceptibility is that operator's, a single number.
+    """
 
     def __init__(self, result: NormalState, group: Any) -> None:
         self.summary: dict[str, Any] = read_json(group, "summary")
@@ -29,6 +32,8 @@ class ChannelResult:
         self.eigenvalues: np.ndarray = group["eigenvalues"][()]
         self.states = [Eigenstate(result, group, self.summary, n) for n in range(len(self.eigenvalues))]
         self.susceptibility = group["susceptibility"][()] if "susceptibility" in group else None
+        if "operator" in self.summary:
+            self.susceptibility = np.float64(self.summary["susceptibility"])
         tensor = group.get("susceptibility_tensor")
         self.susceptibility_tensor = None if tensor is None else tensor[()]
         self.scan = (group["scan/q"][()], group["scan/eigenvalues"][()]) if "scan" in group else None

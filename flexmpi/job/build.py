@@ -74,7 +74,7 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
         is_model_refused = any(problem.startswith("model") for problem in top.findings.problems)
         momenta = Momenta(grid.mesh, min(len(sizes), model.dimension), None if is_model_refused else model)
     channels = tuple(
-        read_channel(table, momenta, in_units, grid.temperature, solver.method, model)
+        read_channel(table, momenta, in_units, grid.temperature, solver.method, model, parameters)
         for table in top.tables("channels", CHANNEL_KEYS, limits.CHANNELS)
     )
     tc = top.table("tc", ("floor", "precision")).given(floor=positive(in_units), precision=between(1e-8, 0.5))

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from flexmpi.errors import InputError
 from flexmpi.job.momenta import Momenta
+from flexmpi.job.operators import has_shells, read_operator
+from flexmpi.job.parameters import Parameters
 from flexmpi.job.spec import Channel, Window
 from flexmpi.job.table import Table
 from flexmpi.job.values import between, flag, integer, keyword, name, positive, shown
@@ -19,7 +22,7 @@ from flexmpi.model.rows import PAIRING, PARTICLE_HOLE
 
 CHANNEL_KEYS = (
     *("kind", "q", "path", "patch", "count", "max_displacement", "symmetry", "parity", "left"),
-    *("cutoff", "total_frequency", "vertex", "susceptibility"),
+    *("cutoff", "total_frequency", "vertex", "susceptibility", "operator"),
 )
 
 
@@ -30,6 +33,7 @@ def read_channel(
     temperature: float | None,
     method: str,
     model: Model,
+    parameters: Parameters,
 ) -> Channel:
     channel = Channel(
         kind=table.require("kind", keyword(*PAIRING, *PARTICLE_HOLE)) or "",
@@ -46,10 +50,38 @@ def read_channel(
             susceptibility=flag,
         ),
     )
+    if "operator" in table:
+        channel = _with_operator(table, channel, model, parameters)
     _check_combinations(table, channel, method)
     if channel.vertex == "conserving" and model.double_counting == "fermi-surface":
         table.refuse("vertex", 'there is no conserving one with double_counting = "fermi-surface"')
     return channel
+
+
+def _with_operator(table: Table, channel: Channel, model: Model, parameters: Parameters) -> Channel:
+    """An operator asks for its susceptibility."""
+    if "susceptibility" in table and not channel.susceptibility:
+        table.refuse("operator", "asks for its response, so susceptibility cannot be false")
+    operator = read_operator(table, "operator", model, parameters)
+    if operator is None:
+        return channel
+    if channel.kind == "magnetic" and not operator.has_spin and not model.has_spin:
+        operator = operator.along_z()  # every axis is alike
+    if channel.kind == "magnetic" and operator.has_charge:
+        table.refuse(
+            "operator",
+            'in a magnetic channel each term needs spin = "x", "y" or "z"; '
+            'a "particle-hole" channel takes the charge too',
+        )
+    if channel.kind == "density" and operator.has_spin:
+        table.refuse("operator", 'a term with spin needs a "magnetic" or a "particle-hole" channel')
+    if channel.q and any(channel.q) and has_shells(table, "operator"):
+        table.refuse(
+            "operator",
+            "a shell does not say which cell a bond belongs to, and that matters unless q = 0; "
+            "list the bonds with cell and at",
+        )
+    return replace(channel, susceptibility=True, operator=operator)
 
 
 def _momentum(table: Table, momenta: Momenta) -> dict[str, Any]:
@@ -104,11 +136,12 @@ def _window(table: Table, energy: Callable[[Any], float], temperature: float | N
 
 def _check_combinations(table: Table, channel: Channel, method: str) -> None:
     conserving = channel.vertex == "conserving"
+    response = "operator" if "operator" in table else "susceptibility"
     if channel.total_frequency and "cutoff" not in table:
         table.refuse("total_frequency", "needs a cutoff: only a uniform window has a nonzero total frequency")
     for key, subject, asked in (
         ("vertex", '"conserving" ', conserving),
-        ("susceptibility", "", channel.susceptibility),
+        (response, "", channel.susceptibility),
     ):
         if asked and channel.kind in PAIRING:
             table.refuse(key, f"{subject}is for density and magnetic states, not {channel.kind}")
@@ -120,6 +153,6 @@ def _check_combinations(table: Table, channel: Channel, method: str) -> None:
             '"conserving" is the derivative of the FLEX self-energy, so solver.method cannot be "rpa"',
         )
     if channel.susceptibility and channel.max_displacement is not None:
-        table.refuse("susceptibility", "cannot be combined with max_displacement")
+        table.refuse(response, "cannot be combined with max_displacement")
     if channel.susceptibility and channel.q is None:
-        table.refuse("susceptibility", "needs one q, not a scan")
+        table.refuse(response, "needs one q, not a scan")

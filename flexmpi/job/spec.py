@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flexmpi.model.hamiltonian import Cell, Model
+from flexmpi.model.operators import OneBodyOperator
 from flexmpi.model.rows import PAIRING
 
 
@@ -53,6 +54,7 @@ class Channel:
     total_frequency: int = 0  # Ω / 2πT; needs a window
     vertex: str = "single-exchange"  # or "conserving"
     susceptibility: bool = False
+    operator: OneBodyOperator | None = None  # whose susceptibility is wanted; by default the densities
 
     @property
     def is_uniform_pairing(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ from flexmpi.errors import InputError
 from flexmpi.job.table import Table
 from flexmpi.job.values import energy, integer, keyword, list_of, name, padded, shown, suggestion
 from flexmpi.model import limits
-from flexmpi.model.hamiltonian import ORIGIN, Bond, Model, Shell
+from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell, Model, Shell
 from flexmpi.model.shells import shell_bonds
 from flexmpi.model.sites import Placed
 from flexmpi.model.spin import AXES
@@ -34,24 +35,31 @@ def listed_dimension(table: Table) -> int | None:
 
 def add_hoppings(table: Table, placed: Placed, terms: Terms) -> list[Shell]:
     """The model has everything but its terms. It has no orbitals if they could not be read."""
-    real = energy(placed.model.electron_volts)
     shells: list[Shell] = []
+    read = partial(read_hopping, model=placed.model)
+    listed = bond_terms(table, "hoppings", placed, ("value", "spin"), read, shells)
+    for entry, bond, (hopping, part) in listed:
+        refuse_complex_level(entry, bond, hopping)
+        terms.add_hopping(bond, hopping, part)
+    return shells
+
+
+def read_hopping(entry: Table, model: Model) -> tuple[complex, int] | None:
+    """Its value, and the number of its Pauli matrix."""
+    real = energy(model.electron_volts)
 
     def amplitude(value: Any) -> complex:
         return complex(*list_of(real, 2, 2)(value)) if isinstance(value, list) else complex(real(value))
 
-    def read(entry: Table) -> tuple[complex, int] | None:
-        value = entry.require("value", amplitude)
-        axis = entry.get("spin", keyword(*AXES))
-        part = 1 + AXES.index(axis) if axis else 0  # the number of its Pauli matrix
-        return None if value is None else (value, part)
+    value = entry.require("value", amplitude)
+    axis = entry.get("spin", keyword(*AXES))
+    part = 1 + AXES.index(axis) if axis else 0
+    return None if value is None else (value, part)
 
-    listed = bond_terms(table, "hoppings", placed, ("value", "spin"), read, shells)
-    for entry, bond, (hopping, part) in listed:
-        if hopping.imag and (bond == reverse(bond) or "shell" in entry):
-            entry.refuse("value", "must be real for a level energy, and for a shell, which has no direction")
-        terms.add_hopping(bond, hopping, part)
-    return shells
+
+def refuse_complex_level(entry: Table, bond: Bond, hopping: complex) -> None:
+    if hopping.imag and (bond == reverse(bond) or "shell" in entry):
+        entry.refuse("value", "must be real for a level energy, and for a shell, which has no direction")
 
 
 def bond_terms(
@@ -68,15 +76,14 @@ def bond_terms(
     count = 0
     model = placed.model
     entries = list(table.tables(key, ("orbitals", "cell", "shell", *value_keys), limits.TERMS))
-    listed = {(repr(entry.entries.get("orbitals")), repr(entry.entries.get("shell"))) for entry in entries}
+    listed = listed_shells(entries)
     for entry in entries:
         value = read(entry)
         spin = str(entry.entries.get("spin")).strip().lower()
-        if "shell" in entry:
-            bonds = _shell(table, entry, model, listed, shells)
-        else:
+        bonds = bonds_of(table, entry, model, listed, shells)
+        if "shell" not in entry:
             carried = placed.carried if key == "hoppings" else placed.carried_unless_on_site
-            bonds = list(map(carried, _single_bond(entry, model)))
+            bonds = list(map(carried, bonds))
         for bond in bonds:
             count += 1
             if count > limits.TERMS:
@@ -95,12 +102,28 @@ def bond_terms(
         )
 
 
+def listed_shells(entries: list[Table]) -> set[tuple[str, str]]:
+    return {(repr(entry.entries.get("orbitals")), repr(entry.entries.get("shell"))) for entry in entries}
+
+
+def bonds_of(
+    table: Table, entry: Table, model: Model, listed: set[tuple[str, str]], shells: list[Shell]
+) -> list[Bond]:
+    """Those of one entry, which gives a cell or a shell."""
+    return _shell(table, entry, model, listed, shells) if "shell" in entry else _single_bond(entry, model)
+
+
+def cell_of(model: Model) -> Callable[[Any], Cell]:
+    components = list_of(integer(-limits.CELL, limits.CELL), model.dimension, model.dimension)
+    return lambda value: padded(components(value), 0)
+
+
 def _single_bond(entry: Table, model: Model) -> list[Bond]:
     pair = entry.require("orbitals", list_of(orbital_index(model), 2, 2))
-    cell = entry.get("cell", list_of(integer(-limits.CELL, limits.CELL), model.dimension, model.dimension))
+    cell = entry.get("cell", cell_of(model))
     if pair is None or not model.orbitals or (cell is None and "cell" in entry):
         return []
-    return [(pair[0], pair[1], padded(cell, 0) if cell else ORIGIN)]
+    return [(pair[0], pair[1], cell or ORIGIN)]
 
 
 def _shell(

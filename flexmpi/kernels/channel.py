@@ -17,7 +17,7 @@ from flexmpi.kernels.kernel import Vertex, vertices_of
 from flexmpi.kernels.left import left_vectors
 from flexmpi.kernels.levels import resolution_at
 from flexmpi.kernels.members import Member, members_of
-from flexmpi.kernels.response import static_response
+from flexmpi.kernels.response import StaticResponse, check_response, static_response
 from flexmpi.kernels.scan import SCAN_TOLERANCE, momenta, scan
 from flexmpi.kernels.sector import ProductCounter, mask_breaks_symmetry
 from flexmpi.kernels.states import NamedState, named_states
@@ -39,8 +39,7 @@ class ChannelSolution:
     axis: Axis
     states: list[NamedState]
     scan: dict[Cell, complex]  # the leading eigenvalue at each momentum tried
-    susceptibility: np.ndarray | None
-    tensor: np.ndarray | None  # the same for each of 1, σx, σy and σz with each
+    response: StaticResponse | None
     note: str | None
     products: int  # with a kernel, in the search for the states
 
@@ -54,6 +53,8 @@ def check_channels(problem: Problem, channels: Sequence[Channel], temperature: f
             if channel.symmetry is not None:
                 for q in momenta(problem, channel):
                     problem.little_group(q).find(channel.symmetry)
+            if channel.susceptibility and channel.q is not None:
+                check_response(problem, channel, channel.q)
         except InputError as error:
             raise InputError(f"channels.{index}: {error}") from None
 
@@ -84,6 +85,7 @@ def solve_channel(
         *_caveats_on_names(vertices[0], q),
         *_caveats_on_search(eigenproblem, states, channel.count, tolerance),
         *_caveats_on_physics(problem, channel, q, states[0]),
+        *([response.note] if response and response.note else []),
     ]
     return ChannelSolution(
         problem=problem,
@@ -92,8 +94,7 @@ def solve_channel(
         axis=vertices[0].axis,
         states=states,
         scan=scanned,
-        susceptibility=response.chi_ab if response else None,
-        tensor=response.tensor if response else None,
+        response=response,
         note="; ".join(caveats) or None,
         products=counter.products,
     )
@@ -182,7 +183,8 @@ def _caveats_on_physics(problem: Problem, channel: Channel, q: Cell, leading: Na
             "a single exchange overestimates the magnetic λ: judge magnetic order by the Stoner factor, "
             'and find its transition with tc.criterion = "stoner"'
         )
-    if channel.susceptibility and any(q) and not model.positions and _has_several_sites(model):
+    is_of_densities = channel.susceptibility and not channel.operator
+    if is_of_densities and any(q) and not model.positions and _has_several_sites(model):
         yield "the susceptibility has the phases of the cells alone, since the job gives no positions"
     if channel.susceptibility and leading.value.real >= 1:
         yield "past λ = 1 the susceptibility has no physical meaning"

@@ -69,6 +69,8 @@ class Model:
     mu: float | None = None  # if it is fixed, and the filling follows from it
     spin_hoppings: tuple[Mapping[Bond, complex], ...] | None = None
     sites: tuple[int, ...] | None = _aside()  # for each orbital, the first one on its site
+    # Where an orbital went back into its site's cell: for each, the cell in which the job listed it.
+    moves: tuple[Cell, ...] | None = _aside()
     shells: tuple[Shell, ...] = _aside(())
     terms: Mapping[str, InteractionPart] | None = _aside()  # by their names in the job
     angstroms: float | None = _aside()  # the lattice's unit of length

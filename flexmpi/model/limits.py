@@ -15,3 +15,4 @@ EIGENVALUES = 1000
 WINDOW_FREQUENCIES = 2**20
 SWEEP_POINTS = 10_000
 MAGNITUDE = 1e12  # of any number; its inverse bounds those that must be positive
+OPERATOR_TERMS = 1_000  # symmetry makes a square matrix on their bonds

@@ -12,7 +12,7 @@ from flexmpi.model.hamiltonian import Bond, Model
 def to_record(model: Model) -> dict[str, Any]:
     """Hoppings are rows [a, b, cell, re, im]; the interaction's rows are [four sites, value]."""
     record = {field.name: getattr(model, field.name) for field in fields(model)}
-    del record["shells"], record["terms"], record["as_written"]
+    del record["shells"], record["terms"], record["as_written"], record["moves"]
     record = {name: value for name, value in record.items() if value is not None or name not in _LATER}
     record["hoppings"] = _rows(model.hoppings)
     if model.spin_hoppings is not None:

@@ -74,7 +74,8 @@ def place(model: Model, on_site: Sequence[Sequence[int]], atoms: np.ndarray | No
     names = ", ".join(model.orbitals[a] for a in np.flatnonzero(moves.any(axis=1)))
     note = f"{names} lay a lattice vector from the rest of the site, and went back into its cell"
     parts = [{placed.carried(bond): value for bond, value in part.items()} for part in model.parts]
-    return Placed(placed.model.with_parts(parts), moves, [note])
+    cells = tuple((x, y, z) for x, y, z in moves.tolist())
+    return Placed(replace(placed.model.with_parts(parts), moves=cells), moves, [note])
 
 
 def _sites(

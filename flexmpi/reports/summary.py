@@ -197,7 +197,8 @@ def channel_lines(channel: Entry) -> list[str]:
         ]
         lines.append("  " + "  ".join(cells))
     if "susceptibility" in channel:
-        lines.append(f"  susceptibility {channel['susceptibility']:.6g}")
+        whose = " for the operator" if "operator" in channel else ""
+        lines.append(f"  susceptibility {channel['susceptibility']:.6g}{whose}")
     if "note" in channel:
         lines.append(f"  {channel['note']}")
     return lines

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from flexmpi.job.operators import listed_terms
 from flexmpi.job.spec import Channel, Job, Solver
+from flexmpi.kernels.probes import site_phases
 from flexmpi.model.records import to_record
 from flexmpi.problem.problem import Problem
 from flexmpi.storage.folder import Identity, digest
-from flexmpi.storage.summary import site_phases
 
 # Settings of the solver that only change the way to its solution.
 _SAME_SOLUTION = ("max_iterations", "eigen_tolerance", "symmetry", "seed")
@@ -61,6 +62,9 @@ def channel_key(job: Job, channel: Channel) -> str:
     """Equal for channels with equal results. Defaults are left out, so a new setting changes no key."""
     defaults = asdict(Channel("")) | {"q_written": channel.q_written}
     settings = {name: value for name, value in asdict(channel).items() if value != defaults[name]}
+    settings.pop("operator", None)
+    if channel.operator and channel.susceptibility:  # a search for Tc leaves the response out
+        settings["operator"] = _rounded(listed_terms(channel.operator, job.model))
     return digest(settings | {"eigen_tolerance": job.solver.eigen_tolerance})
 
 
@@ -83,7 +87,7 @@ def stored_key(job: Job, problem: Problem, channel: Channel) -> str:
 
 def _site_angles(job: Job, channel: Channel) -> np.ndarray:
     """Of each orbital's phase in a response, relative to the first."""
-    if not channel.susceptibility:
+    if not channel.susceptibility or channel.operator:
         return np.zeros(1)
     phases = site_phases(job.model, channel.q_written or (0.0, 0.0, 0.0))
     angles = np.angle(phases / phases[0] * np.exp(1j * _OFF_THE_CUT)) - _OFF_THE_CUT

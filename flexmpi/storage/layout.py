@@ -166,10 +166,11 @@ def channel_tree(found: ChannelSolution) -> Tree:
     if found.scan:
         tree["scan/q"] = Array([momentum(problem, q) for q in found.scan], ("q", "axis"))
         tree["scan/eigenvalues"] = Array(list(found.scan.values()), ("q",))
-    if found.susceptibility is not None:
-        tree["susceptibility"] = Array(found.susceptibility, _ORBITALS[1:])
-    if found.tensor is not None:
-        tree["susceptibility_tensor"] = Array(found.tensor, ("pauli_a", "pauli_b", *_ORBITALS[1:]))
+    response = found.response
+    if response and response.chi_ab is not None:
+        tree["susceptibility"] = Array(response.chi_ab, _ORBITALS[1:])
+    if response and response.tensor is not None:
+        tree["susceptibility_tensor"] = Array(response.tensor, ("pauli_a", "pauli_b", *_ORBITALS[1:]))
     if found.channel.window is not None:
         tree["tail"] = Array(axis.tail, ("omega",))
     return tree

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from flexmpi.flex.doubts import doubts
 from flexmpi.flex.solution import Branches, Solution
 from flexmpi.flex.thermodynamics import energies, means
+from flexmpi.job.operators import listed_terms
 from flexmpi.kernels.channel import ChannelSolution
 from flexmpi.kernels.spin_content import SpinContent
 from flexmpi.kernels.states import NamedState
-from flexmpi.model.hamiltonian import ORIGIN, Cell, Model
+from flexmpi.model.hamiltonian import ORIGIN, Cell
 from flexmpi.model.rows import PAIRING
 from flexmpi.model.terms import coulomb
 from flexmpi.problem.problem import Problem
@@ -22,13 +21,6 @@ from flexmpi.version import VERSION
 
 def momentum(problem: Problem, q: Cell) -> list[float]:
     return [n / size for n, size in zip(q, problem.mesh.shape, strict=True)][: problem.model.dimension]
-
-
-def site_phases(model: Model, q: Sequence[float]) -> np.ndarray:
-    """exp(-iq·τ) of each orbital."""
-    positions = np.array(model.positions or np.zeros((len(model.orbitals), 3)))
-    axes = min(len(q), model.dimension)
-    return np.exp(-2j * np.pi * positions[:, :axes] @ q[:axes])
 
 
 def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summary:
@@ -116,11 +108,12 @@ def channel_summary(found: ChannelSolution) -> Summary:
         entry["scan"] = [
             {"q": momentum(problem, q), "real": x.real, "imag": x.imag} for q, x in found.scan.items()
         ]
-    if found.susceptibility is not None:
-        waves = site_phases(problem.model, entry["q"])
-        entry["susceptibility"] = float((waves @ found.susceptibility @ waves.conj()).real)
-        if found.tensor is not None:
-            entry["susceptibility_tensor"] = (waves @ found.tensor @ waves.conj()).real.tolist()
+    if found.response is not None:
+        entry["susceptibility"] = found.response.value
+        if channel.operator:
+            entry["operator"] = listed_terms(channel.operator, problem.model)
+        if found.response.total_tensor is not None:
+            entry["susceptibility_tensor"] = found.response.total_tensor.tolist()
     return entry
 
 

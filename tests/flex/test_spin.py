@@ -76,7 +76,7 @@ def test_the_conserving_response_is_that_to_a_weak_field(name, team):
     )
     for part, orbital in ((0, 1), (2, 0)):
         expected = team.on_root(functools.partial(theory.response, solution, part, orbital, (1,)))
-        assert found.tensor[:, part, :, orbital] == pytest.approx(expected, abs=2e-6)
+        assert found.response.tensor[:, part, :, orbital] == pytest.approx(expected, abs=2e-6)
 
 
 @pytest.mark.parametrize("model", [models.SPIN_NON_LOCAL, models.SPIN_KANAMORI])

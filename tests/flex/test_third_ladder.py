@@ -70,7 +70,7 @@ def test_the_conserving_response_is_that_to_a_weak_field(name, part, team):
     found = channel(ours, "particle-hole", (1,), vertex="conserving", susceptibility=True)
     for each in (0, part):
         expected = team.on_root(functools.partial(theory.response, solution, each, 1, (1,)))
-        assert found.tensor[:, each, :, 1] == pytest.approx(expected, abs=2e-6)
+        assert found.response.tensor[:, each, :, 1] == pytest.approx(expected, abs=2e-6)
 
 
 def test_the_uniform_density_response_is_dn_dmu():
@@ -78,7 +78,7 @@ def test_the_uniform_density_response_is_dn_dmu():
     below, at, above = (
         precisely_solved(replace(model, filling=1.16 + x), (4, 4), 0.125, **THIRD) for x in (-2e-4, 0, 2e-4)
     )
-    response = channel(at, "density", vertex="conserving", susceptibility=True).susceptibility.sum()
+    response = channel(at, "density", vertex="conserving", susceptibility=True).response.chi_ab.sum()
     assert response == pytest.approx(4e-4 / (above.state.mu - below.state.mu), rel=1e-5)
 
 

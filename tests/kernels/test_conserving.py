@@ -14,7 +14,7 @@ from tests.solving import channel, on_one_and_three_ranks, precisely_solved, pre
 
 
 def response(solution, kind, q=(0,), vertex="conserving"):
-    return channel(solution, kind, q, vertex=vertex, susceptibility=True).susceptibility
+    return channel(solution, kind, q, vertex=vertex, susceptibility=True).response.chi_ab
 
 
 @on_one_and_three_ranks

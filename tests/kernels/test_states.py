@@ -162,7 +162,7 @@ def test_wave_functions_do_not_depend_on_the_ranks(cuo2):
 def test_numbers_that_would_mislead_come_with_a_caveat():
     chain = solved(preset("hubbard", 1, U=2), (32,), 0.05)
     past = channel(chain, "magnetic", (16,), susceptibility=True)
-    assert past.susceptibility.sum().real < 0
+    assert past.response.chi_ab.sum().real < 0
     assert "by the Stoner factor" in past.note and "no physical meaning" in past.note
     assert channel(chain, "magnetic", (16,), susceptibility=True, vertex="conserving").note is None
     assert "mean nothing" in channel(solved(preset("hubbard", U=0), (4, 4), 0.5), "singlet").note
