@@ -19,7 +19,7 @@ from flexmpi.analysis.spectra.source import Spectra
 from flexmpi.analysis.spectra.spectrum import Spectrum
 from flexmpi.errors import InputError
 from flexmpi.parallel.team import Team
-from flexmpi.storage.faults import fault_in, fault_of_gap, known_fault
+from flexmpi.storage.faults import fault_in, fault_of_channels, fault_of_gap, known_fault
 from flexmpi.storage.folder import PAIRED, RESULT, read_summary
 from flexmpi.storage.reader import ResultFile
 from flexmpi.storage.sealed import FORMAT, read_json
@@ -66,7 +66,9 @@ class Result(NormalState):
             self.earlier_channels = self._channels_in(stored.get("earlier_channels", {}))
             if PAIRED in stored and not as_normal:
                 self.summary |= read_json(stored[PAIRED], "summary")
-            self.fault = fault_in(stored) or fault_of_gap(self.summary, self.model)
+            self.fault = (
+                fault_in(stored) or fault_of_gap(self.summary, self.model) or fault_of_channels(stored)
+            )
         self.summary = _with_fault(self.summary, self.fault)
         self.summary["channels"] = [channel.summary for channel in self.channels]
 

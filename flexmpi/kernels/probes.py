@@ -25,6 +25,7 @@ from flexmpi.symmetry.irreps import LittleGroup, answers_to
 
 _EQUAL = 1e-9  # relative: operators that differ by less are the same
 _NEGLIGIBLE = 1e-6  # a share of an operator's weight
+_NEARLY_ALL = 1 - 1e-4  # the same, where q and the positions may have been typed roughly
 
 
 class Probes:
@@ -137,14 +138,14 @@ def density_weights(
     totals = np.kron(np.eye(len(is_charge))[is_reported], site_phases(model, q).conj())
     shares = np.einsum("ni,ij,nj->n", totals.conj(), projector, totals).real / rows.orbitals
     is_by_name = group.selects_by_name(symmetry)
-    if shares.min() > 1 - _NEGLIGIBLE and (not is_by_name or answers_to("s", symmetry)):
+    if shares.min() > _NEARLY_ALL and (not is_by_name or answers_to("s", symmetry)):
         return None
     if is_by_name:
         raise _supercell_error(symmetry)
 
     is_allowed = np.repeat(is_reported | (kind == "particle-hole"), rows.orbitals)
     shares, vectors = np.linalg.eigh(projector * np.outer(is_allowed, is_allowed))
-    within = vectors[:, shares > 1 - _NEGLIGIBLE]
+    within = vectors[:, shares > _NEARLY_ALL]
     _require_one_copy(probes, within, symmetry)
     # The partners of one representation respond alike, so the first is taken.
     takes_part = np.sum(np.abs(within) ** 2, axis=1) > _NEGLIGIBLE

@@ -15,12 +15,15 @@ import numpy as np
 from flexmpi.errors import InputError
 from flexmpi.fields.relations import images_of_bonds
 from flexmpi.job.values import padded
+from flexmpi.kernels.probes import density_weights
 from flexmpi.model.bonds import BondBasis, Bonds, on_site_bonds
 from flexmpi.model.hamiltonian import Cell, Model
 from flexmpi.model.records import from_record
 from flexmpi.model.rows import family_of
+from flexmpi.problem.symmetries import Symmetries
 from flexmpi.storage.sealed import open_to_read, read_json
 from flexmpi.symmetry.groups import on_mesh
+from flexmpi.symmetry.irreps import little_group
 from flexmpi.symmetry.mixing import MixerOfRelease2
 from flexmpi.symmetry.search import find_operations, time_reversal
 from flexmpi.symmetry.smallest_cell import smallest_cell
@@ -33,20 +36,24 @@ _GAP_IN_A_FIELD = (
     "warning: the gap and gap_ratio of this paired state may be too large. Release 2 of flexmpi computed "
     "them, and overstated them where time reversal is broken. Run its job again to replace them"
 )
+_RESPONSE_OF_ANOTHER_SYMMETRY = (
+    "warning: the susceptibility of channel {index} is not that of its symmetry. An earlier release of "
+    "flexmpi computed it, and gave that of the whole charge or spin. Run its job again to replace it"
+)
 _CLEAR_MAJORITY = 0.501  # of a state's weight
 
 
-def known_fault(path: Path) -> str | None:
+def known_fault(path: Path, with_channels: bool = True) -> str | None:
     """What is wrong with a result.h5, if anything is known to be."""
     try:
         with open_to_read(path) as file:
-            return fault_in(file)
+            return fault_in(file) or (fault_of_channels(file) if with_channels else None)
     except (OSError, KeyError, InputError):  # whoever reads it on will say what is amiss
         return None
 
 
 def fault_in(file: Any) -> str | None:
-    """The same for an open file."""
+    """The same for the FLEX solution in an open file."""
     summary = read_json(file, "summary")
     is_of_release_2 = "version" not in summary and "energy" in summary
     if not is_of_release_2 or not _used_symmetry(read_json(file, "job")):
@@ -85,6 +92,34 @@ def fault_of_gap(summary: Mapping[str, Any], model: Model) -> str | None:
     scalar, *of_spin = (np.array(list(part.values()), complex) for part in model.parts)
     breaks_reversal = scalar.imag.any() or any(values.real.any() for values in of_spin)
     return _GAP_IN_A_FIELD if breaks_reversal else None
+
+
+def fault_of_channels(file: Any) -> str | None:
+    """What is wrong with a channel in an open file, if anything."""
+    for index, group in file.get("channels", {}).items():
+        channel = read_json(group, "summary")
+        if _is_old_response_with_symmetry(channel):
+            mesh = padded(tuple(read_json(file, "summary")["mesh"]), 1)
+            if has_wrong_response(channel, from_record(read_json(file, "model")), mesh):
+                return _RESPONSE_OF_ANOTHER_SYMMETRY.format(index=index)
+    return None
+
+
+def has_wrong_response(channel: Mapping[str, Any], model: Model, mesh: Cell) -> bool:
+    """Earlier releases gave the response of the whole charge or spin, whatever the channel's symmetry."""
+    if not _is_old_response_with_symmetry(channel):
+        return False
+    symmetries = Symmetries.of(model, mesh)
+    q = np.rint(np.multiply(padded(tuple(channel["q"]), 0.0), mesh)) % mesh / mesh
+    group = little_group(model, symmetries.operations, q, symmetries.crystal)
+    try:
+        return density_weights(model, group, channel["q"], channel["kind"], channel["symmetry"]) is not None
+    except InputError:  # no density has that symmetry
+        return True
+
+
+def _is_old_response_with_symmetry(channel: Mapping[str, Any]) -> bool:
+    return "version" not in channel and "susceptibility" in channel and "symmetry" in channel
 
 
 def is_doubtful_channel(channel: Mapping[str, Any], model: Model) -> bool:

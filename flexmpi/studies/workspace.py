@@ -29,7 +29,13 @@ from flexmpi.storage import layout
 from flexmpi.storage.backlog import Backlog
 from flexmpi.storage.channels import arrange, stored_channels, stored_pairing
 from flexmpi.storage.disk import flush_names
-from flexmpi.storage.faults import fault_of_gap, is_doubtful_channel, known_fault, lacked_reversed_bonds
+from flexmpi.storage.faults import (
+    fault_of_gap,
+    has_wrong_response,
+    is_doubtful_channel,
+    known_fault,
+    lacked_reversed_bonds,
+)
 from flexmpi.storage.folder import (
     CHECKPOINT,
     PAIRED,
@@ -258,7 +264,7 @@ class Workspace(Observer):
 
     def _was_computed_wrongly(self, stored: str) -> bool:
         if stored == RESULT:
-            return known_fault(self.folder / RESULT) is not None
+            return known_fault(self.folder / RESULT, with_channels=False) is not None
         # A checkpoint's Σ is only a start. But the eigenvalues that a search for Tc has passed are kept.
         job = self.job
         history = self._read(CHECKPOINT, "history")
@@ -341,6 +347,8 @@ class Workspace(Observer):
         """Whether a stored channel has the states and names that it would get now."""
         indices = (round(x * n) % n for x, n in zip(channel["q"], self.problem.mesh.shape, strict=False))
         group = self.problem.little_group(padded(tuple(indices), 0))
+        if has_wrong_response(channel, self.job.model, self.job.grid.mesh):
+            return False
         return channel["group"] == group.name and not is_doubtful_channel(channel, self.job.model)
 
     def _key_of(self, solution: Solution, channel: Channel) -> str:

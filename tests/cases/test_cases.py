@@ -73,6 +73,13 @@ def test_a_group_missed_by_noise_is_named_with_a_tolerance_that_restores_it():
     assert leading("near-symmetry-named-s", f"model.symmetry_tolerance={tolerance}") == (E2G, 0.09141)
 
 
+def test_the_response_is_that_of_the_channels_symmetry():
+    """Levels split by ±h give d(n_xz - n_yz)/dh = 0.651923."""
+    nematic, uniform = solved_case("nematic-susceptibility").channels
+    assert nematic.summary["susceptibility"] == pytest.approx(0.651923, abs=1e-5)
+    assert uniform.summary["susceptibility"] == pytest.approx(uniform.susceptibility.sum())
+
+
 def test_the_response_is_the_same_at_momenta_that_symmetry_relates():
     responses = [channel.summary["susceptibility"] for channel in solved_case("chi-cell-phase").channels]
     assert responses == pytest.approx([1.26500] * 3, abs=1e-5)

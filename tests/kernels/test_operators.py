@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import flexmpi
+from flexmpi.cli.main import main
 from flexmpi.flex.cooling import solve
 from flexmpi.kernels.channel import solve_channel
 from flexmpi.model.hamiltonian import ORIGIN
@@ -48,9 +49,7 @@ MODELS = {
     "honeycomb": open_system("AB", honeycomb(), **HEXAGONAL),
 }
 # The four bonds around a site, and the current around a plaquette.
-BOND_NEMATIC = [
-    hop("s", "s", (x, y), x * x - y * y) for x, y in ((1, 0), (-1, 0), (0, 1), (0, -1))
-]
+BOND_NEMATIC = [hop("s", "s", (x, y), x * x - y * y) for x, y in ((1, 0), (-1, 0), (0, 1), (0, -1))]
 LOOP = [
     at(start, hop("s", "s", step, [0, 1]))
     for start, step in (((0, 0), (1, 0)), ((1, 0), (0, 1)), ((1, 1), (-1, 0)), ((0, 1), (0, -1)))
@@ -246,11 +245,35 @@ def test_an_operator_is_read_as_hoppings_are():
 
     model = MODELS["honeycomb"] | {"parameters": {"t": 0.5}}
     found, hoppings = operator_and_model(model, [{"shell": 1, "value": "-2 * t"}])
-    assert found.keys() == {(a, b, (s * x, s * y, 0)) for a, b, s in ((0, 1, 1), (1, 0, -1))
-                            for x, y in ((0, 0), (1, 0), (0, 1))}
+    assert found.keys() == {
+        (a, b, (s * x, s * y, 0)) for a, b, s in ((0, 1, 1), (1, 0, -1)) for x, y in ((0, 0), (1, 0), (0, 1))
+    }
     assert found == pytest.approx(hoppings)
 
     terms = [*DOUBLET, hop("x", "y", (1, 0), 0.3)]
     apart = {"hoppings": terms, "lattice": [[1, 0], [0, 1]], "positions": [[0, 0], [1, 0]]}
     found, hoppings = operator_and_model(MODELS["doublet"] | apart, terms)
     assert (0, 1, ORIGIN) in found and found == pytest.approx(hoppings)
+
+
+def test_the_response_is_stored_printed_and_tabulated(tmp_path, capsys):
+    def run(operator):
+        return flexmpi.run(job_of(MODELS["square"], (4, 4), {}, asked | {"operator": operator}), folder)
+
+    asked = {"kind": "particle-hole", "q": [0.25, 0]}
+    folder = tmp_path / "run"
+    (found,) = run(LOPSIDED).channels
+    value = found.summary["susceptibility"]
+    assert found.susceptibility == value
+    assert not main(["show", str(folder)])
+    assert f"susceptibility {value:.6g} for the operator" in capsys.readouterr().out
+
+    # Another operator is another channel, and the summary's terms can go into a job.
+    doubled = [term | {"value": np.multiply(2, term["value"]).tolist()} for term in found.summary["operator"]]
+    assert run(doubled).channels[0].susceptibility == pytest.approx(4 * value)
+
+    document = job_of(MODELS["square"], (4, 4), {}, asked | {"operator": LOPSIDED}).document
+    sweep = {"command": "run", "channels.0.operator.0.value": [0.5, 0]}
+    table = flexmpi.sweep({**document, "sweep": sweep}, tmp_path / "sweep")
+    assert table[0]["susceptibility"] == pytest.approx(value)
+    assert table[-1]["susceptibility"] < 0.99 * value

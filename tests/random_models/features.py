@@ -9,6 +9,13 @@ from tests.random_models.crystals import PAULI, Crystal, draw_crystal, pick, spi
 
 PAIRS = ("singlet", "triplet", "pairing")
 _ROUNDING = 1e-13
+# An operator is the hoppings out of one site, each times such a function of its Cartesian bond.
+_FORMS = {
+    "bonds": lambda bond: 1,
+    "nematic": lambda bond: bond[0] ** 2 - bond[1] ** 2,
+    "current": lambda bond: 1j * bond[0],
+    "lopsided": lambda bond: np.exp(bond @ [0.3 + 0.7j, -0.2 + 0.4j, 0.5j]),
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,7 @@ class Drawn:
             "model": model | self.model,
             "grid": {"mesh": list(self.mesh), "temperature": self.temperature},
             "solver": self.solver,
-            "channels": list(self.channels),
+            "channels": [_as_written(channel, crystal, names) for channel in self.channels],
             **self.tables,
         }
 
@@ -89,9 +96,8 @@ def draw(seed):
     drawn = _with_options(random, drawn, is_attractive)
     if "superconducting" in drawn.tables:
         return drawn
-    return replace(
-        drawn, channels=tuple(_channel(random, drawn) for _ in range(2 if drawn.orbitals < 3 else 1))
-    )
+    channels = [_channel(random, drawn) for _ in range(2 if drawn.orbitals < 3 else 1)]
+    return replace(drawn, channels=tuple(_perhaps_with_operator(random, drawn, x) for x in channels))
 
 
 def askew(random, drawn):
@@ -175,6 +181,27 @@ def _channel(random, drawn):
     return channel
 
 
+def _perhaps_with_operator(random, drawn, channel):
+    if channel["kind"] in PAIRS or channel.keys() & {"cutoff", "susceptibility"} or random.random() < 0.5:
+        return channel
+    operator = {"form": pick(random, list(_FORMS)), "sites": len(drawn.crystal.sites)}
+    return channel | {"kind": "particle-hole", "operator": operator}
+
+
+def _as_written(channel, crystal, names):
+    """An operator is made from the crystal, so that it follows it into any gauge and cell."""
+    if "operator" not in channel:
+        return channel
+    form = _FORMS[channel["operator"]["form"]]
+    terms = []
+    for (i, j, cell), h in crystal.hoppings.items():
+        is_from_first_site = j % channel["operator"]["sites"] == 0  # or from its copy in a supercell
+        if is_from_first_site and (i != j or any(cell)):
+            bond = (cell + crystal.sites[i] - crystal.sites[j]) @ crystal.lattice
+            terms += _entries(crystal, names, (i, j, cell), form(bond) * h)
+    return channel | {"operator": terms}
+
+
 def _is_forward(i, j, cell):
     """True of one direction of each bond."""
     return (i, j, cell) > (j, i, tuple(-x for x in cell))
@@ -182,19 +209,20 @@ def _is_forward(i, j, cell):
 
 def _listed(crystal, names):
     for (i, j, cell), h in crystal.hoppings.items():
-        is_on_site = i == j and not any(cell)
-        if not (is_on_site or _is_forward(i, j, cell)):
-            continue
-        parts = np.einsum("mts,asbt->mab", PAULI / 2, h.reshape(crystal.orbitals, 2, -1, 2))
-        for part, a, b in np.ndindex(parts.shape):
-            value = [
-                float(x) if abs(x) > _ROUNDING else 0.0
-                for x in (parts[part, a, b].real, parts[part, a, b].imag)
-            ]
-            if any(value) and not (is_on_site and a > b):
-                entry = {
-                    "orbitals": [names[i][a], names[j][b]],
-                    "cell": list(cell[: crystal.dimension]),
-                    "value": value,
-                }
-                yield entry | ({"spin": "xyz"[part - 1]} if part else {})
+        if (i == j and not any(cell)) or _is_forward(i, j, cell):
+            yield from _entries(crystal, names, (i, j, cell), h)
+
+
+def _entries(crystal, names, bond, h):
+    i, j, cell = bond
+    is_on_site = i == j and not any(cell)
+    parts = np.einsum("mts,asbt->mab", PAULI / 2, h.reshape(crystal.orbitals, 2, -1, 2))
+    for (part, a, b), element in np.ndenumerate(parts):
+        value = [float(x) if abs(x) > _ROUNDING else 0.0 for x in (element.real, element.imag)]
+        if any(value) and not (is_on_site and a > b):
+            entry = {
+                "orbitals": [names[i][a], names[j][b]],
+                "cell": list(cell[: crystal.dimension]),
+                "value": value,
+            }
+            yield entry | ({"spin": "xyz"[part - 1]} if part else {})

@@ -57,14 +57,20 @@ def in_a_supercell(drawn):
         hoppings={new: h for bond, h in crystal.hoppings.items() for new in doubled(*bond)},
         neighbours=tuple(new for bond in crystal.neighbours for new in doubled(*bond)),
     )
-    channels = tuple(x | {"q": [2 * x["q"][0], *x["q"][1:]]} for x in drawn.channels)
+    # An operator has one phase in a cell, so it cannot be a wave along the doubled axis.
+    channels = (_without_operator(x) if x["q"][0] else x for x in drawn.channels)
+    channels = tuple(x | {"q": [2 * x["q"][0], *x["q"][1:]]} for x in channels)
     return replace(drawn, crystal=larger, mesh=(drawn.mesh[0] // 2, *drawn.mesh[1:]), channels=channels)
 
 
 def with_folded_channels(drawn):
     """After its own come those that the supercell folds onto them."""
     folded = tuple(
-        x | {"q": [x["q"][0] + 0.5, *x["q"][1:]], "susceptibility": False, "left": False}
+        _without_operator(x) | {"q": [x["q"][0] + 0.5, *x["q"][1:]], "susceptibility": False, "left": False}
         for x in drawn.channels
     )
     return replace(drawn, channels=drawn.channels + folded)
+
+
+def _without_operator(channel):
+    return {key: value for key, value in channel.items() if key != "operator"}

@@ -55,3 +55,20 @@ def test_the_gap_in_a_field_opens_with_a_warning_and_is_replaced(tmp_path, capsy
     mended = flexmpi.run(HERE / "jobs" / f"{name}.toml", folder)
     assert mended.fault is None
     assert mended.summary["superconducting"]["gap"]["max"] == pytest.approx(from_its_fields, abs=1e-5)
+
+
+def test_the_response_of_another_symmetry_opens_with_a_warning_and_is_replaced(tmp_path, capsys):
+    """Its B1g channel has the number of its A1g one, which is right and stays."""
+    name = "wrong-nematic-response"
+    folder = shutil.copytree(HERE / "folders" / name, tmp_path / name)
+    with pytest.warns(UserWarning, match="susceptibility of channel 0 is not that of its symmetry"):
+        wrong = flexmpi.open_result(folder)
+    chi = wrong.channels[0].susceptibility.real
+    stored = wrong.channels[1].summary
+    assert not main(["show", str(folder)])
+    assert "is not that of its symmetry" in capsys.readouterr().out
+
+    mended = flexmpi.run(HERE / "jobs" / f"{name}.toml", folder)
+    nematic, uniform = mended.channels
+    assert mended.fault is None and uniform.summary == stored
+    assert nematic.summary["susceptibility"] == pytest.approx(np.array([1, -1]) @ chi @ [1, -1], abs=1e-6)
