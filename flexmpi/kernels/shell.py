@@ -111,3 +111,6 @@ class ShellMatrix(Guarded):
     def __exit__(self, *_: Any) -> None:
         for item in reversed(self._made):
             item.destroy()
+        # A held exception's frames keep the matrix and so this object alive, unseen by the collector.
+        self.held = None
+        del self.operator

@@ -1,5 +1,8 @@
 """Exceptions inside a shell matrix."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -34,6 +37,17 @@ def test_an_exception_comes_through_at_once_and_the_solvers_still_work(fails_at,
             solver(operator)
         assert len(calls) == fails_at
     assert rightmost(diagonal(team)[0], 1, 1e-9, start).values[0] == pytest.approx(2)
+
+
+@on_one_and_three_ranks
+def test_a_solve_that_was_stopped_lets_go_of_its_kernel(team, _):
+    operator, _ = diagonal(team, fails_at=7)
+    kernel = weakref.ref(operator.product)
+    with pytest.raises((Stopped, Interrupted)):
+        rightmost(operator, 2, 1e-9, np.ones(300, complex))
+    del operator
+    gc.collect()
+    assert kernel() is None
 
 
 @on_one_and_three_ranks
