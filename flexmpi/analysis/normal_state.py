@@ -117,6 +117,19 @@ class NormalState:
             raise InputError(f'the susceptibility is "spin", "charge" or "bare", not {kind!r}')
         return self.fields[kind].at(self.mesh_points(q), n)
 
+    def extended_susceptibility(
+        self, kind: str, n: ArrayLike = 0, *, q: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Σ_ab exp(-2πi q·(τ_a - τ_b)) χ_ab(q, iν), as scattering sees it but for the form factors.
+
+        `q` may lie in any zone. With three components, it may have any value across a plane or a chain.
+        """
+        k = self.momenta(q, keeps_across=True)
+        waves_qa = np.exp(-2j * np.pi * k.reshape(-1, 3) @ self.geometry.positions.T)
+        chi_qabn = self.susceptibility(kind, np.ravel(n), q=k.reshape(-1, 3))
+        chi_qn = np.einsum("qa,qabn,qb->qn", waves_qa, chi_qabn, waves_qa.conj())
+        return chi_qn.reshape(k.shape[:-1] + np.shape(n))
+
     def spin_tensor(self, n: ArrayLike = 0, *, q: ArrayLike | None = None) -> np.ndarray:
         """The spin susceptibility χ[..., i, j, a, b] between σ_i on orbital a and σ_j on orbital b."""
         points = self.mesh_points(q)
@@ -173,20 +186,24 @@ class NormalState:
         h_kab = self.model.bloch_hamiltonian(k.reshape(-1, 3))
         return h_kab.reshape(*k.shape[:-1], *h_kab.shape[1:])
 
-    def momenta(self, k: Any) -> np.ndarray:
-        """As a user gave them, as k[..., 3]; by default the mesh."""
+    def momenta(self, k: Any, keeps_across: bool = False) -> np.ndarray:
+        """As a user gave them, as k[..., 3]; by default the mesh.
+
+        Components across a plane or a chain become zero, unless it `keeps_across`.
+        """
         if isinstance(k, str):
             _, momentum = self.special_points.stop(k)
             return momentum
         if isinstance(k, list | tuple) and any(isinstance(item, str) for item in k):
-            return np.array([self.momenta(item) for item in k])
+            return np.array([self.momenta(item, keeps_across) for item in k])
         try:
             given = self.k if k is None else np.asarray(k, float)
         except (TypeError, ValueError):
             given = np.array(np.nan)
         if not given.ndim or given.shape[-1] not in (len(self.mesh), 3) or not np.isfinite(given).all():
             raise InputError(f"momenta are arrays of finite numbers whose last axis has {len(self.mesh)}")
-        return given[..., : len(self.mesh)] @ np.eye(len(self.mesh), 3)
+        axes = given.shape[-1] if keeps_across else len(self.mesh)
+        return given[..., :axes] @ np.eye(axes, 3)
 
     def mesh_points(self, q: Any) -> np.ndarray:
         """The numbers of momenta that have to lie on the mesh."""

@@ -19,7 +19,7 @@ from flexmpi.errors import InputError
 from flexmpi.job.values import suggestion
 from flexmpi.model.hamiltonian import KELVIN_PER_EV
 from flexmpi.model.rows import PAIRING
-from flexmpi.plots import eigenvalues, normal_state, paired, spectra
+from flexmpi.plots import eigenvalues, extended_zone, normal_state, paired, spectra
 from flexmpi.plots.canvas import Canvas, Drawing
 from flexmpi.plots.convergence import convergence
 from flexmpi.plots.fermi_surface import FermiSurface
@@ -162,6 +162,8 @@ def _of_normal_state(subject: Subject) -> dict[str, Drawing]:
     if result.summary["method"] != "rpa":
         drawings["self_energy"] = partial(normal_state.self_energy, subject)
     drawings["susceptibility"] = partial(normal_state.susceptibility, subject)
+    if extended_zone.has_several_places(result.geometry):
+        drawings["extended_zone"] = partial(extended_zone.susceptibility, subject)
     if result.model.has_spin:
         drawings["spin_texture"] = surface.spin_texture
         drawings["spin_tensor"] = partial(normal_state.spin_tensor, subject)
