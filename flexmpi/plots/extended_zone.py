@@ -42,8 +42,12 @@ def susceptibility(subject: Subject, canvas: Canvas) -> None:
 
 
 def _over_plane(subject: Subject, axes: Axes, kind: str, offset: np.ndarray) -> None:
-    picture = MeshPicture(subject.plane, subject.result.mesh, _height(subject, kind), _ZONES)
+    height = _height(subject, kind)
+    picture = MeshPicture(subject.plane, subject.result.mesh, height, _ZONES)
     picture.draw(axes, _static(subject, kind, picture.k, offset), "q", cmap=POSITIVE)
+    if abs(height) > 1:  # the cut passes above the first zone
+        for outline in list(axes.patches):
+            outline.remove()
     axes.set_title(f"{kind} χ(q, 0)" + picture.caption("q"))
 
 

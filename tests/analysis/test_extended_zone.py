@@ -50,3 +50,14 @@ def test_a_bilayer_shows_its_even_and_odd_spins():
     drawn = [axes for axes in flexmpi.figure(result, "extended_zone").axes if "spin" in axes.get_title()]
     assert [axes.images[0].get_array().max() for axes in drawn] == pytest.approx([even.max(), odd.max()])
     assert "1.25 π/a" in drawn[1].get_title()
+
+
+def test_stacked_bilayers_are_cut_where_their_odd_spin_shows():
+    hoppings = [hop(a, a, cell, -1) for a in "tb" for cell in ((1, 0, 0), (0, 1, 0))]
+    hoppings += [hop("t", "b", (0, 0, 0), -1.2), hop("b", "t", (0, 0, 1), -0.1)]
+    geometry = {"lattice": np.diag([1, 1, 3]).tolist(), "positions": [[0, 0, 0.25], [0, 0, -0.25]]}
+    result = solved(listed("tb", hoppings, filling=2, **geometry), [4, 4, 1])
+    spin = flexmpi.figure(result, "extended_zone").axes[0]
+    odd = result.susceptibility("spin").real @ [1, -1] @ [1, -1]
+    assert spin.images[0].get_array().max() == pytest.approx(odd.max())
+    assert not spin.patches
