@@ -94,7 +94,9 @@ class Sizes:
         return Problem(job, Team(), mesh=(n0, n1, n2))
 
     def _group(self, channel: Channel) -> LittleGroup | None:
-        return self._problem.little_group_at(np.divide(channel.q, self.shape)) if channel.q else None
+        if channel.q is None or not channel.is_on_mesh:
+            return None
+        return self._problem.little_group_at(np.divide(channel.q, self.shape))
 
     def _shares_of_zone(self, channel: Channel) -> list[float]:
         """The part of the mesh that is irreducible in the sector of each irrep."""

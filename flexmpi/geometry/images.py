@@ -9,15 +9,19 @@ from flexmpi.symmetry.rotations import neighbours, reduction
 
 
 def shortest_images(
-    lattice: np.ndarray, mesh: tuple[int, ...], offset: np.ndarray
+    lattice: np.ndarray, mesh: tuple[int, ...], offset: np.ndarray, cells: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For the bonds r + offset: the numbers of the cells, repeated where images tie, and their r[:, 3]."""
+    """For the bonds r + offset: the numbers of the cells, repeated where images tie, and their r[:, 3].
+
+    Of the whole mesh, or of some `cells`, which may each have their own offset.
+    """
     periods = np.eye(len(mesh), 3, dtype=int) * np.array(mesh)[:, None]
-    cells = np.indices(mesh).reshape(len(mesh), -1).T @ np.eye(len(mesh), 3, dtype=int)
+    if cells is None:
+        cells = np.indices(mesh).reshape(len(mesh), -1).T @ np.eye(len(mesh), 3, dtype=int)
     periods = reduction(periods @ lattice) @ periods
     turns = (cells + offset) @ lattice @ np.linalg.pinv(periods @ lattice)
     images = (cells - np.rint(turns).astype(int) @ periods)[:, None] + neighbours(len(mesh)) @ periods
-    lengths = np.linalg.norm((images + offset) @ lattice, axis=-1)
+    lengths = np.linalg.norm((images + offset[..., None, :]) @ lattice, axis=-1)
     shortest = lengths < lengths.min(axis=1, keepdims=True) * (1 + 1e-4) + 1e-3  # lattices have few digits
     return np.nonzero(shortest)[0], images[shortest]
 

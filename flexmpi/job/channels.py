@@ -17,7 +17,7 @@ from flexmpi.job.spec import Channel, Window
 from flexmpi.job.table import Table
 from flexmpi.job.values import between, flag, integer, keyword, name, positive, shown
 from flexmpi.model import limits
-from flexmpi.model.hamiltonian import Cell, Model
+from flexmpi.model.hamiltonian import NO_OFFSET, Cell, Model, Vector
 from flexmpi.model.rows import PAIRING, PARTICLE_HOLE
 
 CHANNEL_KEYS = (
@@ -35,9 +35,10 @@ def read_channel(
     model: Model,
     parameters: Parameters,
 ) -> Channel:
+    kind = table.require("kind", keyword(*PAIRING, *PARTICLE_HOLE)) or ""
     channel = Channel(
-        kind=table.require("kind", keyword(*PAIRING, *PARTICLE_HOLE)) or "",
-        **_momentum(table, momenta),
+        kind=kind,
+        **_momentum(table, momenta, kind),
         window=_window(table, energy, temperature),
         **table.given(
             count=integer(1, limits.EIGENVALUES),
@@ -84,23 +85,35 @@ def _with_operator(table: Table, channel: Channel, model: Model, parameters: Par
     return replace(channel, susceptibility=True, operator=operator)
 
 
-def _momentum(table: Table, momenta: Momenta) -> dict[str, Any]:
+def _momentum(table: Table, momenta: Momenta, kind: str) -> dict[str, Any]:
     regions = [key for key in ("path", "patch") if key in table]
-    if str(table.entries.get("q")).strip().lower() == "scan":
+    word = str(table.entries.get("q")).strip().lower()
+    if word == "scan":
         if len(regions) > 1:
             table.refuse("patch", "give a path or a patch, not both")
         return {"q": None, "scan": table.get("path", momenta.path) or table.get("patch", momenta.patch)}
     for key in regions:
         table.refuse(key, 'needs q = "scan"')
-    if point := table.get("q", partial(_point, momenta)):
-        return {"q": point, "q_written": momenta.written(table.entries["q"])}
+    if word == "best":
+        if kind in PARTICLE_HOLE:
+            table.refuse("q", f'"best" is for pairs; "scan" finds the best mesh point of a {kind} channel')
+        if "symmetry" in table:
+            table.refuse("symmetry", 'cannot be combined with q = "best", since the group changes with q')
+        return {"seeks_best_q": True}
+    if found := table.get("q", partial(_point_and_offset, momenta, kind)):
+        point, offset = found
+        return {"q": point, "offset": offset, "q_written": momenta.written(table.entries["q"])}
     return {"q_written": (0.0,) * momenta.axes}
 
 
-def _point(momenta: Momenta, value: Any) -> Cell:
+def _point_and_offset(momenta: Momenta, kind: str, value: Any) -> tuple[Cell, Vector]:
     try:
-        return momenta.point(value)
+        if kind in PARTICLE_HOLE:
+            return momenta.point(value), NO_OFFSET
+        return momenta.point_and_offset(value)
     except InputError as error:
+        if "is not on the" in str(error):
+            raise InputError(f"{error}. Only a pair's momentum may lie off the mesh") from None
         if isinstance(value, str) and "mesh" not in str(error):
             raise InputError(f'{error}; or give a list such as [0.5, 0.5], or "scan"') from None
         raise

@@ -1,4 +1,4 @@
-"""Momenta in reciprocal lattice vectors, as points of the mesh."""
+"""Momenta in reciprocal lattice vectors, as points of the mesh. That of a pair may lie between them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from flexmpi.geometry.crystal import Geometry
 from flexmpi.geometry.points import SpecialPoints
 from flexmpi.job.values import between, list_of, padded, shown
 from flexmpi.model import limits
-from flexmpi.model.hamiltonian import Cell, Model, Vector
+from flexmpi.model.hamiltonian import NO_OFFSET, ORIGIN, Cell, Model, Vector
 
 _ON_MESH = 1e-6  # so that 0.333333 is a third
 _MOST_SUGGESTED = 4  # mesh points
@@ -36,6 +36,32 @@ class Momenta:
 
     def point(self, value: Any) -> Cell:
         return self._folded(self._indices(value))
+
+    def point_and_offset(self, value: Any) -> tuple[Cell, Vector]:
+        """A pair's momentum, as their sum.
+
+        Off the mesh the point is 0, so that λ is one smooth function of q. Only a component on the boundary
+        of the zone is left to the point, since a mirror keeps that but no offset.
+        """
+        q = self._vector(value)
+        if self.mesh is None:
+            return ORIGIN, NO_OFFSET
+        is_on_mesh = [len(_indices_around(x, n)) == 1 for x, n in zip(q, self.mesh, strict=True)]
+        if all(is_on_mesh):
+            return self.point(value), NO_OFFSET
+        if max(map(abs, q)) > 1:  # most likely it is in radians
+            raise InputError(
+                f"{shown(value)} is off the mesh and beyond ±1. In these units (π, π) is [0.5, 0.5]"
+            )
+        indices = []
+        offset = []
+        for x, n, is_on in zip(q, self.mesh, is_on_mesh, strict=True):
+            if n == 1 and not is_on:
+                raise InputError(f"{shown(value)} has a part along an axis on which the mesh has one point")
+            is_kept = is_on and 2 * round(x * n) % n == 0
+            indices.append(round(x * n) if is_kept else 0)
+            offset.append(0.0 if is_kept else x)
+        return self._folded(tuple(indices)), padded(tuple(offset), 0.0)
 
     def path(self, value: Any) -> tuple[Cell, ...]:
         """The mesh points nearest to the straight lines between the corners, in order, each once."""

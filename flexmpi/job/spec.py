@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flexmpi.model.hamiltonian import Cell, Model
+from flexmpi.model.hamiltonian import NO_OFFSET, Cell, Model, Vector
 from flexmpi.model.operators import OneBodyOperator
 from flexmpi.model.rows import PAIRING
 
@@ -55,12 +55,18 @@ class Channel:
     vertex: str = "single-exchange"  # or "conserving"
     susceptibility: bool = False
     operator: OneBodyOperator | None = None  # whose susceptibility is wanted; by default the densities
+    offset: Vector = NO_OFFSET  # of a pair's momentum from the mesh point q, in reciprocal lattice vectors
+    seeks_best_q: bool = False  # the offset is then to be found
+
+    @property
+    def is_on_mesh(self) -> bool:
+        return not (self.seeks_best_q or any(self.offset))
 
     @property
     def is_uniform_pairing(self) -> bool:
         """Whether its kernel is that of the paired state's equations at small Δ."""
         is_whole = self.window is None and self.max_displacement is None
-        return self.kind in PAIRING and self.q == (0, 0, 0) and is_whole
+        return self.kind in PAIRING and self.q == (0, 0, 0) and self.is_on_mesh and is_whole
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from flexmpi.kernels.kernel import Vertex, vertices_of
 from flexmpi.kernels.left import left_vectors
 from flexmpi.kernels.levels import resolution_at
 from flexmpi.kernels.members import Member, members_of
+from flexmpi.kernels.peak import Dispersion
 from flexmpi.kernels.response import StaticResponse, check_response, static_response
 from flexmpi.kernels.scan import SCAN_TOLERANCE, momenta, scan
 from flexmpi.kernels.sector import ProductCounter, mask_breaks_symmetry
@@ -52,7 +53,7 @@ def check_channels(problem: Problem, channels: Sequence[Channel], temperature: f
                 check_window(channel.window, 1 / temperature, channel.total_frequency)
             if channel.symmetry is not None:
                 for q in momenta(problem, channel):
-                    problem.little_group(q).find(channel.symmetry)
+                    problem.little_group(q, channel.offset).find(channel.symmetry)
             if channel.susceptibility and channel.q is not None:
                 check_response(problem, channel, channel.q)
         except InputError as error:
@@ -68,6 +69,9 @@ def solve_channel(
     tolerance = problem.job.solver.eigen_tolerance
     scanned = scan(solution, channel, observer, least_ranks) if channel.q is None else {}
     q = channel.q or _leading_momentum(scanned)
+    peak = Dispersion(solution, channel, observer).highest_peak() if channel.seeks_best_q else None
+    if peak is not None:
+        channel = replace(channel, offset=tuple(peak.q.tolist()))
 
     vertices = vertices_of(solution, channel)
     counter = ProductCounter(channel.kind, observer)
@@ -87,6 +91,8 @@ def solve_channel(
         *_caveats_on_physics(problem, channel, q, states[0]),
         *([response.note] if response and response.note else []),
     ]
+    if peak is not None and not peak.is_resolved:
+        caveats.append(peak.doubt)
     return ChannelSolution(
         problem=problem,
         channel=channel,
@@ -152,7 +158,7 @@ def _named(equal: EqualStates, eigenproblem: Eigenproblem, mirror: Eigenproblem)
 
 
 def _caveats_on_names(vertex: Vertex, q: Cell) -> Iterator[str]:
-    group = vertex.solution.problem.little_group(q)
+    group = vertex.solution.problem.little_group(q, vertex.channel.offset)
     if mask_breaks_symmetry(vertex, group):
         yield f"max_displacement breaks {group.name}, so states have no exact name"
     elif group.note:

@@ -18,7 +18,7 @@ from flexmpi.symmetry.smallest_cell import UnitCell, own_cell, smallest_cell
 
 _UNIFORM_BONUS = 2.0  # a state on one sublattice has all momenta alike, and is named after its uniform part
 _TIE = 0.999  # of the largest weight; the first wave with so much is taken, whatever the rounding
-_SMALL_Q = 0.13  # up to which a state is still like one at q = 0
+SMALL_Q = 0.13  # up to which a state is still like one at q = 0
 _CLEARLY = 2.0  # times the weight of the usual harmonic, for another to give the name
 _LEAST_WEIGHT = 0.2  # of a harmonic that gives the name
 
@@ -78,7 +78,7 @@ class FormFactor:
         if degree == 0 and any(x.name == "d" for x in irrep.harmonics):  # the axes are at an odd angle
             rivals.append("d")
         momentum = self.momentum - np.rint(self.momentum)
-        if irrep.dimension > 1 or len(rivals) < 2 or np.abs(momentum).max() > _SMALL_Q:
+        if irrep.dimension > 1 or len(rivals) < 2 or np.abs(momentum).max() > SMALL_Q:
             return usual
 
         weights = harmonic_weights(self.cell, self.bonds, momentum, rivals)

@@ -13,9 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from flexmpi.compiled.small_matrices import add_constant
+from flexmpi.fields.zone import Field
 from flexmpi.flex.precision import pays_for
 from flexmpi.flex.solution import Solution
 from flexmpi.job.spec import Channel
+from flexmpi.kernels.off_mesh import shifted_green
 from flexmpi.kernels.propagator import PairPropagator
 from flexmpi.model.rows import family_of
 from flexmpi.problem.axis import Axis, SparseAxis
@@ -32,7 +34,7 @@ def vertices_of(solution: Solution, channel: Channel) -> list[Vertex]:
 
 
 class Vertex:
-    """What one of a channel's kernels has in common at every momentum and for every symmetry."""
+    """What one of a channel's kernels has in common at every point of the mesh and for every symmetry."""
 
     def __init__(self, solution: Solution, channel: Channel, kind: str) -> None:
         self.solution = solution
@@ -59,6 +61,13 @@ class Vertex:
         return 3 if self.is_narrower_than_channel and self.kind == family_of(self.kind).spin_1 else 1
 
     @cached_property
+    def green(self) -> Field:
+        """G of each particle. It has half of a pair's offset from the mesh."""
+        if not any(self.channel.offset):
+            return self.solution.green.field
+        return shifted_green(self.solution.green, np.divide(self.channel.offset, 2))
+
+    @cached_property
     def rough(self) -> Vertex | None:
         """In a basis of half the size, which is enough to tell which eigenvalues can matter."""
         if self.channel.window or self.solution.problem.job.grid.accuracy > _WORTH_A_ROUGH_BASIS:
@@ -75,7 +84,7 @@ class Kernel:
         self.team = space.problem.team
         self.shape = (len(space.zone.points), *space.transform.shape, self.axis.slots)
         self.size = math.prod(self.shape[1:]) * space.zone.count  # over all ranks
-        self.propagator = PairPropagator(vertex.solution.green, space, self.axis)
+        self.propagator = PairPropagator(vertex.green, space, self.axis)
         self.mask = Mask(vertex.request, space)
 
         self._parts: list[KernelPart] = []

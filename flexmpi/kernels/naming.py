@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexmpi.flex.solution import Solution
-from flexmpi.kernels.form_factor import FormFactor, form_factor_of
+from flexmpi.kernels.form_factor import SMALL_Q, FormFactor, form_factor_of
+from flexmpi.kernels.off_mesh import places_of_rows
 from flexmpi.kernels.sheets import changes_sign_between_sheets
 from flexmpi.kernels.spin_content import SpinContent
 from flexmpi.model.hamiltonian import Model
@@ -43,6 +44,9 @@ def names_of(
     above_zero = count // 2
     below_zero = (count - 1) // 2
     both_kabw = lowest_kabw[..., [above_zero, below_zero]]
+    if any(space.offset):  # its wave is taken out within the cell too, which leaves a state like one at Q
+        waves = np.exp(-1j * np.pi * places_of_rows(problem) @ space.offset)
+        both_kabw = both_kabw * np.outer(waves, waves)[..., None]
     state = _State(space, both_kabw, irrep, is_even)
     names, may_change_sign = problem.team.on_root(state.names)
     if not may_change_sign:
@@ -101,9 +105,10 @@ class _State:
             is_odd = weights["currents"] > 0.5 and form.is_uniform
         else:
             is_odd = None
-        familiar = self._familiar(form, is_odd, is_vector)
+        is_near_q = np.abs(self.space.offset).max() <= SMALL_Q
+        familiar = self._familiar(form, is_odd, is_vector) if is_near_q else None
         is_uniform_singlet = self.is_pair and self.is_even and form.is_uniform and not is_vector
-        is_staggered = not q.any() and not form.is_uniform
+        is_staggered = is_near_q and not q.any() and not form.is_uniform
         return Names(familiar, weights, spin, is_staggered), familiar == "s" and is_uniform_singlet
 
     def _familiar(self, form: FormFactor, is_odd: bool | None, is_vector: bool) -> str | None:

@@ -2,6 +2,8 @@
 
 two particles          F(k) = G(k + Q) φ(k) G(-k)ᵀ
 particle and hole      F(k) = G(k + Q) φ(k) G(k)
+
+For a pair off the mesh, the G that is given has half of the offset in its momentum already.
 """
 
 from __future__ import annotations
@@ -9,10 +11,10 @@ from __future__ import annotations
 import numpy as np
 
 from flexmpi.compiled.small_matrices import sandwich
+from flexmpi.fields.zone import Field
 from flexmpi.parallel.batches import in_batches
 from flexmpi.parallel.timing import timed
 from flexmpi.problem.axis import Axis
-from flexmpi.problem.green import Green
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.window import WindowAxis
 
@@ -20,17 +22,17 @@ _FREQUENCIES_PER_BATCH = 128
 
 
 class PairPropagator:
-    def __init__(self, green: Green, space: PairSpace, axis: Axis) -> None:
+    def __init__(self, green: Field, space: PairSpace, axis: Axis) -> None:
         zone = space.zone
         self._is_pair = space.is_pair
         first_momenta = space.raised(zone.momenta)
         second_momenta = zone.mesh.opposite(zone.momenta) if space.is_pair else zone.momenta
-        self._first = axis.green(green.field, first_momenta, zone.signs, axis.total / 2)
-        self._second = self._second_leg(axis.green(green.field, second_momenta, zone.signs, -axis.total / 2))
+        self._first = axis.green(green, first_momenta, zone.signs, axis.total / 2)
+        self._second = self._second_leg(axis.green(green, second_momenta, zone.signs, -axis.total / 2))
         self._tail_kacdb = None
         if isinstance(axis, WindowAxis) and len(axis.tail):
-            first = green.field.at(first_momenta)
-            second = green.field.at(second_momenta)
+            first = green.at(first_momenta)
+            second = green.at(second_momenta)
             self._tail_kacdb = self._summed_over_tail(axis, first, second, zone.signs)
 
     @timed("dense_algebra")

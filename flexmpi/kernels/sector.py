@@ -193,10 +193,10 @@ def sectors_of(vertex: Vertex, q: Cell, counter: ProductCounter) -> list[Sector]
     """Those that the channel asks for, and that the mesh has room for."""
     problem = vertex.solution.problem
     channel = vertex.channel
-    group = problem.little_group(q)
+    group = problem.little_group(q, channel.offset)
     rows = [(None, EVERYTHING)] if mask_breaks_symmetry(vertex, group) else rows_for(problem, channel, group)
     spaces = [
-        (irrep, PairSpace(problem, vertex.kind, q, row, reversal, spin_z))
+        (irrep, PairSpace(problem, vertex.kind, q, row, reversal, spin_z, channel.offset))
         for irrep, row in rows
         for reversal in reversals_for(problem, channel)
         for spin_z in spins_for(problem, channel)

@@ -20,6 +20,7 @@ Bond = tuple[int, int, Cell]  # (a, b, R_a - R_b)
 Vector = tuple[float, float, float]
 
 ORIGIN: Cell = (0, 0, 0)
+NO_OFFSET: Vector = (0.0, 0.0, 0.0)  # of a momentum that lies on the mesh
 KELVIN_PER_EV = 11604.518121550082
 _MOMENTA_PER_BATCH = 1024  # a Wannier model has a thousand cells, and a phase for each
 

@@ -14,7 +14,7 @@ from flexmpi.fields.relations import Legs, Relations, every_pair, images_of_bond
 from flexmpi.fields.zone import Zone
 from flexmpi.job.spec import Job
 from flexmpi.model.bonds import BondBasis, Bonds, on_site_bonds
-from flexmpi.model.hamiltonian import ORIGIN, Bond, Cell
+from flexmpi.model.hamiltonian import NO_OFFSET, ORIGIN, Bond, Cell, Vector
 from flexmpi.parallel.team import Team
 from flexmpi.problem.equal_times import EqualTimes
 from flexmpi.problem.nambu import Condensate, nambu_matrix, nambu_relations
@@ -23,6 +23,7 @@ from flexmpi.symmetry.irreps import LittleGroup, little_group
 from flexmpi.transforms.transform import Transform
 
 _FLOOR = 1 / 8192  # the lowest temperature that a search for Tc tries, in units of the energy scale
+_SAME_OFFSET = 1e-10  # in reciprocal lattice vectors
 
 
 class Scales(NamedTuple):
@@ -132,9 +133,20 @@ class Problem:
         are_apart = self.bonds.families[:, None] != self.bonds.families
         return Transform(self.zone, are_apart.shape, vanishes=are_apart.ravel())
 
-    def little_group(self, q: Cell) -> LittleGroup:
-        """Of a point of the mesh."""
-        return self.little_group_at(np.divide(q, self.mesh.shape))
+    def little_group(self, q: Cell, offset: Vector = NO_OFFSET) -> LittleGroup:
+        """Of a point of the mesh. If a pair has an `offset` from it, the operations have to keep that too."""
+        momentum = np.divide(q, self.mesh.shape)
+        if not any(offset):
+            return self.little_group_at(momentum)
+        if (*q, *offset) not in self._little_groups:
+            operations = self.symmetries.operations
+            moved = np.array([op.momentum_rotation for op in operations]) @ offset - offset
+            kept = [op for op, x in zip(operations, moved, strict=True) if np.abs(x).max() < _SAME_OFFSET]
+            group = little_group(self.model, kept, momentum + offset, self.symmetries.crystal)
+            if len(kept) == 1 < len(operations):
+                group = replace(group, note="No symmetry keeps this q, so the states have no names.")
+            self._little_groups[*q, *offset] = group
+        return self._little_groups[*q, *offset]
 
     def little_group_at(self, q: np.ndarray) -> LittleGroup:
         """Of a momentum in reciprocal lattice vectors."""

@@ -168,6 +168,8 @@ def _branches_line(branches: Entry) -> str:
 
 def channel_heading(channel: Entry) -> str:
     heading = f"{channel['kind']} at q = {in_brackets(channel['q'])}"
+    if channel.get("is_best_q"):
+        return f"{heading}, the peak of λ(q)"
     return heading + (f", the maximum of {len(channel['scan'])} momenta" if "scan" in channel else "")
 
 

@@ -96,7 +96,7 @@ def _site_angles(job: Job, channel: Channel) -> np.ndarray:
 
 def _has_turned_axes(problem: Problem, channel: Channel) -> bool:
     """Whether some irrep has another name than it would with x along the first lattice vector."""
-    group = problem.little_group(channel.q or (0, 0, 0))
+    group = problem.little_group(channel.q or (0, 0, 0), channel.offset)
     for alias in list(group.aliases())[: len(group.irreps)]:
         if [irrep.name for irrep in group.find_like(alias)] != [alias.name]:
             return True

@@ -148,7 +148,7 @@ def channel_tree(found: ChannelSolution) -> Tree:
     axis = found.axis
     tree: Tree = {
         "summary": channel_summary(found),
-        "q": Array(np.divide(found.q, problem.mesh.shape), ("axis",)),
+        "q": Array(np.divide(found.q, problem.mesh.shape) + found.channel.offset, ("axis",)),
         "omega": Array(axis.omega, ("omega",)),
         "eigenvalues": Array([state.value for state in found.states], ("state",)),
         "residuals": Array([state.residual for state in found.states], ("state",)),

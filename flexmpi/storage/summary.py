@@ -86,17 +86,20 @@ def _branches(branches: Branches) -> Summary:
 def channel_summary(found: ChannelSolution) -> Summary:
     channel = found.channel
     problem = found.problem
+    offset = list(channel.offset[: problem.model.dimension])
     entry: Summary = {
         "kind": channel.kind,
-        "q": list(channel.q_written or momentum(problem, found.q)),
+        "q": list(channel.q_written or np.add(momentum(problem, found.q), offset).tolist()),
         "vertex": channel.vertex,
-        "group": problem.little_group(found.q).name,
+        "group": problem.little_group(found.q, channel.offset).name,
         "eigenvalues": [state_summary(state, channel.kind in PAIRING) for state in found.states],
         "products": found.products,
         "version": VERSION,
     }
     optional = {
         "note": found.note,
+        "offset": offset if any(offset) else None,
+        "is_best_q": channel.seeks_best_q or None,
         "symmetry": channel.symmetry,
         "parity": channel.parity,
         "max_displacement": channel.max_displacement,

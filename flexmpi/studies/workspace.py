@@ -345,10 +345,12 @@ class Workspace(Observer):
 
     def _is_current(self, channel: Summary) -> bool:
         """Whether a stored channel has the states and names that it would get now."""
-        indices = (round(x * n) % n for x, n in zip(channel["q"], self.problem.mesh.shape, strict=False))
-        group = self.problem.little_group(padded(tuple(indices), 0))
         if has_wrong_response(channel, self.job.model, self.job.grid.mesh):
             return False
+        offset = padded(tuple(channel.get("offset", ())), 0.0)
+        along_axes = zip(channel["q"], offset, self.problem.mesh.shape, strict=False)
+        indices = (round((x - beyond) * n) % n for x, beyond, n in along_axes)
+        group = self.problem.little_group(padded(tuple(indices), 0), offset)
         return channel["group"] == group.name and not is_doubtful_channel(channel, self.job.model)
 
     def _key_of(self, solution: Solution, channel: Channel) -> str:

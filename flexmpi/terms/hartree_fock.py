@@ -63,7 +63,7 @@ class _MeanField(Contribution):
 
     def kernel(self, request: KernelRequest, space: PairSpace) -> KernelPart:
         bonds = space.problem.bonds
-        (vertex,) = bonds.vertex(request.kind, space.q[None])
+        vertex = space.bare_vertex(bonds)
         if space.is_pair:
             vertex = -vertex / 2
 

@@ -36,13 +36,14 @@ class Factor(NamedTuple):
     """A field as it stands in a product."""
 
     transform: Transform
-    q: np.ndarray = np.zeros(3)  # its total momentum
+    q: np.ndarray = np.zeros(3)  # its total momentum, on the mesh
+    offset: np.ndarray = np.zeros(3)  # what a pair has beyond that, half for each particle
 
 
 class _Reading(NamedTuple):
     """What a formula reads of a field, for each pair of bonds.
 
-    exp(iq·start) x[component](direction · R + shift, direction · τ)
+    exp(iq·start + i twist) x[component](direction · R + shift, direction · τ)
     """
 
     component: np.ndarray
@@ -50,6 +51,7 @@ class _Reading(NamedTuple):
     shift: np.ndarray
     start: np.ndarray  # the cell of the first index, less R if the direction is positive
     q: np.ndarray
+    twist: np.ndarray  # offset·(R_a + R_b - R) / 2 for the two indices; the rest is common to φ and F
 
 
 class _Formula(NamedTuple):
@@ -160,6 +162,10 @@ class Product:
             if np.any(along_cell):
                 factors *= np.exp(2j * np.pi * cells @ along_cell)
 
+        twist = formula.left.twist + formula.right.twist - formula.out.twist
+        if twist.any():
+            factors *= np.exp(2j * np.pi * twist)[pairs]
+
         summands = _Summands(rows + first_row, left.codes, right.codes, factors)
         is_kept = (left.codes >= 0) & (right.codes >= 0)
         return summands if is_kept.all() else _Summands(*(column[is_kept] for column in summands))
@@ -170,7 +176,7 @@ def _reading(word: str, field: Factor, bonds: Bonds, pairs: np.ndarray) -> _Read
     i, j = pairs.T
     no_shift = np.zeros((len(pairs), 3), int)
     if word == "1234":
-        return _Reading(np.arange(len(pairs)), 1, no_shift, no_shift, field.q)
+        return _Reading(np.arange(len(pairs)), 1, no_shift, no_shift, field.q, np.zeros(len(pairs)))
     orbital = {"1": bonds.first[i], "2": bonds.second[i], "3": bonds.first[j], "4": bonds.second[j]}
     cell = {"1": no_shift, "2": -bonds.cells[i], "3": no_shift, "4": -bonds.cells[j]}
     (a, a_prime), (b, b_prime) = re.findall(r"(\d)('?)", word)
@@ -178,7 +184,8 @@ def _reading(word: str, field: Factor, bonds: Bonds, pairs: np.ndarray) -> _Read
     row = orbital[a] + (size // 2 if a_prime else 0)
     column = orbital[b] + (size // 2 if b_prime else 0)
     direction = 1 if a in "12" else -1
-    return _Reading(row * size + column, direction, cell[a] - cell[b], cell[a], field.q)
+    twist = (cell[a] + cell[b]) @ field.offset / 2
+    return _Reading(row * size + column, direction, cell[a] - cell[b], cell[a], field.q, twist)
 
 
 def _pairs_of_rows(

@@ -98,6 +98,10 @@ class Transform:
         """[row, 3]: the cell R of each of the `own` rows of a field on the lattice."""
         return self.mesh.steps_of(self.cells.tables.point[self.group.own(len(self.cells))])
 
+    def own_components(self) -> np.ndarray:
+        """The component of each of those rows."""
+        return self.cells.tables.signed_component[self.group.own(len(self.cells))] // 2
+
     def lattice_symmetries(self) -> list[np.ndarray]:
         """The rotations that keep each representative with rows, by which the memory estimate counts."""
         representatives = self._in_time

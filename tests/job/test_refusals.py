@@ -66,7 +66,10 @@ JOB = {
         ("grid.mesh=[60000,60000]", "more than the limit"),
         ("grid.mesh", "KEY=VALUE"),
         ("channels.3.count=1", "not an index"),
-        ("channels.0.q=[0.5,0.45]", 'the nearest points are ["1/2", "7/16"], ["1/2", "1/2"]'),
+        (
+            "channels.0.kind=density; channels.0.q=[0.5,0.45]",
+            'the nearest points are ["1/2", "7/16"], ["1/2", "1/2"]',
+        ),
         ("channels.0.q=[pi,pi]", "(π, π) is [0.5, 0.5]"),
         ("channels.0.path=[[0,0],[0.5,0]]", 'needs q = "scan"'),
         ("channels.0.q=scan; channels.0.patch=[[0.01,0],[0.02,0]]", "holds no point"),

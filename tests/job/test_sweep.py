@@ -9,7 +9,7 @@ from flexmpi.job.read import load_job, with_overrides
 JOB = """
 model = { preset = "cuo2" }
 grid = { mesh = [4, 4], beta = 8 }
-channels = [{ kind = "singlet", q = [0.25, 0] }]
+channels = [{ kind = "density", q = [0.25, 0] }]
 [sweep]
 model.filling = [1.1, 1.2]
 """

@@ -97,7 +97,8 @@ def draw(seed):
     if "superconducting" in drawn.tables:
         return drawn
     channels = [_channel(random, drawn) for _ in range(2 if drawn.orbitals < 3 else 1)]
-    return replace(drawn, channels=tuple(_perhaps_with_operator(random, drawn, x) for x in channels))
+    channels = [_perhaps_with_operator(random, drawn, x) for x in channels]
+    return replace(drawn, channels=tuple(_perhaps_off_the_mesh(random, drawn, x) for x in channels))
 
 
 def askew(random, drawn):
@@ -200,6 +201,16 @@ def _as_written(channel, crystal, names):
             bond = (cell + crystal.sites[i] - crystal.sites[j]) @ crystal.lattice
             terms += _entries(crystal, names, (i, j, cell), form(bond) * h)
     return channel | {"operator": terms}
+
+
+def _perhaps_off_the_mesh(random, drawn, channel):
+    """Σ is interpolated by the true lengths of the bonds. A chain's mesh is too short for its supercell."""
+    is_possible = channel["kind"] in PAIRS and drawn.has_positions and drawn.crystal.dimension > 1
+    if not is_possible or random.random() < 0.5:
+        return channel
+    direction = pick(random, [(1, 0, 0), (1, 1, 0), (1, -1, 0), (1, 0.3, 0.7)])
+    q = random.uniform(0.02, 0.1) * np.array(direction[: len(drawn.mesh)])
+    return channel | {"q": q.tolist()}
 
 
 def _is_forward(i, j, cell):
