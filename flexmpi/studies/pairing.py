@@ -15,6 +15,7 @@ from flexmpi.flex.solution import Solution
 from flexmpi.geometry.crystal import Geometry
 from flexmpi.job.spec import Channel
 from flexmpi.kernels.channel import solve_channel
+from flexmpi.kernels.peak import Dispersion
 from flexmpi.kernels.states import NamedState
 from flexmpi.paired.landau import grows_with_gap
 from flexmpi.paired.response import pair_amplitude, penetration_depths, stiffness
@@ -29,6 +30,7 @@ from flexmpi.studies.transition import TransitionSearch
 from flexmpi.studies.workspace import Workspace
 from flexmpi.terms.ladder.susceptibilities import uniform_spin_susceptibility
 from flexmpi.version import VERSION
+from flexmpi.words import in_brackets
 
 _ENERGY_ERROR = 100  # of a free energy, in units of the grid's accuracy times the energy scale
 _MEV_PER_EV = 1000
@@ -66,6 +68,7 @@ def pair(workspace: Workspace, normal: Solution, known: dict[Channel, list[Named
     entry |= tc
     if at_tc is not None:
         warnings += _on_the_order(workspace, at_tc, followed, with_spin)
+    warnings += _on_the_momentum(workspace, at_tc or normal, followed)
     entry["gap_ratio"] = 2 * entry["gap"]["max"] / entry["tc"] if entry["gap"] and entry["tc"] else None
 
     summary = state_of(found.solution) | {"superconducting": entry, "warnings": warnings}
@@ -168,6 +171,26 @@ def _gap_summary(solution: Solution, geometry: Geometry, sigma_kab: np.ndarray) 
         "has_nodes": len(gap.nodes) > 0,
         "nodes": None if has_layers else gap.nodes[:, : model.dimension].round(5).tolist(),
     }
+
+
+def _on_the_momentum(workspace: Workspace, normal: Solution, channel: Channel) -> list[str]:
+    """A warning if λ rises away from q = 0. It is asked at Tc, since far below that λ tells little."""
+    model = normal.problem.model
+    if model.is_real and not model.has_spin:  # time reversal then pairs k with -k
+        return []
+    dispersion = Dispersion(normal, channel, workspace.aside())
+    try:
+        best = dispersion.peak_above(dispersion.x_of(np.zeros(3)))
+    except NotConverged as failure:
+        return [f"warning: whether q = 0 is the best momentum could not be told, since {failure}"]
+    if min(best.gain, best.other_gain) <= 0:  # a ripple of the mesh has the other sign on one of the two
+        return []
+    q = in_brackets(best.q[: model.dimension].round(4))
+    return [
+        f"warning: the paired state has q = 0, but at T = {normal.temperature:.4g} λ is larger by "
+        f"{best.gain:.2g} at q = {q}. A helical or FFLO state sets in first, which flexmpi tc finds with "
+        'q = "best"'
+    ]
 
 
 def _on_the_order(
