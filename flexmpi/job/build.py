@@ -14,6 +14,7 @@ from flexmpi.job.momenta import Momenta
 from flexmpi.job.spec import Grid, Job, Output, Solver, TcSearch
 from flexmpi.job.spin_terms import with_spin_terms
 from flexmpi.job.superconducting import read_superconducting
+from flexmpi.job.tc import read_tc
 from flexmpi.job.table import Findings, Table
 from flexmpi.job.values import (
     between,
@@ -77,13 +78,13 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
         read_channel(table, momenta, in_units, grid.temperature, solver.method, model, parameters)
         for table in top.tables("channels", CHANNEL_KEYS, limits.CHANNELS)
     )
-    tc = top.table("tc", ("floor", "precision")).given(floor=positive(in_units), precision=between(1e-8, 0.5))
+    tc = read_tc(top, solver, in_units)
     output = Output(**top.table("output", ("compact",)).given(compact=flag))
     paired = read_superconducting(top, channels, solver)
     title = top.get("title", text) or ""
     notes = tuple(dict.fromkeys(top.findings.notes))
     return Job(
-        model, grid, solver, channels, TcSearch(**tc), None, title, top.entries, folder, notes, output, paired
+        model, grid, solver, channels, tc, None, title, top.entries, folder, notes, output, paired
     )
 
 

@@ -123,7 +123,7 @@ def _check_points(job: Job, sweep: Sweep, findings: Findings) -> None:
         point = build_job(job_table(document, at_point), job.folder, previous, repair=False)
         if sweep.command == "run" and not at_point.problems and point.grid.temperature is None:
             at_point.problems.append('grid.temperature: is missing, and command = "run" needs it')
-        if sweep.command == "tc" and not document.get("channels"):
+        if sweep.command == "tc" and point.tc.follows_first_channel and not document.get("channels"):
             at_point.problems.append('channels: is missing, and command = "tc" needs one')
         where = ", ".join(f"{key} = {shown(value)}" for key, value in changes.items())
         findings.problems += [

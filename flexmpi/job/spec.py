@@ -81,9 +81,29 @@ class Superconducting:
 
 
 @dataclass(frozen=True)
+class Varied:
+    """A job key, and the range in which to look for λ = 1."""
+
+    key: str
+    start: float
+    stop: float
+    unit: str = ""  # as the job writes it
+
+    def written(self, value: float) -> float | str:
+        return f"{value!r} {self.unit}" if self.unit else value
+
+
+@dataclass(frozen=True)
 class TcSearch:
     floor: float | None = None  # the lowest temperature to try; chosen from the band width unless given
     precision: float = 1e-3  # relative width of the final bracket
+    criterion: str = "eigenvalue"  # of the first channel; or "stoner", "thouless" or "all"
+    threshold: float | None = None  # a Stoner or Thouless factor whose line is wanted
+    vary: Varied | None = None  # what is solved for in place of the temperature
+
+    @property
+    def follows_first_channel(self) -> bool:
+        return self.criterion == "eigenvalue"
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from flexmpi.flex.correlations import correlations, long_range_warnings
 from flexmpi.flex.doubts import doubts
 from flexmpi.flex.solution import Branches, Solution
 from flexmpi.flex.thermodynamics import energies, means
@@ -26,6 +27,7 @@ def momentum(problem: Problem, q: Cell) -> list[float]:
 def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summary:
     problem = solution.problem
     model = problem.model
+    state = state_of(solution)
     return {
         "version": VERSION,
         "method": problem.job.solver.method,
@@ -33,11 +35,11 @@ def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summ
         "temperature": solution.temperature,
         "kelvin": model.kelvin(solution.temperature),
         "orbitals": list(model.orbitals),
-        **state_of(solution),
+        **state,
         "basis_size": solution.basis.size,
         "jumped_at": solution.state.jumped_at,
         **({"branches": _branches(solution.state.branches)} if solution.state.branches else {}),
-        "warnings": list(doubts(solution, has_foreign_seed)),
+        "warnings": [*doubts(solution, has_foreign_seed), *long_range_warnings(state)],
     }
 
 
@@ -45,14 +47,12 @@ def state_of(solution: Solution) -> Summary:
     """The entries in which a paired state differs from the normal one."""
     model = solution.problem.model
     occupations, *spin = solution.green.moments()
-    pair_ladders = solution.fluctuations.get("Thouless")
     return {
         "filling": model.filling if model.mu is None else float(occupations.sum()),
         "mu": float(solution.state.mu),
         "occupations": occupations.tolist(),
         **({"magnetization": np.sum(spin, axis=1).tolist()} if spin else {}),
-        "stoner": solution.stoner(),
-        **({"thouless": max(pair_ladders.factors().values())} if pair_ladders else {}),
+        **correlations(solution),
         **_thermodynamics(solution),
         "residual": solution.residual,
     }

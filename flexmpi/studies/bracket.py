@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 # Steps are in ln T.
 _LONGEST_STEP = math.log(2)
@@ -20,7 +20,10 @@ _TRIES_TO_HALVE = 3  # the bracket, before bisection takes over
 
 @dataclass(frozen=True)
 class Trial:
-    """The leading state at one temperature. `real` is None past the Stoner instability of RPA."""
+    """What a search follows, at one temperature: λ and its state, or another number that is 1 at the transition.
+
+    `real` is None past the Stoner instability of RPA.
+    """
 
     temperature: float
     real: float | None
@@ -29,6 +32,7 @@ class Trial:
     name: str | None = None
     parity: str | None = None
     q: list[float] | None = None
+    ladders: dict[str, Any] | None = None  # the solution's Stoner factors and correlations
 
     @property
     def is_ordered(self) -> bool:
@@ -66,8 +70,8 @@ def crossing(one: Trial, other: Trial) -> float | None:
     return math.log(one.temperature) + (1 - one.real) / slope if slope < 0 else None
 
 
-def next_temperature(trials: list[Trial], hot: float, floor: float, precision: float) -> float | None:
-    """None when the search is over. Above `hot`, λ is taken to fall steadily."""
+def next_temperature(trials: list[Trial], hot: float, floor: float, precision: float, first_step: float | None = None) -> float | None:
+    """None when the search is over. Above `hot`, λ is taken to fall steadily. `first_step` is in ln T."""
     rung = _RUNG * math.log1p(precision)
     ends = bracket(trials)
     if ends is not None:
@@ -84,7 +88,7 @@ def next_temperature(trials: list[Trial], hot: float, floor: float, precision: f
         return math.exp(rung * math.floor((math.log(coldest.temperature) - step) / rung))
 
     if hottest.is_ordered:
-        return heated_by(_step(falling, hot, rung))
+        return heated_by(_step(falling, hot, rung, first_step))
     # A start from a guess may lie beyond a maximum of λ, which is then sought above it.
     falls_on_cooling = len(falling) > 1 and not (falling[1].real or 0) > (hottest.real or 0)
     at_floor = coldest.temperature <= floor
@@ -92,14 +96,14 @@ def next_temperature(trials: list[Trial], hot: float, floor: float, precision: f
         return heated_by(_LONGEST_STEP)
     if at_floor:
         return None
-    return max(floor, cooled_by(_step(falling[::-1], hot, rung)))
+    return max(floor, cooled_by(_step(falling[::-1], hot, rung, first_step)))
 
 
-def _step(from_the_end: list[Trial], hot: float, rung: float) -> float:
+def _step(from_the_end: list[Trial], hot: float, rung: float, first_step: float | None) -> float:
     """In ln T from the first of these trials, to a little past where the first two put the crossing."""
     end, *others = from_the_end
     if not others:
-        return _LONGEST_STEP if end.temperature > hot / 2 else _FIRST_STEP
+        return first_step or (_LONGEST_STEP if end.temperature > hot / 2 else _FIRST_STEP)
     guess = crossing(end, others[0])
     if guess is None:
         return _LONGEST_STEP

@@ -26,6 +26,7 @@ from flexmpi.reports.summary import point_line
 from flexmpi.storage.folder import Summary
 from flexmpi.storage.summary import state_of
 from flexmpi.studies.bracket import Trial
+from flexmpi.studies.lines import ChannelLine
 from flexmpi.studies.transition import TransitionSearch
 from flexmpi.studies.workspace import Workspace
 from flexmpi.terms.ladder.susceptibilities import uniform_spin_susceptibility
@@ -225,20 +226,21 @@ def _tc(
     noted = notes.facts.setdefault(f"Tc of {start.name}", [])
     parity = "even" if start.leading_state.even_weight > 0.5 else "odd"
     here = Trial(normal.temperature, start.eigenvalue, symmetry=start.leading_state.symmetry, parity=parity)
-    trials = [here, *(Trial(**entry) for entry in noted)]
+    line = ChannelLine(normal.problem.job, channel)
+    line.trials = [here, *(Trial(**entry) for entry in noted)]
 
-    def note(_: Solution) -> None:
-        noted.append(asdict(trials[-1]))
+    def note(*_: object) -> None:
+        noted.append(asdict(line.trials[-1]))
         save()
         workspace.say(point_line(noted[-1], channel.kind))
 
-    search = TransitionSearch(normal.theory, channel, normal.temperature, trials, workspace.aside(), note)
+    search = TransitionSearch(normal.theory, [line], normal.temperature, workspace.aside(), note)
     search.state = normal.state
     try:
         search.close_in()
-        at_tc = search.solution_at_end()
+        at_tc = search.solution_at_end(line)
     except NotConverged as failure:
         workspace.say(f"Tc was not found: {failure}")
         return {"tc": None, "tc_kelvin": None}, None
-    tc = search.verdict()["tc"]
+    tc = line.verdict(normal.temperature)["tc"]
     return {"tc": tc["value"], "tc_kelvin": tc["kelvin"]}, at_tc

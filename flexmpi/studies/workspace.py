@@ -135,7 +135,7 @@ class Workspace(Observer):
     def working(self, line: str) -> None:
         self._cost.count_product()
         self._controls.progress.working(line)
-        self._stop_if_asked(None)
+        self.stop_if_asked(None)
 
     def within(self, group: Team) -> Observer:
         self._backlog.finish()  # a group could not tell the others of a failure
@@ -144,15 +144,28 @@ class Workspace(Observer):
         return apart
 
     def iterated(self, solution: Solution, count: int) -> None:
+        self.count_iteration(solution, count)
+        self.stop_if_asked(solution)
+
+    def count_iteration(self, solution: Solution, count: int) -> None:
         self._cost.count_iteration(count == 1)
         self._controls.progress.working(
             f"T = {solution.temperature:.5g}, iteration {count}, residual {solution.residual:.1e}"
         )
-        self._stop_if_asked(solution)
 
     def reached(self, solution: Solution) -> None:
-        self._store_checkpoint(solution.state)
-        self._behind = _without_fields(solution.state)
+        self.keep(solution.state)
+
+    def keep(self, state: State) -> None:
+        """As the checkpoint, with the history."""
+        self._store_checkpoint(state)
+        self._behind = _without_fields(state)
+
+    def turn_to(self, theory: Theory) -> None:
+        """For a study whose result belongs to another model than the one that it began with."""
+        self.theory = theory
+        self.problem = theory.problem
+        self.job = theory.problem.job
 
     def scanned(self, solution: Solution, channel: Channel, q: Cell, value: complex) -> None:
         self.team.on_root(lambda: add_to_scan(self.folder, self._key_of(solution, channel), q, value))
@@ -207,7 +220,7 @@ class Workspace(Observer):
         return notes, partial(write_notes, self.team, path, key, notes)
 
     def aside(self) -> Observer:
-        """For work at other temperatures, once the job's own is stored. It can stop, but stores nothing."""
+        """For work at other temperatures, on other meshes or on other models. It can stop, but stores nothing."""
         return _Aside(self)
 
     def report(self, status: str, **more: Any) -> Summary:
@@ -291,7 +304,7 @@ class Workspace(Observer):
             with failures_named(self.folder / name):
                 (self.folder / name).unlink(missing_ok=True)
 
-    def _stop_if_asked(self, unfinished: Solution | None) -> None:
+    def stop_if_asked(self, unfinished: Solution | None) -> None:
         self._backlog.look()
         if reason := self._controls.stop.reason(self.team):
             if unfinished is not None and not self.summary and self._leads_on(unfinished):
@@ -372,7 +385,8 @@ class _Aside(Observer):
         self._workspace.working(line)
 
     def iterated(self, solution: Solution, count: int) -> None:
-        self._workspace.iterated(solution, count)
+        self._workspace.count_iteration(solution, count)
+        self._workspace.stop_if_asked(None)
 
 
 def _without_fields(state: State) -> State:

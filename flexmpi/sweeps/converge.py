@@ -34,7 +34,7 @@ class _Setting(NamedTuple):
 def plan_convergence(job: Job, tc: bool, vary: Mapping[str, Any]) -> Plan:
     """`vary` has a list or a range for each key, as [sweep] has. If it is empty, the usual ones serve."""
     job = with_overrides(job, {"sweep": None})
-    if not job.channels:
+    if not job.channels and job.tc.follows_first_channel:
         raise InputError("channels: is missing, and converge needs one to follow")
     command = "tc" if tc or job.grid.temperature is None else "run"
     axes = _given_axes(job, command, vary) if vary else _usual_axes(job)

@@ -15,7 +15,7 @@ from flexmpi.terms.ladder.bubble import Bubble
 _NUMBERS_PER_BATCH = 1 << 15  # of χ at ν = 0
 
 
-class Peak(NamedTuple):
+class _Peak(NamedTuple):
     alpha: float
     point: int  # among this rank's
 
@@ -25,7 +25,7 @@ class PoleSearch:
     fails to be positive definite, which is where a larger one can be. An α below `least` counts as that.
     """
 
-    def __init__(self, ladders: Sequence[str], least: float = -np.inf) -> None:
+    def __init__(self, ladders: Sequence[str], least: float) -> None:
         self._ladders = ladders
         self._least = least
         self._last_point = 0
@@ -34,7 +34,7 @@ class PoleSearch:
     def __call__(self, bubble: Bubble) -> float:
         """α of χ as it is before it is scaled, or infinity if that is not finite. Collective."""
         bubble = bubble.static()
-        peaks = [Peak(self._least, self._last_point)]
+        peaks = [_Peak(self._least, self._last_point)]
         count, pairs, _ = bubble.normal_qpw.shape
         if count:
             peaks.append(self._peak_in(bubble, slice(self._last_point, self._last_point + 1), -np.inf))
@@ -47,35 +47,54 @@ class PoleSearch:
         alpha, self._last_point = max(peaks)
         return bubble.layout.zone.team.max(alpha)
 
-    def _peak_in(self, bubble: Bubble, batch: slice, known: float) -> Peak:
+    def _peak_in(self, bubble: Bubble, batch: slice, known: float) -> _Peak:
         """The highest of a batch, if that lies above the one known."""
         layout = bubble.layout
         chi_qrp = np.stack([bubble.chi(x, batch)[..., 0] for x in self._ladders], axis=1)
         chi_qrp = chi_qrp.astype(complex, copy=False)
         if not np.isfinite(chi_qrp).all():
-            return Peak(np.inf, batch.start)
+            return _Peak(np.inf, batch.start)
         v_qrp = np.stack([layout.v_qp(x, batch) for x in self._ladders], axis=1)
         blocks = zip(layout.in_blocks(chi_qrp, 2), layout.in_blocks(v_qrp, 2), strict=True)
         alpha, place = max(_largest_above(known, chi_qrij, v_qrij) for chi_qrij, v_qrij in blocks)
-        return Peak(alpha, batch.start + place)
+        return _Peak(alpha, batch.start + place)
 
 
-def _largest_above(known: float, chi_qrij: np.ndarray, v_qrij: np.ndarray) -> Peak:
+def _largest_above(known: float, chi_qrij: np.ndarray, v_qrij: np.ndarray) -> _Peak:
     is_doubtful = np.ones(chi_qrij.shape[:2], bool)
     if np.isfinite(known):
         test = chi_qrij @ v_qrij @ chi_qrij + known * chi_qrij
         is_doubtful = ~is_positive_definite(test.reshape(-1, *test.shape[2:])).reshape(is_doubtful.shape)
     if not is_doubtful.any():
-        return Peak(-np.inf, 0)
-    alphas = _largest_eigenvalues(chi_qrij[is_doubtful], v_qrij[is_doubtful])
+        return _Peak(-np.inf, 0)
+    alphas = _eigenvalues(chi_qrij[is_doubtful], v_qrij[is_doubtful]).max(axis=-1)
     momenta, _ = np.nonzero(is_doubtful)
-    return Peak(float(alphas.max()), int(momenta[alphas.argmax()]))
+    return _Peak(float(alphas.max()), int(momenta[alphas.argmax()]))
 
 
-def _largest_eigenvalues(chi_nij: np.ndarray, v_nij: np.ndarray) -> np.ndarray:
+@timed("dense_algebra")
+def leading_eigenvalues(bubble: Bubble, ladder: str, count: int) -> np.ndarray:
+    """α[q, n]: the largest eigenvalues of -Vχ(q, 0) at each of this rank's momenta, from the top down."""
+    static = bubble.static()
+    layout = bubble.layout
+    alpha_qn = np.empty((len(layout.zone.points), min(count, len(layout.bonds))))
+
+    def find(batch: slice) -> None:
+        chi_qp = static.chi(ladder, batch)[..., 0].astype(complex, copy=False)
+        blocks = zip(
+            layout.in_blocks(chi_qp, 1), layout.in_blocks(layout.v_qp(ladder, batch), 1), strict=True
+        )
+        every = np.concatenate([_eigenvalues(chi_qij, v_qij) for chi_qij, v_qij in blocks], axis=1)
+        alpha_qn[batch] = bubble.scale * np.sort(every)[:, ::-1][:, :count]
+
+    static.in_batches(find)
+    return alpha_qn
+
+
+def _eigenvalues(chi_nij: np.ndarray, v_nij: np.ndarray) -> np.ndarray:
     """Of -Vχ. With χ = L L† they are those of the Hermitian -L† V L, which are ten times quicker to find."""
     try:
         lower = np.linalg.cholesky(chi_nij)
     except np.linalg.LinAlgError:  # as for a G that is not yet causal
-        return (-np.linalg.eigvals(v_nij @ chi_nij).real).max(axis=-1)
-    return -np.linalg.eigvalsh(lower.conj().swapaxes(1, 2) @ v_nij @ lower).min(axis=-1)
+        return -np.linalg.eigvals(v_nij @ chi_nij).real
+    return -np.linalg.eigvalsh(lower.conj().swapaxes(1, 2) @ v_nij @ lower)

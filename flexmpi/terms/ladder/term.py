@@ -17,6 +17,7 @@ from flexmpi.problem.green import Green
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.problem import Problem
 from flexmpi.terms.kernel_parts import Change, Image, KernelPart, KernelRequest
+from flexmpi.terms.ladder.branches import LadderBranches
 from flexmpi.terms.ladder.bubble import Bubble
 from flexmpi.terms.ladder.diagrams import Diagrams
 from flexmpi.terms.ladder.layout import Layout
@@ -106,8 +107,12 @@ class Fluctuations(Contribution):
 
     def factors(self) -> dict[str, float]:
         """The Stoner or Thouless factor of each ladder."""
-        bubble = self.bubble
-        return {ladder: bubble.scale * PoleSearch([ladder])(bubble) for ladder in bubble.layout.ladders}
+        return {ladder: branches.peak.alpha for ladder, branches in self.branches.items()}
+
+    @cached_property
+    def branches(self) -> dict[str, LadderBranches]:
+        """Of each ladder."""
+        return {ladder: LadderBranches(self.bubble, ladder) for ladder in self.bubble.layout.ladders}
 
     @cached_property
     def bubble_with_sites(self) -> Bubble:
