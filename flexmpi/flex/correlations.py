@@ -1,17 +1,17 @@
 """How far the ladders of a solution are from ordering, and whether its mesh is large enough to tell.
 
-On a finite mesh no Stoner or Thouless factor reaches 1. Where the infinite lattice has ordered, the correlation
-length comes out about as long as the mesh's edge, or longer. onset.py tells order from correlations that are
-merely long.
+On a finite mesh no Stoner or Thouless factor reaches 1. Where the infinite lattice has ordered, the
+correlation length comes out about as long as the mesh's edge, or longer. onset.py tells order from
+correlations that are merely long.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from flexmpi.flex.long_range import HAS_ORDERED, OUTGROWS_MESH
 from flexmpi.flex.onset import saturation
 from flexmpi.flex.solution import Solution
 from flexmpi.geometry.crystal import Geometry
@@ -21,9 +21,6 @@ from flexmpi.terms.ladder.branches import LadderBranches, Peak
 _OUTGROWN = 1 / 3  # the correlation length over the mesh's edge, along any axis
 _CLEARLY_SATURATED = 1.02  # about 2% below the transition, and beyond the error of a mesh
 _NEAR_POLE = 0.8  # a factor below which a ladder has no long range, however small the mesh
-HAS_ORDERED = "ordered"
-OUTGROWS_MESH = "outgrows the mesh"
-_ORDERS = {"magnetic": "magnetic", "density": "charge", "particle-hole": "spin or charge"}
 
 
 class Leading(NamedTuple):
@@ -41,17 +38,6 @@ def leading_ladder(solution: Solution, factor: str) -> Leading:
     """`factor` is "Stoner" or "Thouless". Collective."""
     ladders = [Leading(*each) for each in solution.fluctuations[factor].branches.items()]
     return max(ladders, key=lambda x: round(x.peak.alpha, 10))  # of equal ones the first
-
-
-def order_of(ladder: str) -> str:
-    """The word for the order that a ladder leads to."""
-    return _ORDERS.get(ladder, "pair")
-
-
-def order_in(entries: dict[str, Any], criterion: str) -> str:
-    """The same for the leading ladder of "stoner" or "thouless", from what `correlations` gives."""
-    factors = entries["stoner"]
-    return order_of(max(factors, key=lambda x: round(factors[x], 10))) if criterion == "stoner" else "pair"
 
 
 def is_three_dimensional(job: Job) -> bool:
@@ -90,23 +76,6 @@ def correlations(solution: Solution) -> dict[str, Any]:
         if verdict := _long_range(solution, branches):
             entries["long_range"][factor.lower()] = verdict
     return entries
-
-
-def long_range_warnings(entries: dict[str, Any]) -> Iterator[str]:
-    """From what `correlations` gives."""
-    for criterion, verdict in entries["long_range"].items():
-        order = order_in(entries, criterion)
-        if verdict == HAS_ORDERED:
-            yield (
-                f"warning: this solution has long-range {order} order, and only the mesh keeps its "
-                f"{criterion.capitalize()} factor below 1. What is computed from it belongs to a symmetric "
-                f'state inside the ordered phase. tc.criterion = "{criterion}" finds where the order sets in'
-            )
-        else:
-            yield (
-                f"warning: the {order} correlations outgrow the mesh, being longer than a third of its "
-                "edge. Check the result on a finer one"
-            )
 
 
 def _long_range(solution: Solution, branches: LadderBranches) -> str | None:

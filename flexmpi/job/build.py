@@ -11,11 +11,11 @@ from flexmpi.errors import InputError
 from flexmpi.job.channels import CHANNEL_KEYS, read_channel
 from flexmpi.job.model_table import MODEL_KEYS, read_model, with_filling, with_numbers
 from flexmpi.job.momenta import Momenta
-from flexmpi.job.spec import Grid, Job, Output, Solver, TcSearch
+from flexmpi.job.spec import Grid, Job, Output, Solver
 from flexmpi.job.spin_terms import with_spin_terms
 from flexmpi.job.superconducting import read_superconducting
-from flexmpi.job.tc import read_tc
 from flexmpi.job.table import Findings, Table
+from flexmpi.job.tc import read_tc
 from flexmpi.job.values import (
     between,
     energy,
@@ -83,9 +83,7 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
     paired = read_superconducting(top, channels, solver)
     title = top.get("title", text) or ""
     notes = tuple(dict.fromkeys(top.findings.notes))
-    return Job(
-        model, grid, solver, channels, tc, None, title, top.entries, folder, notes, output, paired
-    )
+    return Job(model, grid, solver, channels, tc, None, title, top.entries, folder, notes, output, paired)
 
 
 def job_table(document: dict[str, Any], findings: Findings) -> Table:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from flexmpi.errors import InputError
-from flexmpi.job.spec import Grid, Solver, TcSearch, Varied
+from flexmpi.job.spec import Solver, TcSearch, Varied
 from flexmpi.job.table import Table
 from flexmpi.job.values import Measure, between, keyword, list_of, positive, quantity, text
 
@@ -26,7 +26,9 @@ def read_tc(top: Table, solver: Solver, energy: Callable[[Any], float]) -> TcSea
         ),
     )
     if search.criterion == "thouless" and not solver.particle_particle:
-        table.refuse("criterion", '"thouless" follows the third ladder, so it needs solver.particle_particle = true')
+        table.refuse(
+            "criterion", '"thouless" follows the third ladder, so it needs solver.particle_particle = true'
+        )
     if search.threshold is not None and search.follows_first_channel:
         table.refuse("threshold", 'is for the criterion "stoner", "thouless" or "all"')
     if "vary" in table and not search.follows_first_channel:

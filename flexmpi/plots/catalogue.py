@@ -29,6 +29,7 @@ from flexmpi.plots.lattice import on_the_lattice
 from flexmpi.plots.states import WaveFunction
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.sweeps import sweep_figures
+from flexmpi.reports.transitions import LADDER_CRITERIA
 from flexmpi.storage.folder import read_summary
 from flexmpi.storage.sweeps import SPECTRAL, is_sweep, open_sweep
 
@@ -155,7 +156,11 @@ def _of_normal_state(subject: Subject) -> dict[str, Drawing]:
     result = subject.result
     surface = FermiSurface(subject)
     drawings: dict[str, Drawing] = {}
-    if "passed" in result.summary:
+    if "varied" in result.summary:
+        drawings["lambda_value"] = partial(eigenvalues.against_value, subject)
+    elif result.summary.get("criterion") in LADDER_CRITERIA:
+        drawings["ladder_T"] = partial(eigenvalues.ladder_against_temperature, subject)
+    elif "passed" in result.summary:
         drawings["lambda_T"] = partial(eigenvalues.against_temperature, subject)
     drawings["bands"] = partial(normal_state.bands, subject)
     drawings["fermi_surface"] = surface.weights

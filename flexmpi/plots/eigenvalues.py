@@ -15,9 +15,10 @@ from flexmpi.job.momenta import Momenta
 from flexmpi.job.values import padded
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.labels import energy_unit, state_name
-from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, plain_log_ticks
+from flexmpi.plots.style import GUIDE, MARKERS, POSITIVE, literal, plain_log_ticks
 from flexmpi.plots.subject import Subject
 from flexmpi.plots.zone import MeshPicture, path_axes
+from flexmpi.reports.sweep import short
 from flexmpi.symmetry.groups import on_mesh
 from flexmpi.symmetry.search import space_group, time_reversal
 
@@ -46,6 +47,49 @@ def against_temperature(subject: Subject, canvas: Canvas) -> None:
     plain_log_ticks(axes.xaxis)
     axes.set_ylim(min(0, value.min()), 1.25 * max(1, value.max()))
     axes.legend(loc="upper right", fontsize=7, frameon=True, edgecolor="none", framealpha=0.9)
+
+
+def ladder_against_temperature(subject: Subject, canvas: Canvas) -> None:
+    """1 less the Stoner or Thouless factor, on the job's own mesh."""
+    (axes,) = canvas.panels(size=(3.8, 2.9))
+    result = subject.result
+    summary = result.summary
+    kelvin = result.model.kelvin(1.0)
+    criterion = summary["criterion"]
+    ladders = [point["ladders"] for point in summary["passed"]]
+    factors = np.array(
+        [max(x["stoner"].values()) if criterion == "stoner" else x["thouless"] for x in ladders]
+    )
+    temperature = np.array([point["temperature"] for point in summary["passed"]]) * (kelvin or 1)
+    axes.plot(temperature[factors < 1], 1 - factors[factors < 1], "o-")
+
+    titles = []
+    for name, found in (("T$_c$ =", summary["tc"]), ("threshold at T =", summary.get("threshold"))):
+        if found:
+            axes.axvline(found["value"] * (kelvin or 1), **GUIDE)
+            titles.append(f"{name} {found['value'] * (kelvin or 1):.4g}" + (" K" if kelvin else ""))
+    axes.set_title(", ".join(titles) or "no transition found")
+    axes.set(xscale="log", xlabel="T" + (" (K)" if kelvin else energy_unit(result.model)))
+    axes.set(yscale="log", ylabel=f"1 − {criterion.capitalize()} factor")
+    plain_log_ticks(axes.xaxis)
+
+
+def against_value(subject: Subject, canvas: Canvas) -> None:
+    """λ against the job key that was solved for."""
+    (axes,) = canvas.panels(size=(3.8, 2.9))
+    summary = subject.result.summary
+    varied = summary["varied"]
+    points = [point for point in summary["passed"] if point["real"] is not None]
+    axes.plot([point["value"] for point in points], [point["real"] for point in points], "o-")
+    axes.axhline(1, **GUIDE)
+    if tc := summary["tc"]:
+        axes.axvline(tc["critical"]["value"], **GUIDE)
+        axes.set_title(f"λ = 1 at {tc['critical']['value']:.5g}: {state_name(tc)}")
+    else:
+        axes.set_title("no transition found")
+    axes.set(
+        xlabel=literal(short(varied["key"])) + (f" ({varied['unit']})" if varied["unit"] else ""), ylabel="λ"
+    )
 
 
 def against_momentum(subject: Subject, channel: ChannelResult, canvas: Canvas) -> None:

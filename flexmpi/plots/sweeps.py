@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -18,11 +19,12 @@ from matplotlib.lines import Line2D
 from flexmpi.errors import InputError
 from flexmpi.job.values import ELECTRON_VOLTS, suggestion
 from flexmpi.plots.canvas import Canvas, Drawing
-from flexmpi.plots.labels import symmetry_name
 from flexmpi.plots.measurements import Quantity, read_measurements
 from flexmpi.plots.parameters import Parameter, note_unfinished
+from flexmpi.plots.phases import order_name, phase_diagram
 from flexmpi.plots.style import COLORS, GUIDE, MARKERS, POSITIVE, literal
 from flexmpi.reports.sweep import in_words, short, swept_keys
+from flexmpi.reports.transitions import LADDER_CRITERIA
 from flexmpi.storage.sweeps import SPECTRAL, UNIT_ENDINGS
 from flexmpi.storage.table import Row
 
@@ -32,8 +34,15 @@ _NEAR_ONE = 0.7  # from which on the line at 1 is drawn
 _KEY_COLOR = "0.3"  # of markers in the legend, which stand for those of every curve
 _NO_TRANSITION: dict[str, Any] = {"marker": "v", "markersize": 5, "mfc": "none", "mew": 0.7, "ls": ""}
 _JUMPED: dict[str, Any] = _NO_TRANSITION | {"marker": "o", "markersize": 9}
+_ORDERED: dict[str, Any] = _NO_TRANSITION | {"marker": "x", "markersize": 8}
 
-_TC_LABELS = {"tc_kelvin": "T$_c$ (K)", "tc": "T$_c$"}
+_TC_LABELS = {
+    "tc_kelvin": "T$_c$ (K)",
+    "tc": "T$_c$",
+    "threshold_kelvin": "T at the threshold (K)",
+    "threshold": "T at the threshold",
+    "critical": "value at which λ = 1",
+}
 _LABELS = {
     "real": "Re λ",
     "susceptibility": "susceptibility",
@@ -54,7 +63,7 @@ _LABELS = {
 _SPECTRAL_LABELS = dict(
     zip(SPECTRAL, ("density of states at μ", "1/T$_1$T", "conductivity", "resistivity"), strict=True)
 )
-_FILES = {"tc_kelvin": "tc", "real": "lambda"}
+_FILES = {"tc_kelvin": "tc", "threshold_kelvin": "threshold", "real": "lambda"}
 
 
 class _LegendEntry(NamedTuple):
@@ -74,8 +83,13 @@ def sweep_figures(
     parameters = [Parameter(key, [row[key] for row in rows], electron_volts) for key in swept_keys(rows)]
     x = _chosen(parameters, against)
     others = [parameter for parameter in parameters if parameter is not x and parameter.count > 1]
-    if "tc" in rows[0]:
-        columns = ["tc_kelvin" if electron_volts else "tc"]
+    if "first" in rows[0]:
+        return _phase_diagrams(rows, x, others, in_kelvin=bool(electron_volts))
+    if "critical" in rows[0]:
+        columns = ["critical"]
+    elif "tc" in rows[0]:
+        has_onset = "threshold" not in rows[0] or any(row["tc"] for row in rows)
+        columns = [("tc" if has_onset else "threshold") + ("_kelvin" if electron_volts else "")]
     else:
         wanted = [*_LABELS, *(name for name in rows[0] if name.startswith(("double_", "mean_")))]
         columns = [column for column in wanted if any(row.get(column) is not None for row in rows)]
@@ -94,7 +108,7 @@ def sweep_figures(
             entries += _draw_measured(axes, measured, x, column)
         x.label(axes.xaxis)
         axes.set_ylabel(_label(column))
-        if column.startswith(("tc", *SPECTRAL)):
+        if column.startswith(("tc", "threshold", *SPECTRAL)):
             axes.set_ylim(bottom=0)
         elif column in ("real", "stoner", "thouless") and axes.get_ylim()[1] > _NEAR_ONE:
             axes.axhline(1, **GUIDE)
@@ -108,6 +122,19 @@ def sweep_figures(
     if len(others) == 1 and min(x.count, others[0].count) >= _FEWEST_FOR_A_MAP:
         drawings[f"{next(iter(drawings))}_map"] = partial(_map, rows, x, others[0], columns[0])
     return drawings
+
+
+def _phase_diagrams(
+    rows: list[Row], x: Parameter, others: list[Parameter], in_kelvin: bool
+) -> dict[str, Drawing]:
+    """One for each value of the other keys."""
+    by_name: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        values = [
+            re.sub(r"[^\w.+-]", "_", f"{short(other.key)}_{in_words(row[other.key])}") for other in others
+        ]
+        by_name["_".join(["phases", *values])].append(row)
+    return {name: partial(phase_diagram, own, x, in_kelvin) for name, own in by_name.items()}
 
 
 def _label(column: str) -> str:
@@ -177,7 +204,7 @@ def _mark_states(
     by_state: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         if row[column] is not None:
-            by_state[_state(row) if column == "real" or "tc" in row else ""].append(row)
+            by_state[order_name(row) if column == "real" or "tc" in row else ""].append(row)
     for state, own in by_state.items():
         marker = markers.setdefault(state, MARKERS[len(markers) % len(MARKERS)])
         axes.plot(*_points(own, x, column), marker, color=color)
@@ -190,12 +217,14 @@ def _mark_doubts(
     axes: Axes, rows: list[Row], x: Parameter, column: str, color: Any
 ) -> dict[str, dict[str, Any]]:
     """Returns the look of each kind of mark that it drew, by its words."""
-    without_value = [row | {column: 0} for row in rows if row[column] is None]
+    without_value = [row | {column: 0} for row in rows if row[column] is None and column != "critical"]
+    inside_order = [row for row in rows if _is_inside_order(row) and row[column] is not None]
     jumped = [row for row in rows if row["jumped"] and row[column] is not None]
     drawn = {}
     for remark, look, marked in (
         ("no transition found", _NO_TRANSITION, without_value),
         ("cooling jumped branch", _JUMPED, jumped),
+        ("a ladder has ordered", _ORDERED, inside_order),
     ):
         if marked:
             axes.plot(*_points(marked, x, column), color=color, clip_on=False, **look)
@@ -203,13 +232,12 @@ def _mark_doubts(
     return drawn
 
 
+def _is_inside_order(row: Row) -> bool:
+    return bool(row.get("ordered")) and row.get("kind") not in LADDER_CRITERIA
+
+
 def _points(rows: list[Row], x: Parameter, column: str) -> tuple[list[float], list[float]]:
     return [x.place(row[x.key]) for row in rows], [row[column] for row in rows]
-
-
-def _state(row: Row) -> str:
-    odd = ", odd in frequency" if row["parity"] == "odd" else ""
-    return f"{row['kind']} {symmetry_name(row)}".strip() + odd
 
 
 def _draw_measured(axes: Axes, path: Path, x: Parameter, column: str) -> list[_LegendEntry]:

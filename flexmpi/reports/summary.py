@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from flexmpi.errors import is_warning
+from flexmpi.flex.long_range import nearest_ladder
+from flexmpi.reports.figures import eigenvalue_in_words, is_complex, state_in_words, temperature_in_words
+from flexmpi.reports.transitions import transition_lines
 from flexmpi.words import counted, in_brackets
 
 if TYPE_CHECKING:
@@ -16,7 +19,6 @@ Entry = dict[str, Any]
 
 _FAR_ABOVE_BANDS = 2  # a temperature, in units of the energy scale
 # What is smaller would be shown as zero, or as the whole.
-_LEAST_IMAGINARY = 5e-6
 _LEAST_OCCUPANCY = 1e-5
 _LEAST_SYMMETRY_SHARE = 5e-4
 _LEAST_SPIN_SHARE = 0.005
@@ -58,8 +60,7 @@ def summary_lines(summary: Entry) -> list[str]:
     if "superconducting" in summary:
         lines += ["", *_paired_lines(summary["superconducting"])]
     if "tc" in summary:
-        trials = [point_line(point, summary["followed"]) for point in summary["passed"]]
-        lines += ["", *trials, _tc_line(summary)]
+        lines += ["", *transition_lines(summary)]
     if warnings := [f"note: {note}" for note in summary.get("notes", []) if is_warning(note)]:
         lines += ["", *warnings]  # a quiet run, or one read later, would otherwise never tell
     if not summary.get("converged", True):
@@ -68,7 +69,8 @@ def summary_lines(summary: Entry) -> list[str]:
 
 
 def _state_lines(summary: Entry) -> list[str]:
-    heading = f"{summary['method'].upper()} at T = {_temperature(summary['temperature'], summary['kelvin'])}"
+    temperature = temperature_in_words(summary["temperature"], summary["kelvin"])
+    heading = f"{summary['method'].upper()} at T = {temperature}"
     if summary.get("superconducting", {}).get("state") == "paired":
         heading += ", in the paired state"
     lines = [
@@ -77,8 +79,14 @@ def _state_lines(summary: Entry) -> list[str]:
         f"  occupations         {_named_numbers(summary['orbitals'], summary['occupations'])}",
         f"  Stoner factors      {_named_numbers(summary['stoner'], summary['stoner'].values())}",
     ]
+    if "stoner_q" in summary:
+        lines += _peak_lines(
+            summary["stoner_q"][nearest_ladder(summary)], summary["correlation_length"]["stoner"]
+        )
     if "thouless" in summary:
         lines.append(f"  Thouless factor     {_rounded(summary['thouless'], 5):.5f}")
+    if "thouless_q" in summary:
+        lines += _peak_lines(summary["thouless_q"], summary["correlation_length"]["thouless"])
     if summary.get("energy") is not None:
         doubles = _named_numbers(summary["orbitals"], summary["double_occupancy"])
         if min(summary["double_occupancy"]) < -_LEAST_OCCUPANCY:
@@ -92,6 +100,14 @@ def _state_lines(summary: Entry) -> list[str]:
     if any(moment):
         lines.append(f"  magnetization ⟨σ⟩   {in_brackets(moment)}")
     return lines
+
+
+def _peak_lines(q: list[float], lengths: list[float] | None) -> list[str]:
+    line = f"    largest at        q = {in_brackets(q)}"
+    if lengths and any(lengths):
+        shown = [f"{length:.3g}" for length in lengths]
+        line += f", with a correlation length of {shown[0] if len(set(shown)) == 1 else ', '.join(shown)}"
+    return [line]
 
 
 def _named_numbers(names: Iterable[str], values: Iterable[float]) -> str:
@@ -113,7 +129,7 @@ def paired_figures(entry: Entry) -> dict[str, str]:
         rows["gap"] += f", with {nodes}" if gap["has_nodes"] else f", and at least {gap['min']:.5g}"
     if entry["tc"]:
         ratio = f", 2Δ/Tc = {entry['gap_ratio']:.2f}" if gap else ""
-        rows["Tc"] = _temperature(entry["tc"], entry["tc_kelvin"]) + ratio
+        rows["Tc"] = temperature_in_words(entry["tc"], entry["tc_kelvin"]) + ratio
     rows["Knight shift"] = _along_axes(entry["knight_shift"]) + " of the normal state's"
     rows["stiffness"] = _along_axes([row[n] for n, row in enumerate(entry["stiffness"])])
     if entry["penetration_depth_nm"]:
@@ -184,8 +200,8 @@ def channel_lines(channel: Entry) -> list[str]:
     if channel["vertex"] == "conserving":
         settings.append("conserving vertex")
     lines = [", ".join([channel_heading(channel), f"in {channel['group']}", *settings])]
-    values = [f"λ = {_eigenvalue(state)}" for state in channel["eigenvalues"]]
-    names = [_name(state) for state in channel["eigenvalues"]]
+    values = [f"λ = {eigenvalue_in_words(state)}" for state in channel["eigenvalues"]]
+    names = [state_in_words(state) for state in channel["eigenvalues"]]
     value_width = max(map(len, values), default=0)
     name_width = max(map(len, names), default=0)
     for state, value, name in zip(channel["eigenvalues"], values, names, strict=True):
@@ -215,7 +231,7 @@ def _remarks_on(state: Entry, channel: Entry) -> Iterator[str]:
         yield spin
     if state["multiplicity"] > 1:
         yield f"{state['multiplicity']}-fold"
-    if _is_complex(state) and "total_frequency" not in channel:
+    if is_complex(state) and "total_frequency" not in channel:
         yield "complex pair"
 
 
@@ -244,49 +260,3 @@ def _orientation(symbol: str, direction: list[float] | None, weights: list[float
     if min(weights) < _OUT_OF_PLANE * sum(weights):
         return f"{symbol} ⊥ {'xyz'[weights.index(min(weights))]}"
     return None
-
-
-def point_line(point: Entry, kind: str) -> str:
-    if point["real"] is None:
-        return f"T = {point['temperature']:<11.5g} past the Stoner instability"
-    return f"T = {point['temperature']:<11.5g} λ = {_eigenvalue(point)}   {_described(point, kind)}"
-
-
-def _tc_line(summary: Entry) -> str:
-    if (tc := summary["tc"]) is None:
-        return summary["reason"]
-    line = f"Tc = {_temperature(tc['value'], tc['kelvin'])}: {_described(tc, summary['followed'])}"
-    if "note" in tc:
-        line += f"; {tc['note']}"
-    if _is_complex(tc):
-        line += "; the eigenvalue is complex, and only its real part reaches 1"
-    return line
-
-
-def _described(state: Entry, kind: str) -> str:
-    words = [f"{kind} at q = {in_brackets(state['q'])}" if any(state["q"]) else kind]
-    if state["symmetry"]:
-        words.append(_name(state))
-    return ", ".join([*words, f"{state['parity']} in frequency"])
-
-
-def _name(state: Entry) -> str:
-    if state["symmetry"]:
-        return state["symmetry"] + (f" ({state['name']})" if state["name"] else "")
-    nearest = state.get("nearest_symmetry")
-    return f"no name ({state['symmetry_weight']:.2%} {nearest})" if nearest else "no name"
-
-
-def _is_complex(state: Entry) -> bool:
-    return abs(state["imag"]) >= _LEAST_IMAGINARY
-
-
-def _eigenvalue(state: Entry) -> str:
-    if not _is_complex(state):
-        return f"{state['real']:.5f}"
-    sign = "+" if state["imag"] > 0 else "-"
-    return f"{state['real']:.5f} {sign} {abs(state['imag']):.5f}i"
-
-
-def _temperature(value: float, kelvin: float | None) -> str:
-    return f"{value:.6g}" + ("" if kelvin is None else f" ({kelvin:.4g} K)")

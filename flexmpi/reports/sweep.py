@@ -6,6 +6,7 @@ import json
 from collections import Counter
 from typing import Any, NamedTuple
 
+from flexmpi.reports.transitions import LADDER_CRITERIA
 from flexmpi.storage.table import Row
 from flexmpi.words import aligned, in_brackets
 
@@ -20,7 +21,10 @@ _FINDINGS = (
     _Column("stoner", "Stoner", ".5f"),
     _Column("gap", "gap", ".5g"),
     _Column("tc", "Tc", ".5g"),
+    _Column("tc_error", "±", ".2g"),
     _Column("tc_kelvin", "in K", ".4g"),
+    _Column("threshold", "threshold", ".5g"),
+    _Column("critical", "critical", ".6g"),
     _Column("channel", "channel", "d"),
     _Column("kind", "kind", "s"),
     _Column("q", "q", "s"),
@@ -39,7 +43,10 @@ _FINDINGS = (
 def table_lines(rows: list[Row]) -> list[str]:
     if not rows:
         return []
-    shown = [row | {"q": _momentum(row), "imag": round(row.get("imag") or 0, 5) or None} for row in rows]
+    shown = [
+        row | {"q": _momentum(row), "imag": round(row.get("imag") or 0, 5) or None} | _order(row)
+        for row in rows
+    ]
     columns = [_Column(key, short(key)) for key in swept_keys(rows)]
     columns += [x for x in _FINDINGS if any(row.get(x.key) not in (None, 0) for row in shown)]
     cells = [[x.heading, *(_cell(row.get(x.key), x.style) for row in shown)] for x in columns]
@@ -68,14 +75,19 @@ def points_by_status(rows: list[Row]) -> Counter[str]:
 
 def outcome(record: Row) -> str:
     """Of one point, in a few words."""
-    row = record["rows"][0]
+    row = next((row for row in record["rows"] if row.get("first")), record["rows"][0])
     if record["status"] != "done":
         return record["status"]
     state = f" ({row['symmetry']})" if row.get("symmetry") else ""
+    order = f" ({row['name']})" if row.get("kind") in LADDER_CRITERIA and "name" in row else ""
     if "real" in row:
         return f"λ = {row['real']:.5f}{state}"
+    if row.get("critical") is not None:
+        return f"λ = 1 at {row['critical']:.6g}{state}"
     if "tc" in row:
-        return f"Tc = {row['tc']:.5g}{state}"
+        return f"Tc = {row['tc']:.5g}{state or order}"
+    if "threshold" in row:
+        return f"threshold at T = {row['threshold']:.5g}{order}"
     return row.get("message") or f"μ = {row['mu']:.5f}"
 
 
@@ -105,9 +117,16 @@ def _momentum(row: Row) -> str | None:
     return in_brackets(q) if any(q) else None
 
 
+def _order(row: Row) -> Row:
+    """A ladder's order has no irrep, and is shown by its name."""
+    return {"symmetry": row["name"]} if row.get("kind") in LADDER_CRITERIA else {}
+
+
 def _warnings(row: Row) -> list[str]:
     """Of a finished point. They are long and tend to repeat, so they go below the table."""
-    has_result = row["status"] == "done" and row.get("tc", 0) is not None
+    has_result = row["status"] == "done" and (
+        row.get("tc", 0) is not None or row.get("threshold") is not None
+    )
     return row["message"].split(" | ") if has_result and row["message"] else []
 
 
@@ -117,6 +136,8 @@ def _remark(row: Row, warnings: list[str]) -> str:
         if row["status"] != "done":
             remarks.append(row["status"])
         remarks += (row["message"] or "").splitlines()[:1]
+    if row.get("first"):
+        remarks.insert(0, "first")
     if row["jumped"]:
         remarks.append("cooling jumped to another branch")
     return "; ".join(remarks)

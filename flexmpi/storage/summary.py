@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from flexmpi.flex.correlations import correlations, long_range_warnings
+from flexmpi.flex.correlations import correlations
 from flexmpi.flex.doubts import doubts
+from flexmpi.flex.long_range import long_range_warnings
 from flexmpi.flex.solution import Branches, Solution
 from flexmpi.flex.thermodynamics import energies, means
 from flexmpi.job.operators import listed_terms

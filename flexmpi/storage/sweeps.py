@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from flexmpi.errors import InputError, is_warning
+from flexmpi.flex.long_range import HAS_ORDERED, long_range_warnings, nearest_ladder
 from flexmpi.storage.faults import known_fault
 from flexmpi.storage.folder import RESULT, Summary, read_summary
 from flexmpi.storage.sealed import FORMAT
@@ -29,6 +30,9 @@ _TEMPERATURE = ("grid.temperature", "grid.beta")
 _OPTIONAL = ("order", "singlet_weight", "charge_weight")
 _STATE = ("thouless", "energy", "free_energy", "entropy")
 _MOMENTUM = ("q1", "q2", "q3")
+_PEAK = ("peak_q1", "peak_q2", "peak_q3", "correlation_length", "ordered")
+# A table of tc has these only if some point gives them.
+_OF_SOME_SEARCHES = ("tc_error", "threshold", "threshold_kelvin", "critical", "channel", "first")
 _PAIRED = (
     *("paired", "start", "pair_amplitude", "gap", "gap_min", "paired_tc", "gap_ratio", "condensation_energy"),
     *("chi_spin_x", "chi_spin_z", "stiffness", "penetration_depth_nm"),
@@ -47,8 +51,12 @@ _COLUMNS = {
         *("temperature", "kelvin", "mu", "stoner", "stoner_magnetic", "stoner_density", "jumped"),
         *(*_STATE, "specific_heat"),
         *("channel", "kind", *_MOMENTUM, "state", "real", "imag", *_NAMES, *_OPTIONAL, "susceptibility"),
+        *_PEAK,
     ),
-    "tc": ("tc", "tc_kelvin", "tc_low", "tc_high", "jumped", "kind", *_MOMENTUM, *_NAMES),
+    "tc": (
+        *("tc", "tc_kelvin", "tc_low", "tc_high", "jumped", "kind", *_MOMENTUM, *_NAMES),
+        *("stoner", "thouless", *_PEAK),
+    ),
 }
 
 
@@ -82,15 +90,22 @@ def read_record(folder: Path, key: str) -> Record:
 
 
 def findings(summary: Summary) -> list[Row]:
-    """The rows for one point: one for Tc, or one for each eigenvalue.
+    """The rows for one point: one for each line of a search for Tc, or one for each eigenvalue.
 
     Each has the warnings that concern it.
     """
-    rows = [_tc_row(summary)] if "tc" in summary else _eigenvalue_rows(summary)
     remarks = list(filter(is_warning, summary["notes"]))
+    if "tc" in summary:
+        rows = [_tc_row(line) | {"jumped": _jumped(summary)} for line in summary.get("lines", [summary])]
+        # The stored solution lies on one line only. Each row tells of long-range order at its own.
+        of_stored = list(long_range_warnings(summary)) if "long_range" in summary else []
+        remarks = [remark for remark in remarks if remark not in of_stored]
+    else:
+        rows = _eigenvalue_rows(summary)
     for row in rows:
-        own = summary["channels"][row["channel"]].get("note") if "channel" in row else None
-        row["message"] = " | ".join(filter(None, [row.get("message"), own, *remarks])) or None
+        message: Any = row.get("message")
+        own = summary["channels"][row["channel"]].get("note") if "state" in row else None
+        row["message"] = " | ".join(filter(None, [message, own, *remarks])) or None
     return rows
 
 
@@ -99,15 +114,41 @@ def _jumped(summary: Summary) -> int:
     return int(summary["jumped_at"] is not None)
 
 
-def _tc_row(summary: Summary) -> Row:
-    row: Row = {"jumped": _jumped(summary), "kind": summary["followed"]}
-    tc = summary["tc"]
-    if tc is None:
-        return row | {"message": summary["reason"]}
-    low, high = tc["bracket"]
-    row |= {"tc": tc["value"], "tc_kelvin": tc["kelvin"], "message": tc.get("note")}
-    row |= {"tc_low": low, "tc_high": high}
-    return row | _momentum(tc["q"]) | {name: tc[name] for name in _NAMES}
+def _tc_row(line: Summary) -> Row:
+    """From the summary of a search, or one of its `lines`."""
+    row: Row = {"kind": line["followed"]}
+    if "is_first" in line:
+        row |= {"channel": line.get("channel"), "first": int(line["is_first"])}
+    if threshold := line.get("threshold"):
+        row |= {"threshold": threshold["value"], "threshold_kelvin": threshold["kelvin"]}
+    if tc := line["tc"]:
+        low, high = tc["bracket"]
+        row |= {"tc": tc["value"], "tc_kelvin": tc["kelvin"], "tc_low": low, "tc_high": high}
+        row |= {"tc_error": tc.get("error"), "critical": tc.get("critical", {}).get("value")}
+
+    found = tc or threshold
+    if not found:
+        coldest = line["passed"][-1].get("ladders") if "varied" not in line else None
+        return row | {"message": line["reason"]} | (_of_ladders(coldest) if coldest else {})
+    row |= _momentum(found["q"]) | {name: found[name] for name in _NAMES}
+    messages = [found.get("note")]
+    if ladders := found.get("ladders"):
+        row |= _of_ladders(ladders)
+        if "meshes" not in found:  # or it is that of the infinite lattice
+            messages += long_range_warnings(ladders)
+    return row | {"message": " | ".join(filter(None, messages))}
+
+
+def _of_ladders(entries: Summary) -> Row:
+    """The factors, and of the Stoner factor its wave vector and the longest of its correlation lengths."""
+    row: Row = {f"stoner_{kind}": factor for kind, factor in entries["stoner"].items()}
+    row["thouless"] = entries.get("thouless")
+    if "stoner_q" in entries:  # the first releases had none
+        q = entries["stoner_q"][nearest_ladder(entries)]
+        row |= {f"peak_{name}": x for name, x in _momentum(q).items()}
+        row["correlation_length"] = max(entries["correlation_length"]["stoner"] or (), default=None)
+        row["ordered"] = int(HAS_ORDERED in entries["long_range"].values())
+    return row
 
 
 def _eigenvalue_rows(summary: Summary) -> list[Row]:
@@ -131,7 +172,7 @@ def _of_solution(summary: Summary) -> Row:
     terms = summary.get("terms") or {}
     row: Row = {"jumped": _jumped(summary)}
     row |= {name: summary[name] for name in ("temperature", "kelvin", "mu")}
-    row |= {f"stoner_{kind}": factor for kind, factor in summary["stoner"].items()}
+    row |= _of_ladders(summary)
     row |= {f"n_{name}": n for name, n in zip(orbitals, summary["occupations"], strict=True)}
     row |= {name: summary.get(name) for name in _STATE}
     row |= {f"double_{name}": value for name, value in zip(orbitals, doubles, strict=False)}
@@ -187,6 +228,8 @@ def table(folder: Path, summary: Summary) -> list[Row]:
 
     swept = list(summary["points"][0]["values"])
     columns = [*swept, "status", *_COLUMNS[summary["command"]]]
+    if summary["command"] == "tc":
+        columns += [name for name in _OF_SOME_SEARCHES if any(row.get(name) is not None for row in rows)]
     if any("paired" in row for row in rows):
         columns += _PAIRED
     for prefix in ("n_", "double_", "mean_", *SPECTRAL):
@@ -228,8 +271,8 @@ def _momentum(q: list[float]) -> Row:
 def _add_changes(rows: list[Row], reference: str, column: str) -> None:
     """Relative to the same state of the job as written."""
 
-    def state(row: Row) -> tuple[Any, Any]:
-        return row.get("channel"), row.get("state")
+    def state(row: Row) -> tuple[Any, ...]:
+        return row.get("channel"), row.get("state"), row.get("kind"), "threshold" in row
 
     written = {state(row): row.get(column) for row in rows if row["folder"] == reference}
     for row in rows:

@@ -20,7 +20,7 @@ _TRIES_TO_HALVE = 3  # the bracket, before bisection takes over
 
 @dataclass(frozen=True)
 class Trial:
-    """What a search follows, at one temperature: λ and its state, or another number that is 1 at the transition.
+    """λ and its state at one temperature, or whatever else a search follows to 1.
 
     `real` is None past the Stoner instability of RPA.
     """
@@ -70,7 +70,9 @@ def crossing(one: Trial, other: Trial) -> float | None:
     return math.log(one.temperature) + (1 - one.real) / slope if slope < 0 else None
 
 
-def next_temperature(trials: list[Trial], hot: float, floor: float, precision: float, first_step: float | None = None) -> float | None:
+def next_temperature(
+    trials: list[Trial], hot: float, floor: float, precision: float, first_step: float | None = None
+) -> float | None:
     """None when the search is over. Above `hot`, λ is taken to fall steadily. `first_step` is in ln T."""
     rung = _RUNG * math.log1p(precision)
     ends = bracket(trials)

@@ -1,7 +1,7 @@
 """The value of a job key at which the first channel's leading eigenvalue reaches 1, at a fixed temperature.
 
-Each value is a model of its own, and is cooled from a high temperature, since a neighbour could lead to another
-branch.
+Each value is a model of its own, and is cooled from a high temperature, since a neighbour could lead to
+another branch.
 """
 
 from __future__ import annotations
@@ -36,7 +36,9 @@ def job_at(job: Job, value: float, team: Team) -> Job:
 
     def changed() -> Job:
         try:
-            found = with_overrides(job, {"sweep": None, "superconducting": None, varied.key: varied.written(value)})
+            found = with_overrides(
+                job, {"sweep": None, "superconducting": None, varied.key: varied.written(value)}
+            )
         except InputError as error:
             raise InputError(f"tc.vary: at {varied.key} = {varied.written(value)}: {error}") from None
         if any(note.lower().startswith(f"{varied.key.lower()}: warning: nothing") for note in found.notes):
@@ -70,12 +72,16 @@ class ValueSearch:
             reason = f"RPA reaches its Stoner instability first, at {self._named(ordered)}"
             return self._ended_at(normal, {"tc": None, "reason": reason})
         latest = self._last[0] if self._last else normal
-        return self._ended_at(latest if latest in (ordered, normal) else normal, {"tc": self._found(ordered, normal)})
+        return self._ended_at(
+            latest if latest in (ordered, normal) else normal, {"tc": self._found(ordered, normal)}
+        )
 
     def _first_bracket(self) -> tuple[float, float] | None:
         """The first pair of values from the start of the range, between which λ passes 1."""
         for pieces in (1, _PIECES):
-            for one, other in pairwise(np.linspace(self._varied.start, self._varied.stop, pieces + 1).tolist()):
+            for one, other in pairwise(
+                np.linspace(self._varied.start, self._varied.stop, pieces + 1).tolist()
+            ):
                 if (self._excess(one) >= 0) != (self._excess(other) >= 0):
                     return one, other
         return None
@@ -85,7 +91,8 @@ class ValueSearch:
         from scipy.optimize import brentq
 
         width = self._job.tc.precision * abs(self._varied.stop - self._varied.start)
-        # It asks for the same values each time, so a resumed search passes quickly through those that it knows.
+        # It asks for the same values each time, so a resumed search passes quickly through those that it
+        # knows.
         root = brentq(self._excess, one, other, xtol=width)
         by_distance = sorted(self._trials, key=lambda value: abs(value - root))
         ordered = next(value for value in by_distance if self._excess(value) >= 0)

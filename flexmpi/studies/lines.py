@@ -1,8 +1,8 @@
 """What a search for a transition follows. Each is a line of a phase diagram, where some number reaches 1.
 
-    a channel      its leading eigenvalue λ
-    an onset       the saturation of a family of ladders (flex/onset.py); for RPA their factor α itself
-    a threshold    ln(1 - α) / ln(1 - threshold), which in two dimensions is nearly linear in 1/T
+a channel      its leading eigenvalue λ
+an onset       the saturation of a family of ladders (flex/onset.py); for RPA their factor α itself
+a threshold    ln(1 - α) / ln(1 - threshold), which in two dimensions is nearly linear in 1/T
 """
 
 from __future__ import annotations
@@ -14,7 +14,8 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from flexmpi.costs.memory import ranks_for_a_momentum
-from flexmpi.flex.correlations import HAS_ORDERED, correlations, is_three_dimensional, leading_ladder, order_in, order_of
+from flexmpi.flex.correlations import correlations, is_three_dimensional, leading_ladder
+from flexmpi.flex.long_range import HAS_ORDERED, order_in, order_of
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.onset import saturation
 from flexmpi.flex.solution import Solution
@@ -46,7 +47,7 @@ class Line(ABC):
 
     @abstractmethod
     def trial(self, solution: Solution, temperature: float, observer: Observer) -> Trial:
-        """With the temperature as it was asked for: 1 / β can lie a last digit above the floor. Collective."""
+        """With the temperature as it was asked for, since 1 / β can lie above the floor. Collective."""
 
     @abstractmethod
     def verdict(self, floor: float) -> Summary:
@@ -126,11 +127,12 @@ class ChannelLine(Line):
             return ""
         factors = {"stoner": max(ladders["stoner"].values()), "thouless": ladders.get("thouless", 0.0)}
         criterion = max(factors, key=factors.__getitem__)
-        if factors[criterion] < _PINNED:
+        if factors[criterion] < _PINNED and criterion not in ladders["long_range"]:
             return ""
+        order = order_in(ladders, criterion)
         return (
-            f". The {criterion.capitalize()} factor is pinned at {factors[criterion]:.5f} there, and λ levels "
-            f'off with it: tc.criterion = "{criterion}" finds where the {order_in(ladders, criterion)} order sets in'
+            f". The {criterion.capitalize()} factor is pinned at {factors[criterion]:.5f} there, and λ "
+            f'levels off with it: tc.criterion = "{criterion}" finds where the {order} order sets in'
         )
 
 
@@ -143,7 +145,7 @@ def inside_order(trial: Trial) -> list[str]:
     """A note for each order that the solution has already."""
     ladders = trial.ladders or {"long_range": {}}
     return [
-        f"it lies inside the phase with {order_in(ladders, criterion)} order, which sets in at a higher temperature"
+        f"it lies inside the phase with {order_in(ladders, criterion)} order"
         for criterion, verdict in ladders["long_range"].items()
         if verdict == HAS_ORDERED
     ]
@@ -166,7 +168,8 @@ class _LadderLine(Line):
     def _at_floor(self, floor: float) -> str:
         ladders = self.coldest.ladders or {}
         factor = max(ladders["stoner"].values()) if self.criterion == "stoner" else ladders["thouless"]
-        return f"above the floor, T = {floor:.5g}, where the {self.criterion.capitalize()} factor is {factor:.5f}"
+        name = self.criterion.capitalize()
+        return f"above the floor, T = {floor:.5g}, where the {name} factor is {factor:.5f}"
 
 
 class OnsetLine(_LadderLine):
@@ -190,7 +193,8 @@ class OnsetLine(_LadderLine):
         lines = [self, *self.finer]
         found = [line.on_own_mesh() for line in lines]
         meshes = [
-            {"mesh": list(line.job.grid.mesh), "value": tc and tc["value"]} for line, tc in zip(lines, found, strict=True)
+            {"mesh": list(line.job.grid.mesh), "value": tc and tc["value"]}
+            for line, tc in zip(lines, found, strict=True)
         ]
         tc = found[-1]
         if tc is None:
@@ -221,10 +225,10 @@ class ThresholdLine(_LadderLine):
     def verdict(self, floor: float) -> Summary:
         reason = "a threshold marks no transition"
         if not is_three_dimensional(self.job):
-            reason = f"in fewer than three dimensions the {self.criterion.capitalize()} factor reaches 1 at no temperature"
+            reason = "in fewer than three dimensions there is no such transition"
         ends = bracket(self.trials)
         if ends is None:
-            reason += f", and it does not reach the threshold {self.threshold:g} {self._at_floor(floor)}"
+            reason += f", and the threshold {self.threshold:g} is not reached {self._at_floor(floor)}"
             return {"tc": None, "reason": reason, "threshold": None}
         return {"tc": None, "reason": reason, "threshold": self._crossing(ends) | {"factor": self.threshold}}
 

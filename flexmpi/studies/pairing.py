@@ -22,7 +22,7 @@ from flexmpi.paired.response import pair_amplitude, penetration_depths, stiffnes
 from flexmpi.paired.search import Paired, most_stable
 from flexmpi.paired.starts import DEGENERATE, Start, starts_from, starts_named
 from flexmpi.problem.problem import Problem
-from flexmpi.reports.summary import point_line
+from flexmpi.reports.transitions import point_line
 from flexmpi.storage.folder import Summary
 from flexmpi.storage.summary import state_of
 from flexmpi.studies.bracket import Trial

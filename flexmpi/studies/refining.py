@@ -33,7 +33,7 @@ def refine(
     restore: Callable[[Line], None],
     save: Callable[[Line, Solution], None],
 ) -> None:
-    """Fill in its `finer` lines. `state` lies near its transition, and `restore` gives a line its stored trials."""
+    """Fill in its `finer` lines. `state` lies near its transition. `restore` gives a line its old trials."""
     problem = state.problem
     theory = state.theory
     found = line.on_own_mesh()
@@ -47,7 +47,9 @@ def refine(
         last = found["value"]
         try:
             admit(job, last, problem.team)
-            search = TransitionSearch(theory.moved_to(mesh, problem.team), [finer], max(floor, _DEEPEST * last), observer, save)
+            search = TransitionSearch(
+                theory.moved_to(mesh, problem.team), [finer], max(floor, _DEEPEST * last), observer, save
+            )
             search.state = state
             search.begin_near(last)
             search.close_in()
@@ -64,7 +66,7 @@ def refine(
             return
         if len(line.finer) == _MOST_MESHES:
             line.unchecked_because = (
-                f"warning: it still changes by {change:.0%} on {_in_words(mesh)}. Begin with a finer grid.mesh"
+                f"warning: it still changes by {change:.0%} on {_in_words(mesh)}. Try a finer grid.mesh"
             )
             return
 
@@ -72,8 +74,12 @@ def refine(
 def _finer(problem: Problem, mesh: Cell) -> Cell:
     """It keeps the symmetry of the problem's own mesh."""
     operations = problem.symmetries.operations
-    finer = padded(tuple(max(longer, n + 1) for longer, n in zip(stretched(mesh, _FINER), mesh, strict=True)), 1)
-    return finer if len(on_mesh(operations, finer)) == len(operations) else padded(tuple(2 * n for n in mesh), 1)
+    finer = padded(
+        tuple(max(longer, n + 1) for longer, n in zip(stretched(mesh, _FINER), mesh, strict=True)), 1
+    )
+    return (
+        finer if len(on_mesh(operations, finer)) == len(operations) else padded(tuple(2 * n for n in mesh), 1)
+    )
 
 
 def _in_words(mesh: Cell) -> str:

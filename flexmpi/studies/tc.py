@@ -23,7 +23,7 @@ from flexmpi.terms.theory import Theory
 
 
 def search_tc(job: Job, folder: Path, controls: Controls, near: float | None = None) -> Summary:
-    """The folder's result is that at one end of the first order's bracket, or at the floor. `near` is a guess."""
+    """The result is that at one end of the first order's bracket, or at the floor. `near` is a guess."""
     if job.tc.follows_first_channel and not job.channels:
         raise InputError('channels: is missing, and tc needs one to follow, or tc.criterion = "stoner"')
     job = replace(job, superconducting=None)  # the search ends where that begins
@@ -38,7 +38,9 @@ def search_identity(job: Job) -> Identity:
     """A setting that the first releases lacked is left out while it has its default."""
     defaults = asdict(TcSearch())
     settings = {
-        name: value for name, value in asdict(job.tc).items() if name in ("floor", "precision") or value != defaults[name]
+        name: value
+        for name, value in asdict(job.tc).items()
+        if name in ("floor", "precision") or value != defaults[name]
     }
     count = {"eigenvalue": 1, "all": len(job.channels)}.get(job.tc.criterion, 0)
     channels = {f"channels.{n}": channel_key(job, followed(x)) for n, x in enumerate(job.channels[:count])}
@@ -80,7 +82,9 @@ def _search(workspace: Workspace, near: float | None) -> Solution:
     first = _first_order(entries)
     findings = entries[first]
     if job.tc.criterion == "all":
-        findings = findings | {"lines": [entry | {"is_first": entry is findings and _onset(entry) > 0} for entry in entries]}
+        findings = findings | {
+            "lines": [entry | {"is_first": entry is findings and _onset(entry) > 0} for entry in entries]
+        }
     elif len(entries) > 1:  # an onset and its threshold
         findings = findings | {"threshold": entries[-1].get("threshold")}
     solution = search.solution_at_end(lines[first])
@@ -89,7 +93,7 @@ def _search(workspace: Workspace, near: float | None) -> Solution:
 
 
 def _first_order(entries: list[Summary]) -> int:
-    """The number of the line that is met first on cooling. A threshold counts only for want of a true onset."""
+    """The number of the line that cooling meets first. A threshold counts only for want of an onset."""
     has_onset = {entry["criterion"] for entry in entries if "threshold" not in entry}
     candidates = [n for n, x in enumerate(entries) if "threshold" not in x or x["criterion"] not in has_onset]
     return max(candidates, key=lambda n: _onset(entries[n]))
@@ -113,16 +117,24 @@ def _search_for_value(job: Job, folder: Path, controls: Controls) -> Summary:
 
     def finished_at() -> float | None:
         stored = (read_summary(folder) or {}).get("varied") or {}
-        is_within = min(varied.start, varied.stop) <= stored.get("solved_at", float("nan")) <= max(varied.start, varied.stop)
+        is_within = (
+            min(varied.start, varied.stop)
+            <= stored.get("solved_at", float("nan"))
+            <= max(varied.start, varied.stop)
+        )
         return stored["solved_at"] if is_within and stored["key"] == varied.key else None
 
     value = team.on_root(finished_at)
-    theory = prepared(job_at(job, varied.start if value is None else value, team), job.grid.temperature, controls)
+    theory = prepared(
+        job_at(job, varied.start if value is None else value, team), job.grid.temperature, controls
+    )
     workspace = Workspace(theory, folder, search_identity(job), controls)
     with workspace.opened():
         if workspace.summary:
             if workspace.summary["varied"]["solved_at"] != value:  # summary.json was lost
-                workspace.turn_to(Theory.of(job_at(job, workspace.summary["varied"]["solved_at"], team), team))
+                workspace.turn_to(
+                    Theory.of(job_at(job, workspace.summary["varied"]["solved_at"], team), team)
+                )
             return finish(workspace, None)
         solution, findings = ValueSearch(job, workspace).run()
         workspace.turn_to(solution.theory)

@@ -32,7 +32,9 @@ class TransitionSearch:
         self.lines = lines
         self.state: State | None = None  # from which the next temperature is reached
         self.is_resuming = False  # whether that state is unfinished
-        self.hot = min(max(_HOT * theory.problem.scales.energy, floor), *(line.hottest_start for line in lines))
+        self.hot = min(
+            max(_HOT * theory.problem.scales.energy, floor), *(line.hottest_start for line in lines)
+        )
         self._theory = theory
         self._floor = floor
         self._observer = observer
@@ -52,7 +54,8 @@ class TransitionSearch:
     def begin_near(self, guess: float) -> None:
         """The first trial of each line that has none.
 
-        λ may have passed 1 above a guess that is out of reach, or that lies beyond a jump. It then begins hot.
+        λ may have passed 1 above a guess that is out of reach, or that lies beyond a jump. It then begins
+        hot.
         """
         new = [line for line in self.lines if not line.trials]
         if not new:
@@ -68,13 +71,15 @@ class TransitionSearch:
         self._add_trials(new, temperature)
 
     def close_in(self) -> None:
-        """Until each bracket is as narrow as the job asks, or the floor is reached. The hottest wish comes first."""
+        """Until each bracket is narrow enough, or the floor is reached. The hottest wish comes first."""
         problem = self._theory.problem
         while wishes := problem.team.on_root(self._wishes):
             temperature = max(wishes.values())
             if temperature > _HOTTEST * problem.scales.energy:
                 raise NotConverged(f"λ is still above 1 at T = {temperature:.4g}, far above the band width")
-            served = [self.lines[n] for n, wish in wishes.items() if self._serves(temperature, self.lines[n], wish)]
+            served = [
+                self.lines[n] for n, wish in wishes.items() if self._serves(temperature, self.lines[n], wish)
+            ]
             try:
                 self._add_trials(served, temperature)
             except NotConverged as failure:

@@ -14,6 +14,7 @@ from typing import Any
 from flexmpi.analysis.quasiparticles import projectors, quasiparticles
 from flexmpi.costs.spent import Cost
 from flexmpi.errors import FlexError, NotConverged, Stopped
+from flexmpi.flex.long_range import long_range_warnings
 from flexmpi.flex.observer import Notes, Observer
 from flexmpi.flex.solution import Solution, State
 from flexmpi.job.spec import Channel
@@ -181,6 +182,10 @@ class Workspace(Observer):
 
     def store_solution(self, solution: Solution, **findings: Any) -> None:
         self.summary = solution_summary(solution, self._has_foreign_seed) | findings
+        if "meshes" in (findings.get("tc") or {}):
+            # At an onset the correlations always outgrow the mesh, and its error allows for that.
+            outgrown = list(long_range_warnings(self.summary))
+            self.summary["warnings"] = [x for x in self.summary["warnings"] if x not in outgrown]
         about = {"job": self.job.document, "model": to_record(self.job.model), "versions": stack.versions()}
         tree = layout.solution_tree(solution) | about | {"identity": self._identity, "summary": self.summary}
         state = solution.state
@@ -220,7 +225,7 @@ class Workspace(Observer):
         return notes, partial(write_notes, self.team, path, key, notes)
 
     def aside(self) -> Observer:
-        """For work at other temperatures, on other meshes or on other models. It can stop, but stores nothing."""
+        """For work at other temperatures, or on other meshes or models. It can stop, but stores nothing."""
         return _Aside(self)
 
     def report(self, status: str, **more: Any) -> Summary:

@@ -60,7 +60,9 @@ def _solved(plan: Plan, point: Point, folder: Path, controls: Controls) -> Summa
         start = best_start(job, neighbours)
         summary = run_job(job, folder / point.folder, controls, start.solution_for if start else None)
     record: Summary = {"status": "done", "rows": findings(summary)}
-    ended_without_tc = "tc" in summary and not summary["tc"]  # which tells nothing of where to look
+    ended_without_tc = "tc" in summary and not (
+        summary["tc"] or summary.get("threshold")
+    )  # which tells nothing of where to look
     if not ended_without_tc:
         record["as_neighbour"] = as_neighbour(job, summary)
     return record

@@ -4,7 +4,7 @@ import flexmpi
 from flexmpi.job.read import load_job
 from flexmpi.parallel.team import Team
 from flexmpi.reports.summary import summary_lines
-from flexmpi.studies import transition
+from flexmpi.studies import lines, transition
 from flexmpi.studies.bracket import Trial
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.tc import search_tc
@@ -89,7 +89,7 @@ def test_an_eigenvalue_that_jumps_across_1_is_remarked_on(tmp_path, monkeypatch)
         real = 1.4 if solution.temperature < 0.2 else 0.7
         return Trial(solution.temperature, real, parity="even", q=[0, 0])
 
-    monkeypatch.setattr(transition.TransitionSearch, "_leading", step)
+    monkeypatch.setattr(lines.ChannelLine, "trial", step)
     summary = flexmpi.find_tc(warm_job({"tc.precision": 0.01}), tmp_path).summary
     assert summary["tc"]["value"] == pytest.approx(0.2, rel=0.01)
     assert summary_lines(summary)[-1].endswith("λ jumps from 0.700 to 1.400 there")
