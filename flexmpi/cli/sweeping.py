@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flexmpi.cli.options import add_study_arguments, study
-from flexmpi.errors import InputError
+from flexmpi.errors import FlexError, InputError
 from flexmpi.parallel.across_nodes import on_every_node
 from flexmpi.parallel.launcher import speaks
 from flexmpi.reports.sweep import table_lines
@@ -63,7 +63,21 @@ def _sweep(arguments: argparse.Namespace) -> None:
         if arguments.part:
             _conclude(rows, folder, "--merge writes the table of all parts")
         else:
-            _conclude(rows, folder, f"stored in {folder}/sweep.csv")
+            drawn = controls.team.on_root(lambda: _drawn_phases(rows, folder))
+            _conclude(rows, folder, f"stored in {folder}/sweep.csv{drawn}")
+
+
+def _drawn_phases(rows: list[Row], folder: Path) -> str:
+    """A phase diagram is drawn at once. Returns the words that say where."""
+    if "first" not in rows[0]:
+        return ""
+    try:
+        from flexmpi.plots.catalogue import Choices, write_figures
+
+        picture, *_ = write_figures(folder, None, [], Choices())
+    except (ImportError, FlexError) as failure:  # the table is not to be lost to a figure
+        return f". The phase diagram was not drawn: {failure}"
+    return f", and drawn in {picture}"
 
 
 def _converge(arguments: argparse.Namespace) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from flexmpi.plots.canvas import Canvas
 from flexmpi.plots.labels import symmetry_name
@@ -78,12 +79,12 @@ def order_name(row: Row) -> str:
 
 
 def _draw_line(axes: Axes, points: list[_Point], done: list[float], look: dict[str, Any]) -> None:
-    """Dotted throughout, and solid where it comes first. It breaks at a point that lacks it."""
+    """Dotted, with filled markers where it comes first. It breaks at a point that lacks it."""
     at = {point.place: point for point in points}
     every = np.array([at[x].temperature if x in at else np.nan for x in done])
     first = np.where([x in at and at[x].row["first"] for x in done], every, np.nan)
     axes.plot(done, every, ls=":", mfc="white", clip_on=False, **look)
-    axes.plot(done, first, clip_on=False, **look)
+    axes.plot(done, first, ls="", clip_on=False, **look)
 
 
 def _shade(axes: Axes, orders: dict[str, list[_Point]], done: list[float], colors: dict[str, str]) -> None:
@@ -101,6 +102,9 @@ def _shade(axes: Axes, orders: dict[str, list[_Point]], done: list[float], color
         order = list(candidates)[leader]
         run = list(steps)
         axes.fill_between(across[run], heights[leader, run], color=colors[order], alpha=_SHADE, lw=0)
+        places = [x.place for x in candidates[order]]
+        is_between = (min(places) <= across[run]) & (across[run] <= max(places))
+        axes.plot(across[run][is_between], heights[leader, run][is_between], color=colors[order])
         inside = [
             x for x in candidates[order] if across[run[0]] <= x.place <= across[run[-1]] and x.row["first"]
         ]
@@ -122,7 +126,9 @@ def _name(
         return
     momenta = Counter(tuple(x.row[q] for q in ("q1", "q2", "q3") if x.row[q] is not None) for x in inside)
     (q, *others) = momenta
-    words = order + (f"\nq = {in_brackets(q)}" if any(q) and not others else "")
+    words = (order if is_narrow else order.replace(" (", "\n(")) + (
+        f"\nq = {in_brackets(q)}" if any(q) and not others else ""
+    )
     centre = float(np.average(across, weights=heights))
     height = float(np.interp(centre, across, heights))
     top = axes.get_ylim()[1]
@@ -135,4 +141,5 @@ def _name(
         va="bottom" if is_flat else "center",
         rotation=90 if is_narrow else 0,
         fontsize=8,
+        path_effects=[withStroke(linewidth=2, foreground="white", alpha=0.7)],  # a line may pass behind it
     )

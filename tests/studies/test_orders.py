@@ -11,6 +11,7 @@ from flexmpi.flex import onset
 from flexmpi.reports.summary import summary_lines
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.tc import search_tc
+from tests import manual
 from tests.small_job import StopAfter
 from tests.solving import on_one_and_three_ranks
 
@@ -214,3 +215,9 @@ def test_any_key_is_solved_for(team, _, key, ends, side, tmp_path):
 def test_refusals(tc, cause, tmp_path):
     with pytest.raises(flexmpi.InputError, match=cause):
         flexmpi.find_tc(ATTRACTIVE | {"tc": tc}, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_example_of_the_manual(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert manual.run_examples("orders.md")["tc"]["value"] == pytest.approx(0.194, abs=5e-4)
