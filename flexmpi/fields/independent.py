@@ -98,7 +98,8 @@ class IndependentValues:
         self._mesh = mesh
         self._holds_momenta = np.array(holds_momenta)
         self._moves = Moves.of(representatives.relations, mesh, holds_momenta)
-        self.tables = group.built_once(_Tables, lambda: self._build(stars))
+        values = len(representatives.components) * mesh.size
+        self.tables = group.built_once(_Tables, lambda: self._build(stars), values)
 
     def __len__(self) -> int:
         return len(self.tables.point)

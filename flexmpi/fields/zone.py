@@ -59,7 +59,7 @@ class Zone:
         self.team = team
         self.moves = Moves.of(relations, mesh, ALL_MOMENTA)
         self.stars = team.group.built_once(
-            Stars, lambda: Stars.of(self.moves, relations.reverses_frequency, mesh)
+            Stars, lambda: Stars.of(self.moves, relations.reverses_frequency, mesh), 2 * mesh.size
         )
         self.shares = Shares(self.stars, team.group)
         self.count = len(self.stars.irreducible)  # over all ranks

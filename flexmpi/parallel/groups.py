@@ -23,6 +23,7 @@ Arrays = TypeVar("Arrays", bound=Any)  # a NamedTuple of arrays
 
 _USUAL_MEMBERS = 16  # more seldom share a cache, and a small mesh has too few lines for them
 _MOST_GROUPS = 10  # there are some 40 times τ > 0, and fewer than four would leave vector registers empty
+_WORTH_SHARING = 20_000  # entries of a table; each member builds a smaller one sooner than it could wait
 _LEAST_ROOM = 0.25  # of a node's memory that has to be open to sharing; a container may allow 64 MB
 
 
@@ -81,9 +82,9 @@ class RankGroup:
         """One array for all members. It waits for them as `wait` does."""
         return np.empty(shape, dtype) if self._memory is None else self._memory.empty(shape, dtype)
 
-    def built_once(self, kind: type[Arrays], build: Callable[[], Arrays]) -> Arrays:
-        """Tables that the first member builds, and all then read."""
-        if self.size == 1:
+    def built_once(self, kind: type[Arrays], build: Callable[[], Arrays], entries: int) -> Arrays:
+        """Tables of about so many entries, which the first member builds and all then read."""
+        if self.size == 1 or entries < _WORTH_SHARING:
             return build()
         built = build() if self.member == 0 else ()
         with timed("communication"):

@@ -55,7 +55,7 @@ def test_tables_are_built_by_one_member(team):
         calls.append(team.rank)
         return Tables(np.arange(3, dtype=np.int16), np.empty((0, 4)), np.arange(2e6).reshape(2, -1))
 
-    tables = team.group.built_once(Tables, build)
+    tables = team.group.built_once(Tables, build, 2_000_000)
     assert team.sum(len(calls)) == 1
     assert (
         tables.small.tolist() == [0, 1, 2] and tables.none.shape == (0, 4) and tables.large[1, -1] == 2e6 - 1

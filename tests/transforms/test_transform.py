@@ -13,6 +13,7 @@ from flexmpi.fields.resampling import resampled
 from flexmpi.fields.zone import Field
 from flexmpi.frequencies.steps import MatrixStep
 from flexmpi.job.spec import Grid, Job, Solver
+from flexmpi.parallel import groups
 from flexmpi.parallel.team import Team
 from flexmpi.problem.pair_space import PairSpace
 from flexmpi.problem.problem import Problem
@@ -69,6 +70,7 @@ def transforms(name, team):
 @pytest.fixture(params=["alone", *(pytest.param(size, marks=pytest.mark.mpi) for size in (1, 2, 3))])
 def grouped_team(request, team, monkeypatch):
     """With groups of at most so many ranks, which exchange several batches of several messages."""
+    monkeypatch.setattr(groups, "_WORTH_SHARING", 0)
     monkeypatch.setattr(stars, "_FEWEST_STARS", 1)
     monkeypatch.setattr(layouts, "_NUMBERS_PER_MESSAGE", 100)
     with in_groups(team, request.param) as grouped:
