@@ -25,17 +25,23 @@ def nearest_ladder(entries: dict[str, Any]) -> str:
     return max(entries["stoner"], key=lambda ladder: round(entries["stoner"][ladder], 10))
 
 
-def long_range_warnings(entries: dict[str, Any]) -> Iterator[str]:
-    for criterion, verdict in entries["long_range"].items():
-        order = order_in(entries, criterion)
+def order_warnings(entries: dict[str, Any]) -> Iterator[str]:
+    for criterion, verdict in entries.get("long_range", {}).items():
         if verdict == HAS_ORDERED:
             yield (
-                f"warning: this solution has long-range {order} order, and only the mesh keeps its "
-                f"{criterion.capitalize()} factor below 1. What is computed from it belongs to a symmetric "
-                f'state inside the ordered phase. tc.criterion = "{criterion}" finds where the order sets in'
+                f"warning: this solution has long-range {order_in(entries, criterion)} order, and only the "
+                f"mesh keeps its {criterion.capitalize()} factor below 1. What is computed from it belongs "
+                "to a symmetric state inside the ordered phase. "
+                f'tc.criterion = "{criterion}" finds where that sets in'
             )
-        else:
+
+
+def mesh_warnings(entries: dict[str, Any]) -> Iterator[str]:
+    """None at an onset, where the correlations always outgrow the mesh, and whose error allows for that."""
+    is_onset = "meshes" in (entries.get("tc") or {})
+    for criterion, verdict in entries.get("long_range", {}).items():
+        if verdict == OUTGROWS_MESH and not is_onset:
             yield (
-                f"warning: the {order} correlations outgrow the mesh, being longer than a third of its "
-                "edge. Check the result on a finer one"
+                f"warning: the {order_in(entries, criterion)} correlations outgrow the mesh, being longer "
+                "than a third of its edge. Check the result on a finer one"
             )

@@ -6,7 +6,7 @@ import numpy as np
 
 from flexmpi.flex.correlations import correlations
 from flexmpi.flex.doubts import doubts
-from flexmpi.flex.long_range import long_range_warnings
+from flexmpi.flex.long_range import order_warnings
 from flexmpi.flex.solution import Branches, Solution
 from flexmpi.flex.thermodynamics import energies, means
 from flexmpi.job.operators import listed_terms
@@ -40,7 +40,7 @@ def solution_summary(solution: Solution, has_foreign_seed: bool = False) -> Summ
         "basis_size": solution.basis.size,
         "jumped_at": solution.state.jumped_at,
         **({"branches": _branches(solution.state.branches)} if solution.state.branches else {}),
-        "warnings": [*doubts(solution, has_foreign_seed), *long_range_warnings(state)],
+        "warnings": [*doubts(solution, has_foreign_seed), *order_warnings(state)],
     }
 
 

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from flexmpi.errors import InputError, is_warning
-from flexmpi.flex.long_range import HAS_ORDERED, long_range_warnings, nearest_ladder
+from flexmpi.flex.long_range import HAS_ORDERED, mesh_warnings, nearest_ladder, order_warnings
 from flexmpi.storage.faults import known_fault
 from flexmpi.storage.folder import RESULT, Summary, read_summary
 from flexmpi.storage.sealed import FORMAT
@@ -98,7 +98,7 @@ def findings(summary: Summary) -> list[Row]:
     if "tc" in summary:
         rows = [_tc_row(line) | {"jumped": _jumped(summary)} for line in summary.get("lines", [summary])]
         # The stored solution lies on one line only. Each row tells of long-range order at its own.
-        of_stored = list(long_range_warnings(summary)) if "long_range" in summary else []
+        of_stored = [*order_warnings(summary), *mesh_warnings(summary)]
         remarks = [remark for remark in remarks if remark not in of_stored]
     else:
         rows = _eigenvalue_rows(summary)
@@ -135,7 +135,7 @@ def _tc_row(line: Summary) -> Row:
     if ladders := found.get("ladders"):
         row |= _of_ladders(ladders)
         if "meshes" not in found:  # or it is that of the infinite lattice
-            messages += long_range_warnings(ladders)
+            messages += [*order_warnings(ladders), *mesh_warnings(ladders)]
     return row | {"message": " | ".join(filter(None, messages))}
 
 

@@ -131,8 +131,8 @@ class ChannelLine(Line):
             return ""
         order = order_in(ladders, criterion)
         return (
-            f". The {criterion.capitalize()} factor is pinned at {factors[criterion]:.5f} there, and λ "
-            f'levels off with it: tc.criterion = "{criterion}" finds where the {order} order sets in'
+            f". The {criterion.capitalize()} factor is pinned at {factors[criterion]:.5f} there, which "
+            f'can make λ level off: tc.criterion = "{criterion}" finds where the {order} order sets in'
         )
 
 

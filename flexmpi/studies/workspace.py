@@ -14,7 +14,7 @@ from typing import Any
 from flexmpi.analysis.quasiparticles import projectors, quasiparticles
 from flexmpi.costs.spent import Cost
 from flexmpi.errors import FlexError, NotConverged, Stopped
-from flexmpi.flex.long_range import long_range_warnings
+from flexmpi.flex.long_range import mesh_warnings
 from flexmpi.flex.observer import Notes, Observer
 from flexmpi.flex.solution import Solution, State
 from flexmpi.job.spec import Channel
@@ -136,7 +136,7 @@ class Workspace(Observer):
     def working(self, line: str) -> None:
         self._cost.count_product()
         self._controls.progress.working(line)
-        self.stop_if_asked(None)
+        self._stop_if_asked(None)
 
     def within(self, group: Team) -> Observer:
         self._backlog.finish()  # a group could not tell the others of a failure
@@ -145,14 +145,11 @@ class Workspace(Observer):
         return apart
 
     def iterated(self, solution: Solution, count: int) -> None:
-        self.count_iteration(solution, count)
-        self.stop_if_asked(solution)
-
-    def count_iteration(self, solution: Solution, count: int) -> None:
         self._cost.count_iteration(count == 1)
         self._controls.progress.working(
             f"T = {solution.temperature:.5g}, iteration {count}, residual {solution.residual:.1e}"
         )
+        self._stop_if_asked(solution)
 
     def reached(self, solution: Solution) -> None:
         self.keep(solution.state)
@@ -182,10 +179,6 @@ class Workspace(Observer):
 
     def store_solution(self, solution: Solution, **findings: Any) -> None:
         self.summary = solution_summary(solution, self._has_foreign_seed) | findings
-        if "meshes" in (findings.get("tc") or {}):
-            # At an onset the correlations always outgrow the mesh, and its error allows for that.
-            outgrown = list(long_range_warnings(self.summary))
-            self.summary["warnings"] = [x for x in self.summary["warnings"] if x not in outgrown]
         about = {"job": self.job.document, "model": to_record(self.job.model), "versions": stack.versions()}
         tree = layout.solution_tree(solution) | about | {"identity": self._identity, "summary": self.summary}
         state = solution.state
@@ -263,7 +256,7 @@ class Workspace(Observer):
         summary |= {"title": self.job.title, **self.summary, **self.paired}
         summary |= {
             "channels": [self.channels[n] for n in sorted(self.channels)],
-            "notes": [*self.job.notes, *self._remarks, *summary.get("warnings", ())],
+            "notes": [*self.job.notes, *self._remarks, *summary.get("warnings", ()), *mesh_warnings(summary)],
         }
         summary |= {"ranks": self.team.size, "eigensolver": stack.eigensolver_name(), **self._cost.summary()}
         summary["identity"] = self._identity
@@ -309,7 +302,7 @@ class Workspace(Observer):
             with failures_named(self.folder / name):
                 (self.folder / name).unlink(missing_ok=True)
 
-    def stop_if_asked(self, unfinished: Solution | None) -> None:
+    def _stop_if_asked(self, unfinished: Solution | None) -> None:
         self._backlog.look()
         if reason := self._controls.stop.reason(self.team):
             if unfinished is not None and not self.summary and self._leads_on(unfinished):
@@ -327,6 +320,9 @@ class Workspace(Observer):
 
         Cooling can tell a change of branch, by a margin that widens, only from a whole step.
         """
+        problem = unfinished.problem
+        if problem.job is not self.job or problem.mesh.size > self.problem.mesh.size:  # it is work aside
+            return False
         behind = self._behind
         state = unfinished.state
         if behind is None:
@@ -390,8 +386,7 @@ class _Aside(Observer):
         self._workspace.working(line)
 
     def iterated(self, solution: Solution, count: int) -> None:
-        self._workspace.count_iteration(solution, count)
-        self._workspace.stop_if_asked(None)
+        self._workspace.iterated(solution, count)
 
 
 def _without_fields(state: State) -> State:

@@ -56,7 +56,7 @@ def test_the_neel_temperature_of_the_cubic_lattice(team, _, tmp_path):
     assert 0 < tc["error"] < 0.01 * tc["value"]
     assert (tc["q"], tc["name"]) == ([0.5, 0.5, 0.5], "magnetic")
     assert [x["mesh"] for x in tc["meshes"]] == [[8, 8, 8], [12, 12, 12]]
-    assert summary["warnings"] == []
+    assert summary["notes"] == []
 
 
 def test_the_condensation_of_pairs_in_the_cubic_lattice(tmp_path):
@@ -77,13 +77,13 @@ def test_rpa_orders_where_its_bare_bubble_reaches_1_over_u(tmp_path):
 
 
 @pytest.mark.parametrize("temperature, verdict", [(0.4, None), (0.2, "outgrows the mesh"), (0.15, "ordered")])
-def test_a_result_says_whether_it_has_ordered(temperature, verdict):
-    result = flexmpi.run(job(CUBIC, **{"grid.temperature": temperature}))
-    summary = result.summary
+def test_a_result_says_whether_it_has_ordered(temperature, verdict, tmp_path):
+    result = flexmpi.run(job(CUBIC, **{"grid.temperature": temperature}), tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["stoner_q"]["magnetic"] == [0.5, 0.5, 0.5]
     assert summary["long_range"].get("stoner") == verdict
     assert any("has long-range magnetic order" in x for x in summary["warnings"]) == (verdict == "ordered")
-    assert any("outgrow the mesh" in x for x in summary["warnings"]) == (verdict == "outgrows the mesh")
+    assert any("outgrow the mesh" in x for x in summary["notes"]) == (verdict == "outgrows the mesh")
 
     chi = result.susceptibility("spin")[..., 0, 0].real
     second_moment = np.sqrt(chi[4, 4, 4] / chi[3, 4, 4] - 1) / (2 * np.sin(np.pi / 8))
@@ -161,7 +161,7 @@ def test_the_phase_diagram_names_the_order_that_comes_first(diagram):
     _, folder, rows = diagram
     (axes,) = flexmpi.figure(folder, "phases").axes
     (name, *_) = (text.get_text() for text in axes.texts)
-    assert name.startswith("magnetic (threshold)") == bool(rows[1]["first"])
+    assert name.startswith("magnetic\n(threshold)") == bool(rows[1]["first"])
     assert len(axes.collections) == len({row["kind"] for row in rows if row["first"]})
 
 

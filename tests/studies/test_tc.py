@@ -59,7 +59,9 @@ def test_a_state_that_does_not_lead_is_followed_by_its_symmetry_down_to_the_floo
     summary = flexmpi.find_tc(warm_job(changes), tmp_path / "tc").summary
     at_floor = leading(tmp_path / "run", changes | {"grid.temperature": 0.01})["real"]
     assert found["tc"]["value"] > 0.01 and summary["tc"] is None
-    assert summary["reason"] == f"no transition above the floor, T = 0.01, where λ = {at_floor:.4f}"
+    assert summary["reason"].startswith(
+        f"no transition above the floor, T = 0.01, where λ = {at_floor:.4f}. "
+    )
     assert {point["symmetry"] for point in summary["passed"]} == {"A2g"}
 
 
