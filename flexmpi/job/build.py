@@ -78,7 +78,7 @@ def build_job(top: Table, folder: Path, previous: Job | None, repair: bool) -> J
         read_channel(table, momenta, in_units, grid.temperature, solver.method, model, parameters)
         for table in top.tables("channels", CHANNEL_KEYS, limits.CHANNELS)
     )
-    tc = read_tc(top, solver, in_units)
+    tc = read_tc(top, solver, channels, in_units)
     output = Output(**top.table("output", ("compact",)).given(compact=flag))
     paired = read_superconducting(top, channels, solver)
     title = top.get("title", text) or ""

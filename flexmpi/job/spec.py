@@ -100,6 +100,7 @@ class TcSearch:
     criterion: str = "eigenvalue"  # of the first channel; or "stoner", "thouless" or "all"
     threshold: float | None = None  # a Stoner or Thouless factor whose line is wanted
     vary: Varied | None = None  # what is solved for in place of the temperature
+    coherence_length: bool = False  # whether it is wanted at Tc
 
     @property
     def follows_first_channel(self) -> bool:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from flexmpi.errors import InputError
-from flexmpi.job.spec import Solver, TcSearch, Varied
+from flexmpi.job.spec import Channel, Solver, TcSearch, Varied
 from flexmpi.job.table import Table
-from flexmpi.job.values import Measure, between, keyword, list_of, positive, quantity, text
+from flexmpi.job.values import Measure, between, flag, keyword, list_of, positive, quantity, text
+from flexmpi.model.rows import PARTICLE_HOLE
 
-_KEYS = ("floor", "precision", "criterion", "threshold", "vary", "between")
+_KEYS = ("floor", "precision", "criterion", "threshold", "vary", "between", "coherence_length")
 _UNITS = {"ev": "eV", "mev": "meV", "k": "K"}
 
 
-def read_tc(top: Table, solver: Solver, energy: Callable[[Any], float]) -> TcSearch:
+def read_tc(
+    top: Table, solver: Solver, channels: Sequence[Channel], energy: Callable[[Any], float]
+) -> TcSearch:
     table = top.table("tc", _KEYS)
     search = TcSearch(
         vary=_varied(table),
@@ -23,6 +26,7 @@ def read_tc(top: Table, solver: Solver, energy: Callable[[Any], float]) -> TcSea
             precision=between(1e-8, 0.5),
             criterion=keyword("eigenvalue", "stoner", "thouless", "all"),
             threshold=between(0.1, 0.999999),
+            coherence_length=flag,
         ),
     )
     if search.criterion == "thouless" and not solver.particle_particle:
@@ -35,6 +39,11 @@ def read_tc(top: Table, solver: Solver, energy: Callable[[Any], float]) -> TcSea
         table.refuse("vary", f'solves λ = 1, and cannot be combined with the criterion "{search.criterion}"')
     if "vary" in table and "floor" in table:
         table.refuse("floor", "cannot be combined with vary, which keeps the temperature fixed")
+    if search.coherence_length:
+        if "vary" in table or not search.follows_first_channel:
+            table.refuse("coherence_length", "needs a search in temperature that follows the first channel")
+        if channels and (channels[0].kind in PARTICLE_HOLE or channels[0].total_frequency):
+            table.refuse("coherence_length", "is for a first channel of pairs, without a total_frequency")
     return search
 
 

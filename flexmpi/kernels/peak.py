@@ -107,7 +107,7 @@ class Dispersion:
 
     def sampled_between(self) -> Dispersion:
         """With k halfway between the points of the mesh. The mesh's leading error then has the other sign."""
-        x, y, z = self._is_sampled.astype(int).tolist()
+        x, y, z = (self._is_sampled + np.array(self._anchor)).tolist()
         return Dispersion(self._solution, self._channel, self._observer, anchor=(x, y, z))
 
     def derivatives(self, x: np.ndarray) -> Derivatives:

@@ -59,6 +59,8 @@ def _verdict_lines(entry: Entry, is_named: bool) -> list[str]:
     lines = []
     if entry["tc"]:
         lines.append(_tc_line(entry["tc"], kind))
+        if coherence := entry["tc"].get("coherence"):
+            lines += _coherence_lines(coherence)
     elif not (is_named and entry.get("threshold")):
         lines.append(f"{kind}: {entry['reason']}" if is_named else entry["reason"])
     if threshold := entry.get("threshold"):
@@ -84,6 +86,23 @@ def _tc_line(tc: Entry, kind: str) -> str:
     if is_complex(tc):
         line += "; the eigenvalue is complex, and only its real part reaches 1"
     return line
+
+
+def _coherence_lines(coherence: Entry) -> list[str]:
+    def along_axes(values: list[float | None], unit: str) -> str:
+        return ", ".join(f"{x:.4g} {unit} along {axis}" for axis, x in zip("xyz", values, strict=True) if x)
+
+    lines = []
+    if coherence["length"]:
+        lengths = along_axes(coherence["length"], "a")
+        lines.append(f"coherence length, to {coherence['relative_error']:.1%}: {lengths}")
+        if coherence["length_nm"]:
+            lines.append(f"  which is {along_axes(coherence['length_nm'], 'nm')}")
+        if any(coherence["hc2_slope"] or ()):
+            lines.append(
+                f"slope of the orbital Hc2, by the field's axis: {along_axes(coherence['hc2_slope'], 'T/K')}"
+            )
+    return lines + ([coherence["note"]] if "note" in coherence else [])
 
 
 def _setting(varied: Entry, value: float) -> str:

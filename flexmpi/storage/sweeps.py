@@ -32,7 +32,21 @@ _STATE = ("thouless", "energy", "free_energy", "entropy")
 _MOMENTUM = ("q1", "q2", "q3")
 _PEAK = ("peak_q1", "peak_q2", "peak_q3", "correlation_length", "ordered")
 # A table of tc has these only if some point gives them.
-_OF_SOME_SEARCHES = ("tc_error", "threshold", "threshold_kelvin", "critical", "channel", "first")
+_COHERENCE = {  # the columns of each entry that has a number for each axis
+    "length": ("coherence_x", "coherence_y", "coherence_z"),
+    "length_nm": ("coherence_x_nm", "coherence_y_nm", "coherence_z_nm"),
+    "hc2_slope": ("hc2_slope_x", "hc2_slope_y", "hc2_slope_z"),
+}
+_OF_SOME_SEARCHES = (
+    "tc_error",
+    "threshold",
+    "threshold_kelvin",
+    "critical",
+    "channel",
+    "first",
+    *(name for names in _COHERENCE.values() for name in names),
+    "coherence_error",
+)
 _PAIRED = (
     *("paired", "start", "pair_amplitude", "gap", "gap_min", "paired_tc", "gap_ratio", "condensation_energy"),
     *("chi_spin_x", "chi_spin_z", "stiffness", "penetration_depth_nm"),
@@ -131,7 +145,12 @@ def _tc_row(line: Summary) -> Row:
         coldest = line["passed"][-1].get("ladders") if "varied" not in line else None
         return row | {"message": line["reason"]} | (_of_ladders(coldest) if coldest else {})
     row |= _momentum(found["q"]) | {name: found[name] for name in _NAMES}
-    messages = [found.get("note")]
+    coherence = found.get("coherence", {})
+    for key, columns in _COHERENCE.items():
+        row |= {name: x for name, x in zip(columns, coherence.get(key) or (), strict=False) if x}
+    if "relative_error" in coherence:
+        row["coherence_error"] = coherence["relative_error"]
+    messages = [found.get("note"), coherence.get("note")]
     if ladders := found.get("ladders"):
         row |= _of_ladders(ladders)
         if "meshes" not in found:  # or it is that of the infinite lattice

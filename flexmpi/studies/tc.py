@@ -12,6 +12,7 @@ from flexmpi.reports.transitions import point_line
 from flexmpi.storage.folder import Identity, Summary, read_summary
 from flexmpi.storage.identity import channel_key, identity_of
 from flexmpi.studies.bracket import Trial, bracket
+from flexmpi.studies.coherence import coherence_at_tc
 from flexmpi.studies.controls import Controls
 from flexmpi.studies.critical_value import ValueSearch, job_at
 from flexmpi.studies.lines import Line, OnsetLine, followed, lines_of
@@ -88,6 +89,9 @@ def _search(workspace: Workspace, near: float | None) -> Solution:
     elif len(entries) > 1:  # an onset and its threshold
         findings = findings | {"threshold": entries[-1].get("threshold")}
     solution = search.solution_at_end(lines[first])
+    if job.tc.coherence_length and findings["tc"]:
+        trials = lines[first].trials
+        findings["tc"]["coherence"] = coherence_at_tc(solution, job.channels[0], trials, workspace.aside())
     workspace.store_solution(solution, **findings)
     return solution
 
