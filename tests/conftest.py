@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import sys
 
 import pytest
@@ -54,8 +55,14 @@ def pytest_runtest_logreport(report):
 
 
 def pytest_ignore_collect(collection_path, config):
+    """Importing the files that have no test for this run would take each rank several seconds."""
     if config.getoption("--only-petsc") and collection_path.match("test_*.py"):
         return "mark.petsc" not in collection_path.read_text(encoding="utf-8") or None
+    if config.getoption("--only-mpi") and collection_path.match("test_*.py"):
+        return (
+            not re.search("mark.mpi|on_one_and_three_ranks", collection_path.read_text(encoding="utf-8"))
+            or None
+        )
     return None
 
 

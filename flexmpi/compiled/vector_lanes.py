@@ -5,6 +5,7 @@ A register holds the real and the imaginary part of each number in turn.
 
 from __future__ import annotations
 
+import ctypes
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -324,5 +325,5 @@ def put(_: Any, registers: Any, n: Any, x: Any) -> Any:
 def scratch(count: int, like: np.ndarray) -> np.ndarray:
     """Made outside the loops. Each Lanes lies within one cache line."""
     room = np.empty((count + 1) * BYTES, np.uint8)
-    start = -room.ctypes.data % BYTES
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % BYTES  # far quicker than room.ctypes
     return room[start : start + count * BYTES].view(like.dtype)

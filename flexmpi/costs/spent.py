@@ -22,11 +22,11 @@ class Cost:
     def count_iteration(self, is_first_at_temperature: bool) -> None:
         self._iterations += 1
         self._iteration_pace.tick(afresh=is_first_at_temperature)
-        self._memory.look()
+        self._memory.glance()
 
     def count_product(self) -> None:
         self._product_pace.tick()
-        self._memory.look()
+        self._memory.glance()
 
     def summary(self) -> Summary:
         """Times are averages over the ranks. Collective."""

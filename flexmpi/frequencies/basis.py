@@ -8,7 +8,8 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,20 +27,26 @@ class Sampling:
     to_time: MatrixStep
     from_time: MatrixStep
 
+    def at(self, beta: float) -> Sampling:
+        """From that at β = 1."""
+        return Sampling(
+            self.omega / beta, MatrixStep(self.to_time.both / beta), MatrixStep(self.from_time.both * beta)
+        )
+
     def in_single_precision(self) -> Sampling:
         return Sampling(self.omega, self.to_time.in_single_precision(), self.from_time.in_single_precision())
 
 
 class Basis:
-    def __init__(self, beta: float, tables: Tables) -> None:
+    def __init__(self, beta: float, octave: int, accuracy: float) -> None:
+        at_one = _at_unit_temperature(octave, accuracy)
         self.beta = beta
-        self.size = len(tables["times"])
-        self.poles = tables["poles"] / beta
-        self.fermions = self._sampling(tables, "fermionic", 1)
-        self.bosons = self._sampling(tables, "bosonic", 0)
+        self.size = at_one.size
+        self.poles = at_one.poles / beta
+        self.fermions = at_one.fermions.at(beta)
+        self.bosons = at_one.bosons.at(beta)
         # (X(0+) + X(0-)) / 2 = T Σ_n X(iω_n) needs only the Hermitian parts, with these weights.
-        on_parts = tables["u_ends"] @ np.linalg.pinv(_interleaved(tables["u_fermionic"]))
-        self.sum_weights = on_parts[::2] / beta
+        self.sum_weights = at_one.sum_weights / beta
 
     def in_single_precision(self) -> Basis:
         """For fields on the lattice, and for χ. They take half the time and memory, and keep five digits."""
@@ -61,18 +68,37 @@ class Basis:
     @classmethod
     def covering(cls, beta: float, omega_max: float, accuracy: float, team: Team) -> Basis:
         """One rank makes it for all, so that their frequencies and weights agree to the last digit."""
-        return team.on_root(lambda: cls(beta, basis_tables(octave_for(beta, omega_max), accuracy)))
+        return team.on_root(lambda: cls(beta, octave_for(beta, omega_max), accuracy))
 
-    def _sampling(self, tables: Tables, statistics: str, offset: int) -> Sampling:
-        u_time, u_omega = tables["u_time"], _interleaved(tables[f"u_{statistics}"])
-        # For a function that is real in time, these act on Re X and Im X of each frequency in turn.
-        to_time = (u_time @ np.linalg.pinv(u_omega)).T[:, ::2] / (2 * self.beta)
-        from_time = (u_omega @ np.linalg.inv(u_time)).T[::2] * self.beta
-        return Sampling(
-            omega=(2 * tables[statistics] + offset) * np.pi / self.beta,
-            to_time=MatrixStep(np.array([to_time[::2], to_time[1::2]])),
-            from_time=MatrixStep(np.array([from_time[:, ::2], from_time[:, 1::2]])),
-        )
+
+class _AtUnitTemperature(NamedTuple):
+    size: int
+    poles: np.ndarray
+    fermions: Sampling
+    bosons: Sampling
+    sum_weights: np.ndarray
+
+
+@cache
+def _at_unit_temperature(octave: int, accuracy: float) -> _AtUnitTemperature:
+    tables = basis_tables(octave, accuracy)
+    on_parts = tables["u_ends"] @ np.linalg.pinv(_interleaved(tables["u_fermionic"]))
+    fermions = _sampling(tables, "fermionic", offset=1)
+    bosons = _sampling(tables, "bosonic", offset=0)
+    return _AtUnitTemperature(len(tables["times"]), tables["poles"], fermions, bosons, on_parts[::2])
+
+
+def _sampling(tables: Tables, statistics: str, offset: int) -> Sampling:
+    u_time = tables["u_time"]
+    u_omega = _interleaved(tables[f"u_{statistics}"])
+    # For a function that is real in time, these act on Re X and Im X of each frequency in turn.
+    to_time = (u_time @ np.linalg.pinv(u_omega)).T[:, ::2] / 2
+    from_time = (u_omega @ np.linalg.inv(u_time)).T[::2]
+    return Sampling(
+        omega=(2 * tables[statistics] + offset) * np.pi,
+        to_time=MatrixStep(np.array([to_time[::2], to_time[1::2]])),
+        from_time=MatrixStep(np.array([from_time[:, ::2], from_time[:, 1::2]])),
+    )
 
 
 def octave_for(beta: float, omega_max: float) -> int:

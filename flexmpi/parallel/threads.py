@@ -99,6 +99,9 @@ def spread(task: Callable[[int, int], object], count: int, weight: float, longes
     `weight` is about how many complex numbers one item moves.
     """
     worthwhile = int(count * weight / _WORTH_A_THREAD)
+    if worthwhile < 2 and 0 < count <= (longest or count):  # a small job makes thousands of such calls
+        task(0, count)
+        return
     threads = max(1, min(thread_count(), count, worthwhile))
     if threads > 1 and not _threads_in_use.acquire(blocking=False):  # by the loop that this one is in
         threads = 1

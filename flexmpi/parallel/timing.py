@@ -13,6 +13,7 @@ from pathlib import Path
 
 PARTS = ("fft", "dense_algebra", "communication", "output", "other")
 
+_SECONDS_BETWEEN_LOOKS = 0.05
 _NOTICEABLE_GROWTH = 1.005  # of the memory; asking the system which of it is shared takes milliseconds
 
 _seconds = dict.fromkeys(PARTS, 0.0)
@@ -70,6 +71,13 @@ class PeakMemory:
     def __init__(self) -> None:
         self._resident = 0  # the system's peak at the last look
         self._peak = 0
+        self._next_look = 0.0
+
+    def glance(self) -> None:
+        """For a loop whose steps may be very short."""
+        if time.perf_counter() > self._next_look:
+            self._next_look = time.perf_counter() + _SECONDS_BETWEEN_LOOKS
+            self.look()
 
     def look(self) -> int:
         unit = 1 if sys.platform == "darwin" else 1024

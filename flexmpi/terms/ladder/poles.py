@@ -12,6 +12,7 @@ from flexmpi.parallel.threads import spread
 from flexmpi.parallel.timing import timed
 from flexmpi.terms.ladder.bubble import Bubble
 
+_FEW_NUMBERS = 200  # of χ at ν = 0, all of whose eigenvalues take less time than the test
 _NUMBERS_PER_BATCH = 1 << 15  # of χ at ν = 0
 
 
@@ -36,7 +37,9 @@ class PoleSearch:
         bubble = bubble.static()
         peaks = [_Peak(self._least, self._last_point)]
         count, pairs, _ = bubble.normal_qpw.shape
-        if count:
+        if 0 < count * pairs < _FEW_NUMBERS:
+            peaks.append(self._peak_in(bubble, slice(0, count), -np.inf))
+        elif count:
             peaks.append(self._peak_in(bubble, slice(self._last_point, self._last_point + 1), -np.inf))
             known = max(peaks).alpha
 
