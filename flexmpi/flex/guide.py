@@ -30,30 +30,36 @@ class Guiding(NamedTuple):
 
 
 class Guide:
-    """The fixed points have the same frequencies. `damping` is the share of a residual that a step takes."""
+    """The fixed points have the same frequencies."""
 
-    def __init__(self, coarse: FixedPoint, history: History, fine: FixedPoint, damping: float) -> None:
+    damping = 0.85  # the share of a residual that a step takes; what the history does not explain is tame
+
+    def __init__(self, coarse: FixedPoint, history: History, fine: FixedPoint) -> None:
         self._coarse = coarse
         self._fine = fine
-        changes = np.diff(history.residuals, axis=0)
-        self._replacements = history.steps[1:] / np.float32(damping) + changes
-        self._weighted_changes = changes * history.weights.astype(np.float32)
+        self._history = history
+        # [pair, slot]: they pick the later and the earlier point of each pair.
+        points = np.eye(len(history.slots))[history.slots]
+        self._later = points[1:]
+        self._differences = points[1:] - points[:-1]
 
-        team = fine.problem.team
-        overlaps = team.sum(self._weighted_changes.astype(float) @ changes.T.astype(float))
-        sizes = np.sqrt(team.sum(np.array([history.weights @ f**2 for f in history.residuals[:-1]])))
+        overlaps = self._differences @ history.overlaps @ self._differences.T
+        sizes = np.sqrt(history.overlaps.diagonal()[history.slots[:-1]])
         # The map is the less linear, the larger the residual at which a pair was taken.
         doubts = _LEAST_DOUBT + sizes
         self._inverse = np.linalg.pinv(overlaps + np.diag(doubts**2 * overlaps.diagonal()), hermitian=True)
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         """The residual whose plain step is the guided one. Collective."""
-        on_coarse = _moved(residual, self._fine, self._coarse).astype(np.float32)
-        amounts = self._inverse @ self._fine.problem.team.sum(
-            (self._weighted_changes @ on_coarse).astype(float)
-        )
-        correction = (amounts.astype(np.float32) @ self._replacements).astype(float)
-        return residual - _moved(correction, self._coarse, self._fine)
+        history = self._history
+        on_coarse = history.weights * _moved(residual, self._fine, self._coarse)
+        overlaps = (history.residuals @ on_coarse.astype(np.float32)).astype(float)
+        amounts = self._inverse @ self._differences @ self._fine.problem.team.sum(overlaps)
+
+        of_steps = (amounts @ self._later / self.damping).astype(np.float32)
+        of_residuals = (amounts @ self._differences).astype(np.float32)
+        correction = of_steps @ history.steps + of_residuals @ history.residuals
+        return residual - _moved(correction.astype(float), self._coarse, self._fine)
 
 
 def _moved(x: np.ndarray, source: FixedPoint, target: FixedPoint) -> np.ndarray:

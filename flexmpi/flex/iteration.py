@@ -16,7 +16,7 @@ from flexmpi.flex.mixing import Anderson, History, Relaxation, Stall
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.solution import Solution
 
-DAMPING = 0.7  # the share of a residual that a plain step takes
+_DAMPING = 0.7  # the share of a residual that a plain step takes
 
 
 class Stage(NamedTuple):
@@ -40,7 +40,7 @@ def iterate(
 
     `care` counts earlier failures: after one, relaxation does the mixing, and after three with more damping.
     """
-    damping = DAMPING ** (1 + np.clip(care - 2, 0, 4))
+    damping = guide.damping if guide else _DAMPING ** (1 + np.clip(care - 2, 0, 4))
 
     def mixed_by(method: type[Anderson]) -> Stage:
         x = fixed_point.start()

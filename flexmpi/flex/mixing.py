@@ -22,10 +22,12 @@ _TINY = 1e-200  # stands for the square of a residual that is zero
 
 
 class History(NamedTuple):
-    """Of a mixer, from the oldest point to the newest."""
+    """Of a mixer. Each point has a slot."""
 
-    steps: np.ndarray  # [point]: from the one before
+    slots: np.ndarray  # from the oldest point to the newest
+    steps: np.ndarray  # [slot]: from the point before
     residuals: np.ndarray
+    overlaps: np.ndarray  # [slot, slot]: of the residuals
     weights: np.ndarray
 
 
@@ -96,7 +98,9 @@ class Anderson:
 
     def history_so_far(self) -> History:
         slots = self._slots()
-        return History(self._steps[slots], self._residuals[slots], self._weights)
+        used = slice(len(slots))
+        overlaps = self._overlaps[used, used]
+        return History(slots, self._steps[used], self._residuals[used], overlaps, self._weights)
 
     def add_to_residuals(self, change: np.ndarray, slope: float) -> None:
         """Keep the history, for a map whose residual has gained change + slope·x."""

@@ -8,7 +8,7 @@ from flexmpi.flex.equations import Equations
 from flexmpi.flex.fixed_point import FixedPoint
 from flexmpi.flex.guesses import carried_to
 from flexmpi.flex.guide import Guide, Guiding
-from flexmpi.flex.iteration import DAMPING, Stage, iterate, require_causal
+from flexmpi.flex.iteration import Stage, iterate, require_causal
 from flexmpi.flex.observer import Observer
 from flexmpi.flex.precision import SingleThenDouble, pays_for
 from flexmpi.flex.solution import State
@@ -67,7 +67,7 @@ def converged(
     )
     guide = None
     if guided_by is not None and len(guided_by.history.steps) > 1:
-        guide = Guide(guided_by.fixed_point, guided_by.history, fixed_point, DAMPING)
+        guide = Guide(guided_by.fixed_point, guided_by.history, fixed_point)
     stage = iterate(fixed_point, precision.tolerance, care, observer, guide, precision.is_guiding)
     require_causal(stage.solution, precision.tolerance, precision.accuracy)
     return stage
