@@ -27,6 +27,8 @@ def fixed_basis(multiplet: Multiplet, lowest_mkabw: np.ndarray) -> np.ndarray:
     In order of precedence these are the irrep, the parity under each operation with the axial ones first,
     the spin, and the parity in frequency. Collective. Rank 0 passes the members on the whole mesh.
     """
+    if len(multiplet.members) == 1:
+        return np.ones((1, 1), complex)
     d_gmn = multiplet.d_gmn
     projectors_rmn = multiplet.p_rmn
 
@@ -97,17 +99,19 @@ def fixed_phase(mesh: Sequence[int], lowest_kabw: np.ndarray) -> complex:
     count = lowest_kabw.shape[-1]
     above_zero = (count + 1) // 2 if count > 1 else 0  # with an odd count, the middle frequency is zero
     below_zero = max(count // 2 - 1, 0)
-    phi_kabw = lowest_kabw[..., [above_zero, below_zero]]
-    phi = np.fft.ifftn(phi_kabw.reshape(*mesh, *phi_kabw.shape[1:]), axes=(0, 1, 2))
+    # [ω, a, b, z, y, x], in the order in which a peak is sought. A component at a time takes less memory.
+    phi = np.empty((2, *lowest_kabw.shape[1:3], *mesh[::-1]), complex)
+    for w, a, b in np.ndindex(phi.shape[:3]):
+        slot = below_zero if w else above_zero
+        phi[w, a, b] = np.fft.ifftn(lowest_kabw[:, a, b, slot].reshape(mesh)).T
 
-    in_order = np.einsum("xyzabw->wabzyx", phi).ravel()  # the first lattice axis runs fastest
-    is_large = np.abs(in_order) >= _LARGE * np.abs(in_order).max()
-    peak = in_order[np.argmax(is_large)]  # the first of them
+    sizes = np.abs(phi)
+    peak = phi.flat[np.argmax(sizes >= _LARGE * sizes.max())]  # the first that is large
 
-    at_opposite_frequency = phi[..., ::-1]
+    at_opposite_frequency = phi[::-1]
     for partner in (phi, at_opposite_frequency):
         # If partner = exp(iα) conj φ, then Σ φ partner = exp(iα) |φ|², and exp(-iα/2) removes that phase.
-        square = np.sum(phi * partner)
+        square = sum(x.ravel() @ y.ravel() for x, y in zip(phi, partner, strict=True))
         if abs(square) > _PARALLEL * np.vdot(phi, phi).real:
             factor = np.exp(-0.5j * np.angle(square))
             return factor * _sign_of(factor * peak)

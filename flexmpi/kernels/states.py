@@ -19,6 +19,7 @@ from flexmpi.kernels.members import Member, Multiplet
 from flexmpi.kernels.naming import names_of
 from flexmpi.kernels.sector import mask_breaks_symmetry
 from flexmpi.kernels.spin_content import SpinContent
+from flexmpi.parallel.batches import in_batches
 from flexmpi.symmetry.induction import EVERYTHING, Row
 from flexmpi.symmetry.irreps import Irrep
 
@@ -26,6 +27,7 @@ _PURE = 1 - 1e-4  # the weight in one representation that earns its name
 _NEGLIGIBLE = 1e-9  # a member's amount in a combination
 _UNCHANGED = 1 - 1e-10  # |⟨φ|D(g)|φ⟩| of an operation that only multiplies φ by a factor
 _FREQUENCIES_GATHERED = 2  # of each sign: the lowest alone may be zero, where nothing is odd
+_MOMENTA_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,10 @@ class _Combination(NamedTuple):
 def named_states(members: Sequence[Member], value: complex) -> list[NamedState]:
     """The states of one level of one kernel. Collective."""
     multiplet = Multiplet(members)
-    lowest_mkabw = np.array([_lowest_on_root(multiplet, member) for member in members])
+    lowest_mkabw = _lowest_on_root(multiplet)
     states = []
     for amounts in fixed_basis(multiplet, lowest_mkabw).T:
-        lowest_kabw = np.tensordot(amounts, lowest_mkabw, 1)
+        lowest_kabw = np.tensordot(amounts, lowest_mkabw, 1) if len(members) > 1 else lowest_mkabw[0]
         states.append(_named(multiplet, value, amounts, lowest_kabw))
     if not multiplet.vertex.is_narrower_than_channel:
         return states
@@ -77,16 +79,23 @@ def named_states(members: Sequence[Member], value: complex) -> list[NamedState]:
     return [replace(state, spin=SpinContent.of(spin)) for state in states for spin in spins]
 
 
-def _lowest_on_root(multiplet: Multiplet, member: Member) -> np.ndarray:
-    """φ[k, a, b, ω] on the whole mesh, at its lowest frequencies of both signs. Other ranks get no k.
+def _lowest_on_root(multiplet: Multiplet) -> np.ndarray:
+    """φ[member, k, a, b, ω] on the whole mesh, at its lowest frequencies of both signs. Other ranks get no k.
 
     The basis of a level, and the phase and the name of each state, are decided from this.
     """
-    zone = member.phi.zone
-    lowest = Field(zone, member.phi.values[..., :_FREQUENCIES_GATHERED])
-    points = np.arange(2 * zone.mesh.size if zone.team.is_root else 0)
-    positive, negative = np.split(multiplet.values_at(member, lowest, points), 2)
-    return multiplet.vertex.axis.unfolded(positive, negative)
+    zone = multiplet.space.zone
+    axis = multiplet.vertex.axis
+    fields = [Field(x.phi.zone, x.phi.values[..., :_FREQUENCIES_GATHERED].copy()) for x in multiplet.members]
+    at_a_point = axis.unfolded(fields[0].values[:0], fields[0].values[:0]).shape[1:]
+    momenta = np.arange(zone.mesh.size if zone.team.is_root else 0)
+    lowest_mkabw = np.empty((len(fields), len(momenta), *at_a_point), complex)
+    for member, field, lowest_kabw in zip(multiplet.members, fields, lowest_mkabw, strict=True):
+        for batch in in_batches(zone.mesh.size, _MOMENTA_AT_ONCE):
+            points = np.concatenate([momenta[batch], momenta[batch] + zone.mesh.size])
+            positive, negative = np.split(multiplet.values_at(member, field, points), 2)
+            lowest_kabw[batch] = axis.unfolded(positive, negative)
+    return lowest_mkabw
 
 
 def _named(multiplet: Multiplet, value: complex, amounts: np.ndarray, lowest_kabw: np.ndarray) -> NamedState:
@@ -101,7 +110,8 @@ def _named(multiplet: Multiplet, value: complex, amounts: np.ndarray, lowest_kab
     nearest, weight = _nearest_irrep(multiplet, amounts)
     is_pure = weight is not None and weight > _PURE and not mask_breaks_symmetry(vertex, space.group)
     irrep = nearest if is_pure else None
-    names = names_of(vertex.solution, space, factor * lowest_kabw, irrep, is_even=even_weight > 0.5)
+    lowest_kabw *= factor
+    names = names_of(vertex.solution, space, lowest_kabw, irrep, is_even=even_weight > 0.5)
 
     used = [member for member, x in zip(multiplet.members, amounts, strict=True) if abs(x) > _NEGLIGIBLE]
     return NamedState(

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flexmpi.compiled.links import Links, linked
 from flexmpi.fields.zone import Field
 from flexmpi.storage.tree import Array, Distributed, Tree
 
@@ -116,8 +117,9 @@ class Stored:
 
     def _probed_at(self, momenta: np.ndarray) -> np.ndarray:
         x_kabw = self.field.at(momenta)
-        x_kcw = x_kabw.reshape(len(momenta), self.field.zone.relations.components, x_kabw.shape[3])
-        return np.einsum("kctw,ct->kcw", x_kcw[:, self._sums.components], self._sums.weights)
+        components, weights = self._sums
+        rows = components + self.field.zone.relations.components * np.arange(len(momenta))[:, None, None]
+        return linked(x_kabw, Links(2 * rows.astype(np.int32), np.tile(weights + 0j, (len(momenta), 1, 1))))
 
     def _with_both_signs_at(self, momenta: np.ndarray) -> np.ndarray:
         positive = self.field.at(momenta)

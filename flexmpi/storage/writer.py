@@ -38,7 +38,8 @@ from flexmpi.storage.tree import Distributed, Tree, create, room_for, with_dicts
 
 Edit = Callable[[Any], None]  # it may move the entries of an open file, but must not change them
 
-_BLOCK_BYTES = 1 << 24  # what a rank holds of a field at a time
+_BLOCK_BYTES = 1 << 22  # what a rank holds of a field at a time, and MPI-IO in its buffers
+_WORTH_MAKING_ROOM = 1 << 24  # bytes of a file
 _LARGE_BYTES = 1 << 20  # a smaller field is read back for its checksum more quickly than it is kept track of
 _LONGEST_NAME = 200
 # Failures that the same command would meet again.
@@ -80,7 +81,7 @@ class _Draft:
         team = self._team
         named = self._naming_failures
         room = room_for(tree)
-        if room > _BLOCK_BYTES:
+        if room > _WORTH_MAKING_ROOM:
             # The system's cache of the file needs it, and counts against a job's limit too.
             release_freed_memory()
         # HDF5 does not fail cleanly on a full disk, so try the space first.
@@ -127,12 +128,11 @@ class _Draft:
     def _write_fields(self, fields: dict[str, Distributed]) -> list[Stretch]:
         """Returns the stretches that this rank has written of the large ones."""
         team = self._team
-        options = {} if team.size == 1 else {"driver": "mpio", "comm": team.comm}
         # Here the other ranks wait inside MPI-IO, where no news of a failure can reach them.
         failure = FlexError if team.size == 1 else LoneFailure
         stretches: list[Stretch] = []
         with failures_named(self._path, failure), _plain_name(self._draft) as name:
-            file = hdf5().File(name, "r+", **without_locks(), **options)
+            file = _opened_by_all(team, name)
             for key, field in fields.items():
                 for start, values in _fill(team, file[key], field):
                     if field.nbytes < _LARGE_BYTES:
@@ -163,6 +163,18 @@ class _Draft:
         rest = stretches_of_file(self._path, gaps_between(self._kept, range(USER_BLOCK, old_size)))
         old_share = sealed_checksum(self._path) ^ share_of_checksum(rest, old_size)
         return moved_from_end(old_share, size - old_size)
+
+
+def _opened_by_all(team: Team, name: str) -> Any:
+    if team.size == 1:
+        return hdf5().File(name, "r+", **without_locks())
+    from mpi4py import MPI
+
+    hints = MPI.Info.Create()
+    hints.Set("cb_buffer_size", str(_BLOCK_BYTES))
+    file = hdf5().File(name, "r+", **without_locks(), driver="mpio", comm=team.comm, info=hints)
+    hints.Free()
+    return file
 
 
 def _large_datasets(file: Any, but: Tree) -> list[range]:
