@@ -36,7 +36,7 @@ def main() -> None:
         "first-run": bench.first_run,
         "others": bench.others,
         "rates": rates.table,
-        "nodes": traffic.on_two_nodes,
+        "nodes": lambda: traffic.on_two_nodes(arguments.repeats),
         "advice": traffic.advice,
     }
     for part in arguments.parts or PARTS:

@@ -53,4 +53,5 @@ def flexmpi(
         line += [f"--set={change}" for change in changes]
         settings = {"OMP_NUM_THREADS": str(threads)} | ({"FLEXMPI_CACHE": cache} if cache else {})
         wall, _ = timed(line, cwd=source, env=os.environ | settings)
-        return json.loads(Path(out, "summary.json").read_text()) | {"wall": wall}
+        measured = {"wall": wall, "result_bytes": Path(out, "result.h5").stat().st_size}
+        return json.loads(Path(out, "summary.json").read_text()) | measured

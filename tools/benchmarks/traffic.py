@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
 
 from benchmarks.cases import CUO2
 from benchmarks.runs import ROOT, flexmpi, mpirun, steps
@@ -27,6 +29,7 @@ from flexmpi.terms.theory import Theory
 _BYTES_PER_NUMBER = 16
 _TIMES_PER_REGISTER = 4
 _ON_LATTICE = 1 / 3  # about the share of a step's time
+_UNDIVIDED_SHARE = 0.023  # of a job, by its profile on 256×256: one rank builds tables and names states
 _BITS = {"1gbit": 1e9, "2gbit": 2e9, "5gbit": 5e9}
 _PAYLOAD = 1448 / 1514  # of an Ethernet frame with TCP
 
@@ -38,6 +41,7 @@ _DISK = 1e9
 _SECONDS_UNDIVIDED = 2e-3  # of a step: Python's own work, and some twenty barriers
 _SECONDS_TO_START = 2.0
 _LEAST_EFFICIENCY = 0.6
+_AS_QUICK = 1.1  # times the shortest time
 
 
 @dataclass(frozen=True)
@@ -97,49 +101,77 @@ def steps_on(mesh: int, measured: dict[str, dict[str, float]] | None = None) -> 
     return found
 
 
-def on_two_nodes() -> Iterator[str]:
-    """It needs root, for tools/pretend-nodes."""
-    model = steps_on(128, steps(mpirun(1), CUO2))
+def on_two_nodes(repeats: int) -> Iterator[str]:
+    """It needs root, for tools/pretend-nodes. Each round starts from one rank's times, taken just before."""
     yield heading(
         "Link", "Step", "Sent, model", "Counted", "Time, model", "Measured", "If nothing were hidden"
     )
     for rate, bits in _BITS.items():
         nodes = [str(ROOT / "tools/pretend-nodes"), "--own-cores", "--rate", rate, "2"]
-        measured = steps([*nodes, "mpirun", "--host", "node1:1,node2:1", "--bind-to", "none"], CUO2)
+        launcher = [*nodes, "mpirun", "--host", "node1:1,node2:1", "--bind-to", "none"]
         link = _PAYLOAD * bits / 8
-        for name, step in model.items():
-            sent = (f"{size / 1e6:.1f} MB" for size in (step.bytes_sent(2), measured[name]["bytes_sent"]))
-            unhidden = step.seconds_on(2, 1, math.inf) + step.bytes_sent(2) / 2 / link
-            seconds = (step.seconds_on(2, 1, link), measured[name]["seconds"], unhidden)
-            yield row(rate, name, *sent, *(f"{1000 * x:.0f} ms" for x in seconds))
+        rounds = [(steps_on(128, steps(mpirun(1), CUO2)), steps(launcher, CUO2)) for _ in range(repeats)]
+        for name in ("iteration", "product"):
+            models = [model[name] for model, _ in rounds]
+            measured = [found[name] for _, found in rounds]
+            sent = (models[0].bytes_sent(2), measured[0]["bytes_sent"])
+            seconds = (
+                median(step.seconds_on(2, 1, link) for step in models),
+                median(step["seconds"] for step in measured),
+                median(step.seconds_on(2, 1, math.inf) + step.bytes_sent(2) / 2 / link for step in models),
+            )
+            yield row(
+                rate, name, *(f"{x / 1e6:.1f} MB" for x in sent), *(f"{1000 * x:.0f} ms" for x in seconds)
+            )
+
+
+class _Launch(NamedTuple):
+    nodes: int
+    ranks_per_node: int
+    seconds: float
+    memory: float  # of all ranks
+
+    @property
+    def cores(self) -> int:
+        return self.nodes * self.ranks_per_node
+
+    def __str__(self) -> str:
+        return f"{self.nodes} × {self.ranks_per_node}: {self.seconds:.0f} s, {self.memory / 1e9:.1f} GB"
 
 
 def advice() -> Iterator[str]:
-    """For each mesh, the most cores that are still used well, with the whole job scaled from 128×128."""
+    """The whole job, scaled from 128×128, on the most cores that are still used well and on the quickest."""
     iteration = steps_on(128, steps(mpirun(1), CUO2))["iteration"]
-    seconds = flexmpi(CUO2, "output.compact=true")["seconds"]
-    computing = seconds["total"] - seconds["output"]
+    summary = flexmpi(CUO2, "output.compact=true")
+    computing = summary["seconds"]["total"] - summary["seconds"]["output"]
     choices = [(1, 2**n) for n in range(_CORES.bit_length())] + [(n, _CORES) for n in (2, 5, 10)]
-    yield heading("Mesh", "One core", "Nodes", "Ranks of each", "Speed-up", "Time", "Memory of all")
-    for mesh in (64, 128, 256, 512, 1024):
+
+    def launches_for(mesh: int) -> Iterator[_Launch]:
         factor = (mesh / 128) ** 2
         step = iteration.scaled(factor)
         job = load_job(ROOT / "jobs" / CUO2, _mesh(mesh))
         sizes = Sizes(job, job.grid.temperature)
-        alone = _SECONDS_TO_START + factor * computing
-        lines = []
+        writing = factor * summary["result_bytes"] / _DISK
         for nodes, ranks in choices:
-            speed_up = step.seconds / step.seconds_on(nodes, ranks, _LINK)
-            memory = peak_bytes(job, sizes, nodes * ranks) * ranks
-            # The result is about as large as five fields of G's size.
-            writing = (
-                5 * _BYTES_PER_NUMBER * sizes.of(sizes.theory.problem.transform).on_zone * step.times / _DISK
-            )
-            whole = _SECONDS_TO_START + factor * computing / speed_up + writing
-            if memory < _MEMORY and (alone + writing) / whole >= _LEAST_EFFICIENCY * nodes * ranks:
-                gain = f"{(alone + writing) / whole:.0f}×"
-                lines.append((nodes, ranks, gain, f"{whole:.0f} s", f"{nodes * memory / 1e9:.1f} GB"))
-        yield row(f"{mesh}×{mesh}", f"{alone:.0f} s", *lines[-1])
+            share = step.seconds_on(nodes, ranks, _LINK) / step.seconds
+            solving = factor * computing * (_UNDIVIDED_SHARE + (1 - _UNDIVIDED_SHARE) * share)
+            memory = nodes * ranks * peak_bytes(job, sizes, nodes * ranks)
+            yield _Launch(nodes, ranks, _SECONDS_TO_START + solving + writing, memory)
+
+    yield heading("Mesh", "One core", "Most cores that pay", "Quickest")
+    for mesh in (64, 128, 256, 512, 1024):
+        launches = list(launches_for(mesh))
+        alone = min(launches, key=lambda x: x.cores)
+        fitting = [x for x in launches if x.memory < x.nodes * _MEMORY]
+        paying = [x for x in fitting if alone.seconds / x.seconds >= _LEAST_EFFICIENCY * x.cores]
+        shortest = min(x.seconds for x in fitting)
+        quickest = [x for x in fitting if x.seconds < _AS_QUICK * shortest]
+        yield row(
+            f"{mesh}×{mesh}",
+            f"{alone.seconds:.0f} s, {alone.memory / 1e9:.1f} GB",
+            str(max(paying, key=lambda x: x.cores)),
+            str(min(quickest, key=lambda x: x.cores)),
+        )
 
 
 def _mesh(length: int) -> Sequence[str]:
